@@ -47,7 +47,7 @@ def numpy_update(material: Material) -> Callable:
     last = with_slopes([*step.residuals, *step.state["stress"]], unknowns + strain)
 
     def update(increment: np.ndarray, state: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
-        known = [*kernel.compiled_parts[1], time, *state.T.copy(), *increment.T.copy()]
+        known = [*kernel.constants, time, *state.T.copy(), *increment.T.copy()]
         x = guess(*known, 0, 0, 0)[:, 0]
         while np.abs((rows := local(*known, *x.T))[..., 0]).max() > 3e-10:
             x = np.maximum(x - np.linalg.solve(rows[..., 1:], rows[..., :1])[..., 0], [-np.inf, 0, -np.inf])

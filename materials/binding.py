@@ -1,7 +1,5 @@
 """From a law's numbers to the constants and table that its kernel reads."""
 
-from types import ModuleType
-
 import numpy as np
 
 from materials import spectrum
@@ -9,16 +7,15 @@ from materials.errors import InputError
 from materials.kernel import Array, Kernel
 from materials.law import Law
 from materials.symbolic import cache
+from materials.symbolic.machine import Compiled
 from materials.symbolic.spec import KernelSpec
 from materials.tensors import on_rest_line
 
-_NO_TABLE = np.zeros((1, 1, 5))
 
-
-def _constants(spec: KernelSpec, module: ModuleType, law: Law) -> Array:
+def _constants(spec: KernelSpec, code: Compiled, law: Law) -> Array:
     """An optional parameter that was left out is NaN, so that any equation which reads it fails."""
     values = np.array([getattr(law, name) for name in spec.names], dtype=float)
-    return np.concatenate([values, spectrum.weights(module, values, law.name)])
+    return np.concatenate([values, spectrum.weights(code, values, law.name)])
 
 
 def _table(spec: KernelSpec, levels: list[float], rows: Array) -> Array:
@@ -33,7 +30,7 @@ def _table(spec: KernelSpec, levels: list[float], rows: Array) -> Array:
     table[:, :, 0] = np.log(levels)
     table[:, :-1, 1:] = PchipInterpolator(np.log(levels), values).c.T
     table[:, -1, 4] = values[-1]
-    return table
+    return np.append(len(levels), table)
 
 
 def _check_rising(kernel: Kernel, levels: list[float], law: Law) -> None:
@@ -52,10 +49,11 @@ def bind(rows: list[Law], levels: list[float], size: int, *, averaged: bool) -> 
     """The kernel of a law that has one row of numbers, or one for each stress level."""
     several = len(rows) > 1
     spec = KernelSpec(type(rows[0]), size, tabulated=several and not averaged, averaged=len(rows) if averaged else 1)
-    module = cache.load(spec)
-    constants = np.array([_constants(spec, module, row) for row in rows])
-    kernel = Kernel(module, size, constants.ravel(), _table(spec, levels, constants) if spec.tabulated else _NO_TABLE)
-    kernel.endless = module.FACTS.get("dashpot", False) or spectrum.unbounded(module, constants[0])
+    code = cache.load(spec)
+    constants = np.array([_constants(spec, code, row) for row in rows])
+    numbers = np.append(constants[0], _table(spec, levels, constants)) if spec.tabulated else constants.ravel()
+    kernel = Kernel(code, size, numbers)
+    kernel.endless = code.facts.get("dashpot", False) or spectrum.unbounded(code, constants[0])
     if spec.tabulated:
         _check_rising(kernel, levels, rows[0])
     return kernel

@@ -3,11 +3,12 @@
 import functools
 import os
 from concurrent.futures import ThreadPoolExecutor
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+
+from materials.symbolic.machine import Compiled
 
 Array = NDArray[Any]
 
@@ -32,19 +33,13 @@ class Kernel:
     A state is an array with a row for each point; `read` gives its columns by name.
     """
 
-    def __init__(self, module: ModuleType, size: int, values: Array, table: Array) -> None:
-        self.size, self.facts = size, module.FACTS
-        self._module, self._values, self._table = module, values, table
-        ends = np.cumsum(list(module.STATE.values())).tolist()
-        self.columns = {name: slice(end - n, end) for (name, n), end in zip(module.STATE.items(), ends, strict=True)}
+    def __init__(self, code: Compiled, size: int, constants: Array) -> None:
+        self.code, self.size, self.constants, self.facts = code, size, constants, code.facts
+        ends = np.cumsum(list(code.state.values())).tolist()
+        self.columns = {name: slice(end - n, end) for (name, n), end in zip(code.state.items(), ends, strict=True)}
         self.width = ends[-1]
-        self._points_per_thread = 6000 // (1 + 2 * module.UNKNOWNS**2)  # fewer do not repay the hand-over
+        self.points_per_thread = 12_000 // (1 + code.unknowns**2)  # fewer do not repay the hand-over
         self.endless = False  # whether its creep grows without bound, and faster than log time
-
-    @property
-    def compiled_parts(self) -> tuple[Any, Array, Array]:
-        """The update and its first two arguments, for compiled callers."""
-        return self._module.update, self._values, self._table
 
     def read(self, state: Array, name: str) -> Array:
         """A view of one named part of the state; a scalar comes without its last axis."""
@@ -53,43 +48,42 @@ class Kernel:
 
     def at_rest(self, stress: Array) -> Array:
         """The state of points that rest under these stresses."""
-        stress = np.array(stress, dtype=float).reshape(-1, self.size)
+        stress = np.array(stress, dtype=float, order="C").reshape(-1, self.size)
         state = np.empty((len(stress), self.width))
-        self._module.at_rest(self._values, self._table, stress, state)
+        self.code.apply("at_rest", self.constants, stress, state)
         return state
 
     def hints(self, count: int) -> Array:
         """Room for each point's last local solution, from which its next Newton loop starts. It changes no answer."""
-        return np.full((count, max(self._module.UNKNOWNS, 1)), np.nan)
+        return np.full((count, max(self.code.unknowns, 1)), np.nan)
 
     def update_into(self, dt: float, *arrays: Array) -> int:
         """From (strain, old), fill (new, stress, tangent, hints). Returns a point that has no solution, or -1.
 
         Such a point keeps its old state.
         """
-        update, count = self._module.update, len(arrays[0])
-        if (
-            count < 2 * self._points_per_thread
-            or (threads := min(thread_count(), count // self._points_per_thread)) == 1
-        ):
-            return update(self._values, self._table, dt, *arrays)
+        count = len(arrays[0])
+        widths = self.size, self.width, self.width, self.size, self.size**2, max(self.code.unknowns, 1)
+        if [array.size for array in arrays] != [count * width for width in widths]:
+            raise ValueError("these arrays do not fit the kernel")
+        threads = max(1, min(thread_count(), count // self.points_per_thread))
 
         def share(k: int) -> int:
             part = slice(count * k // threads, count * (k + 1) // threads)
-            failed = update(self._values, self._table, dt, *(array[part] for array in arrays))
+            failed = self.code.update(self.constants, dt, *(array[part] for array in arrays))
             return failed + part.start if failed >= 0 else -1
 
         others = [_pool(os.getpid()).submit(share, k) for k in range(1, threads)]
-        return max(share(0), *(other.result() for other in others))
+        return max([share(0), *(other.result() for other in others)])
 
     def update(self, strain: Array, old: Array, dt: float) -> tuple[Array, Array, Array, bool]:
         """Stress, tangent, new state, and whether every point has a solution."""
-        strain = np.array(strain, dtype=float).reshape(len(old), self.size)
+        strain = np.array(strain, dtype=float, order="C").reshape(len(old), self.size)
         new = np.empty(old.shape)
         stress = np.empty(strain.shape)
         tangent = np.empty((len(old), self.size, self.size))
         failed = self.update_into(
-            float(dt), strain, np.ascontiguousarray(old), new, stress, tangent, self.hints(len(old))
+            float(dt), strain, np.ascontiguousarray(old, dtype=float), new, stress, tangent, self.hints(len(old))
         )
         return stress, tangent, new, failed < 0
 

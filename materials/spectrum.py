@@ -1,29 +1,28 @@
 """The Kelvin units, all of positive weight, whose sum follows a law's creep shape."""
 
-from types import ModuleType
-
 import numpy as np
 
 from materials.chain import RETARDATION_TIMES
 from materials.errors import InputError
 from materials.kernel import Array
+from materials.symbolic.machine import Compiled
 
 _TIMES = np.geomspace(1e-5, 2e5, 104)  # a second to 550 years, in days
 _BASIS = -np.expm1(-_TIMES[:, None] / RETARDATION_TIMES)
 _ALLOWED_MISFIT = 0.01
 
 
-def _shapes(module: ModuleType, values: Array, times: Array) -> Array:
-    shapes = np.empty((module.FACTS.get("shapes", 0), len(times)))
-    if len(shapes):
-        module.shapes(values, times, shapes)
-    return shapes
+def _shapes(code: Compiled, values: Array, times: Array) -> Array:
+    shapes = np.empty((len(times), code.facts.get("shapes", 0)))
+    if shapes.size:
+        code.apply("shapes", values, times, shapes)
+    return shapes.T
 
 
-def weights(module: ModuleType, values: Array, law: str) -> Array:
+def weights(code: Compiled, values: Array, law: str) -> Array:
     """The weights for each Creep part of a law in turn, fitted for least relative error."""
     fitted = [np.empty(0)]
-    for shape in _shapes(module, values, _TIMES):
+    for shape in _shapes(code, values, _TIMES):
         from scipy.optimize import nnls
 
         if not (np.isfinite(shape).all() and shape.min() >= 0):
@@ -42,7 +41,7 @@ def weights(module: ModuleType, values: Array, law: str) -> Array:
     return np.concatenate(fitted)
 
 
-def unbounded(module: ModuleType, values: Array) -> bool:
+def unbounded(code: Compiled, values: Array) -> bool:
     """Whether any creep shape grows for ever."""
-    late, last = _shapes(module, values, np.array([1e100, 1e250])).T
+    late, last = _shapes(code, values, np.array([1e100, 1e250])).T
     return bool((last > 1.5 * late).any())

@@ -56,7 +56,7 @@ def factor(unit: str, target: str) -> float:
         return float.fromhex(json.loads(note.read_text(encoding="utf-8"))[0])
     found = _convert(unit, target)
     with contextlib.suppress(OSError):
-        cache.publish(note, json.dumps([found.hex()]))
+        cache.publish(note, json.dumps([found.hex()]).encode())
     return found
 
 

@@ -20,7 +20,7 @@ stress = kernel.update([0.01], kernel.at_rest([0.0]), 1.0)[0].item()
 from fem.solver.stepper import _error_size
 import numpy as np
 assert _error_size(np.ones(1), np.zeros(1, int), np.zeros(2), np.zeros(1), 2.0, 1.0) == 0.5
-print(stress, "sympy" in sys.modules, sum(kernel._module.update.stats.cache_misses.values()))
+print(stress, "sympy" in sys.modules)
 """
 
 
@@ -33,18 +33,21 @@ def test_racing_runs_fill_a_cache_that_then_serves_new_values_read_only_and_afte
     racers = [process.communicate() for process in [start(tmp_path), start(tmp_path)]]
     assert [out.split()[0] for out, _ in racers] == ["10.0", "10.0"]
     assert any("Compiling" in err for _, err in racers)
-    assert start(tmp_path, 2000).communicate()[0].split() == ["20.0", "False", "0"]
+    out, err = start(tmp_path, 2000).communicate()
+    assert (out.split(), err) == (["20.0", "False"], "")
 
     # Permissions do not stop root, so the folder is declared read-only instead.
     before = sorted(tmp_path.rglob("*"))
     out, err = start(
         tmp_path, prelude="from materials.symbolic import cache; cache._writable = lambda _: False"
     ).communicate()
-    assert (out.split(), sorted(tmp_path.rglob("*"))) == (["10.0", "False", "0"], before)
-    assert "read-only" in err
+    assert (out.split(), sorted(tmp_path.rglob("*"))) == (["10.0", "False"], before)
+    assert "read-only" in err and "Compiling" not in err
 
     for file in tmp_path.rglob("*.nb?"):
         file.write_bytes(file.read_bytes()[:40])
+    (kernel,) = tmp_path.rglob("*.kernel")
+    kernel.write_bytes(kernel.read_bytes()[:-900] + bytes(900))
     assert start(tmp_path).communicate()[0].split()[0] == "10.0"
 
 
@@ -55,7 +58,7 @@ def test_a_cache_folder_that_cannot_be_made_is_no_obstacle(tmp_path):
 
 def test_threads_give_the_same_answer(monkeypatch):
     kernel, random = Material(**LOESS)._kernel(4), np.random.default_rng(1)
-    state, strain = kernel.at_rest(np.tile([25, 50, 25, 0], (3500, 1))), random.normal(0, 1e-3, (3500, 4))
+    state, strain = kernel.at_rest(np.tile([25, 50, 25, 0], (4001, 1))), random.normal(0, 1e-3, (4001, 4))
     answers = []
     for threads in "13":
         monkeypatch.setenv("CREEPFEM_THREADS", threads)

@@ -19,9 +19,8 @@ def _follow() -> Any:
 
     from materials.lab.point_solver import follow
 
-    vector, matrix, cube = (types.Array(types.float64, rank, "C") for rank in (1, 2, 3))
-    update = types.FunctionType(types.int64(vector, cube, types.float64, matrix, matrix, matrix, matrix, cube, matrix))
-    return compiled(follow, types.int64(update, vector, cube, vector, cube, cube, types.float64, cube, cube))
+    vector, cube = (types.Array(types.float64, rank, "C") for rank in (1, 3))
+    return compiled(follow, types.int64(types.intp, vector, vector, cube, cube, types.float64, cube, cube))
 
 
 def drive(
@@ -35,7 +34,14 @@ def drive(
     states[:, 0] = starts
     times, targets, control = (np.array(array, dtype=float, order="C") for array in (times, targets, control))
     if stuck := _follow()(
-        *kernel.compiled_parts, times, targets.reshape(strains.shape), control, tolerance, states, strains
+        kernel.code.address,
+        kernel.constants,
+        times,
+        targets.reshape(strains.shape),
+        control,
+        tolerance,
+        states,
+        strains,
     ):
         raise AnalysisError(f"the specimen fails between {times[stuck - 1]:.6g} and {times[stuck]:.6g} d.")
     return states, strains

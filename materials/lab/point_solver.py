@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numba.extending import register_jitable
 
+from materials.symbolic.calls import call_update
+
 helper = register_jitable(error_model="numpy")
 
 
@@ -33,7 +35,7 @@ def _reach(update: Any, constants: Any, control: Any, target: Any, dt: float, ol
     change, stress, tangent, hint, system, move = work
     n, best, length = len(target), math.inf, 1.0
     for _ in range(60):
-        failed = update(constants[0], constants[1], dt, change, old, new, stress, tangent, hint)
+        failed = call_update(update, constants, 1, dt, change, old, new, stress, tangent, hint)
         norm, size = 0.0, 1e-9
         for i in range(n):
             system[i, n] = target[i]
@@ -74,8 +76,7 @@ def _copy(source: Any, target: Any) -> None:
 
 def follow(
     update: Any,
-    values: Any,
-    table: Any,
+    constants: Any,
     times: Any,
     targets: Any,
     control: Any,
@@ -112,7 +113,7 @@ def follow(
                             target[i] -= control[1, i, j] * total[origin, j]
                         change[0, i] = 0.0 if part == 1 else (total[1, i] - total[origin, i]) / (4 - part)
                     dt = (share if part == 1 else share / 2) * (times[row] - times[row - 1])
-                    if not _reach(update, (values, table), control, target, dt, state[origin], state[part], work):
+                    if not _reach(update, constants, control, target, dt, state[origin], state[part], work):
                         break
                     for i in range(n):
                         total[part, i] = total[origin, i] + change[0, i]

@@ -4,20 +4,19 @@ import atexit
 import contextlib
 import functools
 import hashlib
-import importlib.util
+import json
 import logging
 import os
 import shutil
-import sys
 import tempfile
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import platformdirs
 
+from materials.symbolic.machine import Compiled, host, machine_code
 from materials.symbolic.spec import KernelSpec
 
 log = logging.getLogger("creepfem")
@@ -95,64 +94,50 @@ def package_digest() -> str:
     return digest(*(file.read_bytes() for file in sorted(files)))
 
 
-def publish(path: Path, text: str) -> None:
-    """Make a file appear whole. An equal file stays untouched, because numba's cache goes by its time stamp."""
-    with contextlib.suppress(OSError, ValueError):
-        if path.read_text(encoding="utf-8") == text:
-            return
+def publish(path: Path, data: bytes) -> None:
+    """Make a file appear whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f"{path.name}.{os.getpid()}.tmp")
-    draft.write_text(text, encoding="utf-8")
+    draft.write_bytes(data)
     draft.replace(path)
 
 
-def _source_path(source: str) -> Path:
-    return folder() / "laws" / f"kernel_{digest(source, (_PACKAGE / 'symbolic' / 'runtime.py').read_bytes())}.py"
+def _write(path: Path, description: dict[str, Any], code: bytes) -> None:
+    """A kernel's file is a checksum, a line that describes it, and its machine code."""
+    body = json.dumps(description).encode() + b"\n" + code
+    publish(path, digest(body).encode() + b"\n" + body)
 
 
-def _source_file(spec: KernelSpec) -> Path:
-    """The kernel's source, named by a digest of its equations.
-
-    The equations of a built-in law follow from this package's files, so a note under their digest saves deriving them.
-    """
-    note = (
-        folder()
-        / "laws"
-        / f"{digest(package_digest(), spec.law.name, repr((spec.size, spec.tabulated, spec.averaged)))}.txt"
-    )
-    built_in = spec.law.__module__.startswith("materials.laws.")
-    with contextlib.suppress(OSError, ValueError):
-        path = note.with_name(note.read_text(encoding="utf-8"))
-        if built_in and path == _source_path(path.read_text(encoding="utf-8")):
-            return path
-    from materials.symbolic.diagnose import derive
-
-    source = derive(spec)
-    path = _source_path(source)
-    if not path.exists():
-        log.info("Compiling the law '%s' for %s. This happens once.", spec.law.name, "1D" if spec.size == 1 else "2D")
-    publish(path, source)
-    if built_in:
-        publish(note, path.name)
-    return path
+def _read(path: Path) -> Compiled | None:
+    """The kernel in a file, unless that is missing or damaged."""
+    try:
+        checksum, _, body = path.read_bytes().partition(b"\n")
+    except OSError:
+        return None
+    description, _, code = body.partition(b"\n")
+    return Compiled(code, **json.loads(description)) if checksum == digest(body).encode() else None
 
 
-def _import(path: Path) -> ModuleType:
-    found = importlib.util.spec_from_file_location(f"creepfem_{path.stem}", path)
-    assert found and found.loader
-    module = sys.modules[found.name] = importlib.util.module_from_spec(found)
-    found.loader.exec_module(module)
-    return module
+def _kernel_file(*parts: str) -> Path:
+    return folder() / "laws" / f"{digest(package_digest(), host(), *parts)}.kernel"
 
 
 @functools.cache
-def load(spec: KernelSpec) -> ModuleType:
-    """The compiled module of a kernel."""
+def load(spec: KernelSpec) -> Compiled:
+    """A kernel, from the file named by a digest of its equations and the processor, which is made if need be.
+
+    The equations of a built-in law follow from this package's files, so it is found without deriving them.
+    """
+    built_in = spec.law.__module__.startswith("materials.laws.")
     with _LOCK:
-        path = _source_file(spec)
-        try:
-            return _import(path)
-        except Exception:  # damaged machine code can raise anything; a real fault will raise again
-            for stale in path.parent.glob(f"__pycache__/{path.stem}.*"):
-                stale.unlink(missing_ok=True)
-            return _import(path)
+        path = _kernel_file(spec.law.name, repr((spec.size, spec.tabulated, spec.averaged)))
+        if built_in and (found := _read(path)):
+            return found
+        from materials.symbolic.diagnose import derive
+
+        source, description = derive(spec)
+        if not built_in and (found := _read(path := _kernel_file(source, json.dumps(description)))):
+            return found
+        log.info("Compiling the law '%s' for %s. This happens once.", spec.law.name, "1D" if spec.size == 1 else "2D")
+        _write(path, description, code := machine_code(source))
+        return Compiled(code, **description)

@@ -3,6 +3,7 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
+from typing import Any
 
 from materials.errors import InputError
 from materials.law import source_file
@@ -31,8 +32,8 @@ def blame(file: str, subject: str) -> Iterator[None]:
         raise InputError(f"{subject}{where}: {cause}", place=f"{file}, line {line}" if line else file) from None
 
 
-def derive(spec: KernelSpec) -> str:
-    """The kernel's source."""
+def derive(spec: KernelSpec) -> tuple[str, dict[str, Any]]:
+    """The kernel's code and description."""
     from materials.symbolic.generate import kernel_source
 
     with blame(source_file(spec.law), f"the law '{spec.law.name}'"):

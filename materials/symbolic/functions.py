@@ -1,4 +1,4 @@
-"""Sympy functions for forms that would overflow or lose their digits if written out. runtime.py evaluates them."""
+"""Sympy functions for forms that would overflow or lose their digits if written out. elementary.py has them."""
 
 import functools
 from typing import Any

@@ -13,8 +13,6 @@ from materials.law import Expr
 from materials.symbolic import functions
 from materials.symbolic.functions import where
 
-_MATH = ("exp", "log", "sinh", "cosh", "tanh", "asinh", "atanh", "sin", "cos", "tan", "atan", "erf", "expm1")
-
 
 class Program:
     """Named operations in the order they must run. Inputs have a level: a term is computed at its inputs' highest."""
@@ -72,36 +70,3 @@ class Program:
             if symbol in wanted:
                 wanted.update(self.operations[symbol].args)
         return [symbol for symbol in self.operations if symbol in wanted]
-
-    def line(self, symbol: Expr) -> str:
-        return f"{symbol} = {_operation_code(self.operations[symbol])}"
-
-
-def code(atom: Expr) -> str:
-    """A name or a number as Python."""
-    if atom.is_Symbol:
-        return str(atom)
-    if not (atom.is_real and atom.is_finite):
-        raise InputError(f"the equations contain {atom}, which is not a finite real number.")
-    return repr(float(atom)) if atom >= 0 else f"({float(atom)!r})"
-
-
-def _operation_code(operation: Expr) -> str:
-    args = [code(arg) for arg in operation.args]
-    if operation.is_Add or operation.is_Mul:
-        return (" + " if operation.is_Add else " * ").join(args)
-    if operation.is_Pow:
-        base, power = args[0], operation.exp
-        if power.is_number and 2 * float(power) in range(-6, 7):
-            factors = [base] * int(abs(power)) + [f"math.sqrt({base})"] * (float(power) % 1 != 0)
-            return " * ".join(factors) if power > 0 else f"1.0 / ({' * '.join(factors)})"
-        return f"math.pow({base}, {args[1]})"
-    name = type(operation).__name__
-    if name in _MATH:
-        return f"math.{name}({', '.join(args)})"
-    if isinstance(operation, functions.lookup | functions.lookup_slope):
-        return f"{name}(table, {operation.args[0]}, {args[1]})"
-    if type(operation).__module__ == functions.__name__:
-        return f"{name}({', '.join(args)})"
-    known = ", ".join(("sqrt", *_MATH[:-1], "Abs", "Min", "Max", "Piecewise"))
-    raise InputError(f"cannot compile the function {name}. Use arithmetic and sympy's {known}.")

@@ -40,8 +40,9 @@ def _analyse(
             checkpoint.save_if_due()
             preload()
         if progress:
-            share = (moment.phase + moment.done**0.5) / len(site.schedule.phases)
-            progress(share, f"{site.spec.stages[recorder.stage_of(moment)].name}, {moment.time:,.5g} d")
+            stage = site.spec.stages[recorder.stage_of(moment)].name
+            for time, done in zip(analysis.trail.time.tolist(), analysis.trail.done.tolist(), strict=True):
+                progress((moment.phase + done**0.5) / len(site.schedule.phases), f"{stage}, {time:,.5g} d")
 
     try:
         if not recorder.record.curve:

@@ -17,9 +17,9 @@ logging.basicConfig(level=logging.INFO)
 from materials import Material
 kernel = Material("elastic", Eoed={modulus})._kernel(1)
 stress = kernel.update([0.01], kernel.at_rest([0.0]), 1.0)[0].item()
-from fem.solver.stepper import _error_size
+from fem.solver.vectors import scaled_norm
 import numpy as np
-assert _error_size(np.ones(1), np.zeros(1, int), np.zeros(2), np.zeros(1), 2.0, 1.0) == 0.5
+assert scaled_norm(np.array([3.0, 2.0]), np.array([1.0, 2.0])) == 5
 print(stress, "sympy" in sys.modules)
 """
 

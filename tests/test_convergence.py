@@ -9,11 +9,10 @@ import fem
 from fem.mesh.build import build_mesh
 from fem.solver import newton
 from fem.solver.analysis import Analysis
-from fem.solver.loads import external_forces
+from fem.solver.equations import Advance
+from fem.solver.progress import Progress
 from fem.solver.site import Site
-from fem.solver.stepper import Scales, Stepper
-from fem.solver.system import System
-from fem.solver.water import flow_coefficients
+from fem.solver.stepper import ACCEPTED, GAMMA, Stepper
 
 
 def orders(errors):
@@ -47,16 +46,12 @@ def test_at_least_third_order_in_space_for_displacement():
 def stepper_for(tables):
     """The model's one stage, ready to be stepped by hand."""
     spec = fem.Model(**tables)._spec
-    site = Site(spec, build_mesh(spec))
-    ground, present = Analysis(site).ground, site.schedule.present(0)
-    saturated = present & bool(spec.water)
-    system = System(ground, present, saturated, sealed=False)
-    system.set_flow(flow_coefficients(ground, 0))
-    start = system.current()
-    assert system.evaluate(system.blank(start), start, 0.0, start)
-    system.refresh_lumping()
-    last = external_forces(site, present, ground.unit_weights, site.schedule.phases[0].after)
-    return Stepper(system, spec.duration, system.held.copy(), last, Scales(1e-9, np.zeros(site.moves), 1, 100)), start
+    analysis = Analysis(Site(spec, build_mesh(spec)))
+    phase, present = analysis.site.schedule.phases[0], analysis.site.schedule.present(0)
+    analysis._change_ground(phase, present)
+    stepper = analysis._stepper_for(phase, analysis._system_for(phase, present))
+    scales = newton.Scales(1e-9, np.zeros(analysis.site.moves), 1.0, 100.0)
+    return stepper._replace(newton=stepper.newton._replace(scales=scales)), analysis.site.moves
 
 
 def strip_on(soil):
@@ -73,12 +68,15 @@ def strip_on(soil):
 @pytest.mark.parametrize("soil", [ELASTIC, MERCHANT | {"eta1": 2e4}, CLAY | {"OCR": 1.2}], ids=lambda soil: soil["law"])
 def test_second_order_in_time(soil):
     def displacements(steps):
-        stepper, trial = stepper_for(strip_on(soil))
-        flow = slope = np.zeros_like(trial.x)
-        for _ in range(steps):
-            attempt = stepper.attempt(trial, flow, slope, 1 / steps, 1)
-            trial, flow, slope = attempt.end, attempt.flow, attempt.slope
-        return trial.x[: stepper.system.site.moves]
+        (stepper, moves), progress = stepper_for(strip_on(soil)), Progress()
+        soil_rows = stepper.newton.equations.soil
+        lumping = soil_rows.copy()
+        for step in range(steps):
+            soil_rows[:] = lumping  # it is part of the discretisation in space, and would follow the step's compliance
+            progress.done = step / steps
+            assert stepper.attempt(progress, 1 / steps, 1.0) < np.inf
+            assert stepper.commit(progress, 1 / steps) == ACCEPTED
+        return stepper.end.x[:moves]
 
     changes = np.linalg.norm(np.diff([displacements(steps) for steps in (16, 32, 64, 128)], axis=0), axis=1)
     assert orders(changes) == pytest.approx(2, abs=0.3)
@@ -88,19 +86,22 @@ def test_one_huge_step_damps_every_mode():
     """L-stability: after a step of 10^8 consolidation times, no pore pressure is left to ring."""
     tables = strip_on(ELASTIC)
     tables["stages"] = [{"name": "Wait", "duration": 1e9}]
-    stepper, start = stepper_for(tables)
-    start.x[stepper.system.free_pressures] = np.random.default_rng(0).uniform(
-        -10, 10, len(stepper.system.free_pressures)
-    )
-    end = stepper.attempt(start, 0 * start.x, 0 * start.x, 1, 1).end
-    assert np.abs(end.x[stepper.system.site.moves :]).max() < 1e-5
+    stepper, moves = stepper_for(tables)
+    equations = stepper.newton.equations
+    pressures = equations.free[equations.free >= moves]
+    equations.start.x[pressures] = np.random.default_rng(0).uniform(-10, 10, len(pressures))
+    assert stepper.attempt(Progress(), 1.0, 1.0) < np.inf
+    assert np.abs(stepper.end.x[moves:]).max() < 1e-5
 
 
 @pytest.mark.parametrize("soil", [CLAY, LOESS], ids=lambda soil: soil["law"])
 def test_newton_converges_quadratically(soil, monkeypatch):
     monkeypatch.setattr(newton, "_LINEAR_TOLERANCE", 1e-12)
-    stepper, start = stepper_for(strip_on(soil | {"e0": 0.44} if soil is LOESS else soil))
-    norms = np.array(stepper.attempt(start, 0 * start.x, 0 * start.x, 1, 1).outcomes[0].norms)
+    stepper, _ = stepper_for(strip_on(soil | {"e0": 0.44} if soil is LOESS else soil))
+    start, dt = stepper.newton.equations.start, GAMMA * stepper.duration
+    stepper.middle.x[:], stepper.newton.target[:] = start.x, stepper.first + GAMMA * stepper.change
+    assert stepper.newton.solve_stage(stepper.middle, start, Advance(dt, GAMMA, GAMMA), dt, 1.0)[0]
+    norms = stepper.newton.norms
     norms = norms[norms > 1e-9]  # below this, the local solves' own tolerance shows
     assert np.log(norms[-1] / norms[-2]) / np.log(norms[-2] / norms[-3]) > 1.7
 
@@ -112,3 +113,14 @@ def test_splitting_a_stage_and_adding_output_times_changes_nothing_beyond_the_to
     first, second = run(whole).at("top"), run(split).at("top")
     shared = np.isin(second["time_d"], first["time_d"])
     assert second["settlement_m"][shared] == pytest.approx(first["settlement_m"], rel=1e-3)
+
+
+def test_a_column_takes_the_same_steps_compiled_and_as_python(monkeypatch):
+    """Sections run the stepper's source as Python, and columns compile it."""
+    tables = case("clay_surcharge")
+    tables["water"]["buoyancy"] = True
+    compiled = run(tables)
+    monkeypatch.setattr("fem.solver.analysis.march", Stepper.march)
+    interpreted = run(tables)
+    assert compiled.summary["steps"] == interpreted.summary["steps"]
+    assert compiled.history["settlement_m"] == pytest.approx(interpreted.history["settlement_m"], rel=1e-9)

@@ -6,7 +6,8 @@ from helpers import CLAY, case, final, run
 from scipy import sparse
 
 from fem.solver import pardiso
-from fem.solver.linear import Singular, SparseSolver, SuperLU
+from fem.solver.band import band_layout
+from fem.solver.linear import SparseSolver, SuperLU
 
 
 def coarse_strip(soil=None):
@@ -35,13 +36,29 @@ def test_old_factors_serve_a_nearby_matrix_and_a_singular_one_is_refused(monkeyp
     factored, factor = [], SuperLU.factor
     monkeypatch.setattr(SuperLU, "factor", lambda self, values: (factored.append(1), factor(self, values)))
     matrix = sparse.diags_array([-1.0, 3.0, -1.2], offsets=[-1, 0, 1], shape=(50, 50)).tocsr()
-    solver, rhs = SparseSolver(matrix), np.arange(50.0)
+    solver, rhs, x = SparseSolver(matrix, np.ones(50)), np.arange(50.0), np.empty(50)
     for _ in range(2):
         matrix.data *= np.random.default_rng(0).uniform(0.99, 1.01, matrix.nnz)
-        solver.update(np.ones(50), False, 1.0)
-        assert matrix @ solver.solve(rhs, 1e-10) == pytest.approx(rhs, abs=1e-7)
+        solver.matrix_changed(False, 1.0)
+        assert solver.solve(rhs, 1e-10, x) and matrix @ x == pytest.approx(rhs, abs=1e-7)
     assert len(factored) == 1
     matrix.data[:2] = 0
-    solver.update(np.ones(50), False, 1.0)
-    with pytest.raises(Singular):
-        solver.solve(rhs + 1, 1e-10)
+    solver.matrix_changed(False, 1.0)
+    assert not solver.solve(rhs + 1, 1e-10, x)
+
+
+@pytest.mark.parametrize("count", [1, 3, 40])
+def test_the_band_solver_agrees_with_lapack_and_refuses_a_singular_matrix(count):
+    random = np.random.default_rng(count)
+    rows = np.arange(count)[:, None] + np.arange(5)
+    rows[rows >= count] = -1
+    solver, slots, values = band_layout(rows, np.ones(count))
+    blocks, dense = random.normal(size=(count, 5, 5)) + 8 * np.eye(5), np.zeros((count + 1, count + 1))
+    np.add.at(values, slots, blocks)
+    np.add.at(dense, (rows[:, :, None], rows[:, None, :]), blocks)
+    rhs, x = random.normal(size=count), np.empty(count)
+    solver.matrix_changed(False, 1.0)
+    assert solver.solve(rhs, 1e-10, x) and x == pytest.approx(np.linalg.solve(dense[:-1, :-1], rhs), rel=1e-10)
+    values[slots[0, 0]] = 0
+    solver.matrix_changed(False, 1.0)
+    assert not solver.solve(rhs, 1e-10, x)

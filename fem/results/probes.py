@@ -3,8 +3,10 @@
 import numpy as np
 
 from fem.mesh.mesh import Indices
+from fem.solver.analysis import Analysis
 from fem.solver.elements import quadratic_shapes
 from fem.solver.ground import Ground
+from fem.solver.progress import Moment
 from fem.solver.site import Site
 from materials.errors import InputError
 from materials.kernel import Array
@@ -42,12 +44,22 @@ class Probes:
         return self._components(ground.moved(self.elements))
 
     def _components(self, moved: Array) -> Array:
-        both = np.zeros((len(self.elements), 2))
-        both[:, -self.site.mesh.dimension :] = (self._shapes[..., None] * moved).sum(axis=1)
+        both = np.zeros((*moved.shape[:-2], 2))
+        both[..., -self.site.mesh.dimension :] = (self._shapes[..., None] * moved).sum(axis=-2)
         return both * [1, -1] + 0.0
 
-    def excess_pressure(self, ground: Ground) -> Array:
-        return (self.linear * ground.x[self._pressures]).sum(axis=1) * ground.saturated[self.elements] + 0.0
+    def excess_pressure(self, ground: Ground, x: Array | None = None) -> Array:
+        """In the ground as it is, or at each row of unknowns x."""
+        pressures = (ground.x if x is None else x)[..., self._pressures]
+        return (self.linear * pressures).sum(axis=-1) * ground.saturated[self.elements] + 0.0
+
+    def along(self, analysis: Analysis, moment: Moment) -> tuple[Array, Array]:
+        """Settlement and excess pressure at [step, point] of the trail to a moment. NaN where soil is not finished."""
+        site, ground, (_, done, x) = self.site, analysis.ground, analysis.trail
+        there = site.schedule.finished(moment.phase, done[:, None], self.elements)
+        moved = x[:, site.node_dofs[site.mesh.elements[self.elements]]] - ground.datum[self.elements]
+        settlement, excess = np.where(there, [self._components(moved)[..., 1], self.excess_pressure(ground, x)], np.nan)
+        return settlement, excess
 
     def at_points(self, values: Array) -> Array:
         """Values known at [element, integration point]."""

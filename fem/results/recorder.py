@@ -41,8 +41,7 @@ class Record:
 
 class Recorder:
     def __init__(self, analysis: Analysis) -> None:
-        self.site = analysis.site
-        self.ground = analysis.ground
+        self._analysis, self.site, self.ground = analysis, analysis.site, analysis.ground
         self.record = Record()
         self.names = list(output_points(self.site))
         self.watch = Watch(self.ground)
@@ -70,16 +69,21 @@ class Recorder:
         return self.site.schedule.finished(moment.phase, moment.done)
 
     def observe(self, moment: Moment) -> None:
-        """Note the ground as it is at this moment."""
-        self.last, record, probes, ground = moment, self.record, self.probes, self.ground
+        """Note the steps that led to this moment, and the ground as it then is."""
+        curve, analysis = self.record.curve, self._analysis
+        for row in np.hstack([analysis.trail.time[:, None], *self.probes.along(analysis, moment)]).tolist():
+            curve.append(row)
+            if len(curve) > _MAX_CURVE_POINTS:
+                del curve[1:-1:2]
+        self.last = moment
+        if moment.is_output or moment.done == 1:
+            self._note_ground(moment)
+
+    def _note_ground(self, moment: Moment) -> None:
+        record, probes, ground = self.record, self.probes, self.ground
         finished = self.finished(moment)
         there = finished[probes.elements]
         moved, excess = probes.movement(ground), probes.excess_pressure(ground)
-        record.curve.append([moment.time, *np.where(there, [moved[:, 1], excess], np.nan).ravel().tolist()])
-        if len(record.curve) > _MAX_CURVE_POINTS:
-            del record.curve[1:-1:2]
-        if not (moment.is_output or moment.done == 1):
-            return
         self.watch.observe(moment)
         stage = self.site.spec.stages[self.stage_of(moment)]
         if moment.done == 1 and moment.phase >= 0:
@@ -99,7 +103,8 @@ class Recorder:
     def observe_failure(self) -> None:
         """Give the last step that succeeded its rows, if it has none."""
         if not (self.last.is_output or self.last.ends_stage) and self.last.phase >= 0:
-            self.observe(replace(self.last, is_output=True, done=min(self.last.done, 1 - 1e-12)))
+            self.last = replace(self.last, is_output=True, done=min(self.last.done, 1 - 1e-12))
+            self._note_ground(self.last)
 
     def _note_profiles(self, moment: Moment, finished: Array) -> None:
         ground = self.ground

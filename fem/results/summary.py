@@ -11,8 +11,8 @@ from fem.results.probes import output_points
 from fem.results.recorder import Recorder
 from fem.results.surface import Surface
 from fem.solver.analysis import Analysis
+from fem.solver.buoyancy import lost_weight
 from fem.solver.loads import external_forces, hydrostatic, stress_forces
-from fem.solver.water import lost_weight
 from materials.kernel import Array
 from materials.tensors import UNIT
 
@@ -75,7 +75,7 @@ def _reaction(recorder: Recorder) -> dict[str, float]:
     water = hydrostatic(site, actions, site.elements.positions)
     water += ground.x[site.moves + site.mesh.corners] @ site.elements.linear.T * ground.saturated[:, None]
     total = (ground.read("stress") + water[..., None] * UNIT) * present[:, None, None]
-    lost = lost_weight(ground, ground.x, actions) if site.spec.water and site.spec.water.buoyancy else 0
+    lost = lost_weight(ground, actions) if site.spec.water and site.spec.water.buoyancy else 0
     applied = external_forces(site, present, ground.unit_weights - lost, actions, effective=False)
     upward = np.unique(site.node_dofs[:, -1])
     held = np.intersect1d(upward, site.fixed_dofs(present))

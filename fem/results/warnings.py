@@ -7,12 +7,13 @@ import numpy as np
 from fem.mesh.cuts import permeable_regions
 from fem.mesh.mesh import Mask
 from fem.results import strength
+from fem.solver.buoyancy import lost_weight
+from fem.solver.failures import element_strains
 from fem.solver.ground import Ground
 from fem.solver.loads import external_forces
 from fem.solver.progress import Moment
 from fem.solver.schedule import Actions
-from fem.solver.validity import element_strains
-from fem.solver.water import lost_weight, within_drains
+from fem.solver.water import within_drains
 from materials.kernel import Array
 from materials.material import Material
 
@@ -116,7 +117,7 @@ class Watch:
             present = site.schedule.present(moment.phase)
             actions = site.schedule.actions(moment.phase, moment.done)
             volumes = site.elements.weights.sum(axis=1) * present
-            lost = float(volumes @ lost_weight(ground, ground.x, actions))
+            lost = float(volumes @ lost_weight(ground, actions))
             if lost > 0:
                 placed = ground.unit_weights * (site.schedule.born >= 0)
                 added = -external_forces(site, present, placed, Actions(actions.loads, ()))[

@@ -5,21 +5,21 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem.mesh.mesh import Mask
-from fem.solver import step_size, water
+from fem.solver import buoyancy, step_size, water
+from fem.solver.equations import Advance, Trial
+from fem.solver.failures import failure
 from fem.solver.ground import Ground
 from fem.solver.initial import start_at_rest
-from fem.solver.loads import body_forces, external_forces
-from fem.solver.progress import Moment, Progress
+from fem.solver.loads import external_forces
+from fem.solver.newton import Scales
+from fem.solver.progress import Moment, Progress, Trail
 from fem.solver.schedule import Phase
 from fem.solver.site import Site
-from fem.solver.stepper import Attempt, Scales, Stepper
-from fem.solver.system import System, Trial
-from fem.solver.validity import check_strains
+from fem.solver.stepper import ACCEPTED, IMPOSSIBLE_STRAIN, NO_EQUILIBRIUM, Stepper, march, new_stepper, open_drains
+from fem.solver.system import System
 from fem.solver.wetting import change_material
-from materials.errors import AnalysisError
 from materials.kernel import Array
 
-_MAX_REJECTIONS = 25  # in a row
 _RESTART_EVERY = 16  # steps
 _LAST_STEP = 0.03  # of the last phase, at most, so that it shows the final rate of settlement
 
@@ -30,9 +30,17 @@ class Analysis:
         self.times = sorted(set(site.spec.output.times))
         self._system: System | None = None
         start_at_rest(self.ground)
+        self._stand(0.0, 1.0)
+
+    def _stand(self, time: float, done: float) -> None:
+        """Let `trail` be the ground as it is."""
+        self.trail = Trail(np.array([time]), np.array([done]), self.ground.x[None])
 
     def run(self) -> Iterator[Moment]:
-        """Advance the ground, stopping after each step so that the caller can look at it."""
+        """Advance the ground, stopping so that the caller can look at it, and at the `trail` of steps that led there.
+
+        A section stops after each step. A column goes on to the next output time, phase's end or point of restart.
+        """
         progress, phases = self.progress, self.site.schedule.phases
         while progress.phase < len(phases):
             if progress.done < 1:
@@ -55,7 +63,7 @@ class Analysis:
                 ground.collapse[site.regions[region]] = change_material(ground, region, material, phase.start)
             self.progress.arrays["stage_start"] = ground.x[: site.moves].copy()
         if site.spec.water and (site.schedule.born == self.progress.phase).any():
-            water.inherit_sinking(ground, site.schedule.present(self.progress.phase - 1), present)
+            buoyancy.inherit_sinking(ground, site.schedule.present(self.progress.phase - 1), present)
         ground.saturated = water.saturated_elements(
             ground, present, phase.before.towards(phase.after, 0.5 if phase.duration else 1)
         )
@@ -69,17 +77,9 @@ class Analysis:
         if not (self._system and self._system.fits(present, sealed)):
             self._system = None  # free its memory first
             self._system = System(ground, present, ground.saturated, sealed=sealed)
-        system, chosen = self._system, np.flatnonzero(present)
-        system.set_flow(water.flow_coefficients(ground, phase.stage))
-        system.collapse = None if ground.collapse is None else phase.share * ground.collapse[present]
-
-        def uplift(trial: Trial) -> Array:
-            lost = water.lost_weight(ground, trial.x, phase.before.towards(phase.after, trial.done))
-            return body_forces(ground.site, chosen, -lost[chosen])
-
-        system.uplift = uplift if self.site.spec.water and self.site.spec.water.buoyancy else None
-        self.progress.unknowns = max(self.progress.unknowns, len(system.free))
-        return system
+        self._system.enter(phase, water.flow_coefficients(ground, phase.stage))
+        self.progress.unknowns = max(self.progress.unknowns, len(self._system.equations.free))
+        return self._system
 
     def _applied_stress(self, phase: Phase) -> float:
         """About the largest stress that the phase adds or takes off."""
@@ -97,23 +97,21 @@ class Analysis:
 
     def _begin(self, phase: Phase, system: System, applied: float) -> None:
         """Find the forces that the phase runs between. It starts from whatever the soil that is now present holds."""
-        progress = self.progress
-        ground = self.ground
-        site = self.site
-        start = system.current()
-        if not system.evaluate(system.blank(start), start, 0.0, start):
-            raise self._failure(phase, system, None)
-        system.refresh_lumping()
-        first = system.held.copy()
+        progress, ground, site, equations = self.progress, self.ground, self.site, system.equations
+        again = Trial(equations.start.x, np.empty_like(equations.start.states))
+        if not equations.evaluate(again, equations.start, Advance(0.0, 0.0, 0.0)):
+            raise failure(NO_EQUILIBRIUM, system, None, self._when(phase))
+        equations.refresh_lumping()
+        first = equations.held.copy()
         last = external_forces(site, system.present, ground.unit_weights, phase.after)
         if phase.lingering:
             last += phase.lingering * (first - external_forces(site, system.present, ground.unit_weights, phase.before))
         progress.arrays.update(
-            first=first, last=last, flow=system.flow.copy(), slope=np.zeros(site.size), lumping=system.lumping
+            first=first, last=last, flow=equations.flow.copy(), slope=np.zeros(site.size), lumping=system.lumping
         )
         stress = float(ground.read("equivalent_stress")[system.chosen].mean())
         progress.least_pressure = max(applied, progress.peak_pressure, 0.02 * stress, 1e-9)
-        if phase.duration == 0 or not (system.creeps or system.consolidates):
+        if phase.duration == 0 or not (equations.creeps or equations.consolidates):
             progress.share = 1.0
         elif not self._starts_stage:
             progress.share = progress.first_share or 0.1
@@ -121,102 +119,72 @@ class Analysis:
             jolted = progress.phase > 0 and site.schedule.phases[progress.phase - 1].duration == 0
             progress.share = 1e-4 if jolted else 0.1 if applied else 1e-3
 
+    def _stepper_for(self, phase: Phase, system: System) -> Stepper:
+        progress, site, applied = self.progress, self.site, self._applied_stress(phase)
+        if progress.done == 0:
+            self._begin(phase, system, applied)
+        system.lumping[:] = progress.arrays["lumping"]
+        progress.arrays["lumping"] = system.lumping
+        scales = Scales(
+            float(site.spec.solver.tolerance),
+            progress.arrays["stage_start"],
+            1e-6 * site.mesh.height,
+            float(progress.least_pressure),
+        )
+        return new_stepper(
+            system.equations,
+            scales,
+            phase.duration,
+            progress.arrays,
+            loading=applied > 0,
+            costly=system.reuses_factors,
+            step_limit=site.spec.limits.steps,
+        )
+
     def _run_phase(self, phase: Phase) -> Iterator[Moment]:
-        progress, arrays, site = self.progress, self.progress.arrays, self.site
+        progress, site = self.progress, self.site
         present = site.schedule.present(progress.phase)
-        fresh = progress.done == 0
         extra = [1 - _LAST_STEP] if phase is site.schedule.phases[-1] and phase.duration else []
         stops = step_size.stops_ahead(phase, progress.done, self.times, extra)
-        if fresh:
+        if progress.done == 0:
             self._change_ground(phase, present)
         if not present.any():
             for progress.done, time, is_output in stops:
+                self._stand(time, progress.done)
                 yield Moment(time, progress.phase, progress.done, is_output, progress.done == 1 and phase.ends_stage)
             return
         system = self._system_for(phase, present)
-        applied = self._applied_stress(phase)
-        if fresh:
-            self._begin(phase, system, applied)
-        system.lumping[:] = arrays["lumping"]
-        scales = Scales(
-            site.spec.solver.tolerance, arrays["stage_start"], 1e-6 * site.mesh.height, progress.least_pressure
-        )
-        stepper = Stepper(system, phase.duration, arrays["first"], arrays["last"], scales)
-        start = system.current(progress.done)
-        if not system.sealed and start.x[system.drained].any():
-            if (attempt := stepper.settle(start)).error:
-                raise self._failure(phase, system, attempt)
-            start = self._accept(system, attempt, system.total_strain(attempt.end))
-        for stop, time, is_output in stops:
-            while progress.done < stop:
-                start = self._step(phase, stepper, start, stop, loading=applied > 0)
-                if progress.done == 1:
-                    finished = np.flatnonzero(site.schedule.ready == progress.phase)
-                    self.ground.datum[finished] += self.ground.moved(finished)
-                if restartable := progress.done == 1 or progress.steps % _RESTART_EVERY == 0:
-                    system.forget()
-                landed = progress.done == stop
-                now = time if landed else phase.start + progress.done * phase.duration
-                yield Moment(
-                    now,
-                    progress.phase,
-                    progress.done,
-                    is_output and landed,
-                    progress.done == 1 and phase.ends_stage,
-                    restartable,
-                )
+        stepper = self._stepper_for(phase, system)
+        if not system.sealed and self.ground.x[system.drained].any():
+            if (outcome := open_drains(stepper, progress, system.drained)) != ACCEPTED:
+                raise failure(outcome, system, stepper.newton, self._when(phase))
+            system.store()
+        for stop in stops:
+            while progress.done < stop[0]:
+                most = _RESTART_EVERY - progress.steps % _RESTART_EVERY if site.spec.is_column else 1
+                done, x = np.empty(most), np.empty((most, site.size))
+                count, outcome = march(stepper, progress, stop[0], done, x)
+                if count:
+                    yield self._arrive(phase, system, stop, done[:count], x[:count])
+                if outcome != ACCEPTED:
+                    ahead = step_size.towards(stop[0], progress)[0] if outcome == IMPOSSIBLE_STRAIN else 0.0
+                    raise failure(outcome, system, stepper.newton, self._when(phase, ahead))
 
-    def _step(self, phase: Phase, stepper: Stepper, start: Trial, stop: float, *, loading: bool) -> Trial:
-        """Take one step towards a stop, cutting it until it converges within the tolerance."""
-        progress = self.progress
-        for rejections in range(_MAX_REJECTIONS):
-            share, lands = step_size.towards(stop, progress)
-            leeway = step_size.leeway(stop, progress.done + share, loading)
-            attempt = stepper.attempt(start, progress.arrays["flow"], progress.arrays["slope"], share, leeway)
-            progress.iterations += sum(max(len(outcome.norms) - 1, 0) for outcome in attempt.outcomes)
-            if attempt.error <= 1:
-                strain = stepper.system.total_strain(attempt.end)
-                check_strains(self.ground, strain, self._when(phase, share))
-                progress.done = attempt.end.done = stop if lands else attempt.end.done
-                progress.share = step_size.after_success(
-                    progress, share, attempt.error, rejections > 0, stepper.system.reuses_factors
-                )
-                return self._accept(stepper.system, attempt, strain)
-            progress.rejected = progress.rejected + 1
-            progress.share = step_size.after_rejection(share, attempt.error)
-            if progress.share < 1e-9 * progress.done:
-                break
-        raise self._failure(phase, stepper.system, attempt)
-
-    def _accept(self, system: System, attempt: Attempt, strain: Array) -> Trial:
-        progress, limit = self.progress, self.site.spec.limits.steps
-        if progress.steps >= limit:
-            raise AnalysisError(f"the run is over the limit of {limit:,} steps. To raise it, set steps under [limits].")
-        system.accept(attempt.end, strain)
-        system.refresh_lumping()
-        assert attempt.flow is not None and attempt.unbalanced is not None
-        progress.arrays.update(flow=attempt.flow, lumping=system.lumping)
-        if attempt.slope is not None:
-            progress.arrays["slope"] = attempt.slope
-        progress.steps += 1
-        if system.consolidates:
-            progress.peak_pressure = max(progress.peak_pressure, float(np.abs(attempt.end.x[self.site.moves :]).max()))
-            progress.water_lost += float(attempt.unbalanced[system.free_pressures].sum())
-            progress.water_expelled += attempt.expelled
-        return attempt.end
-
-    def _failure(self, phase: Phase, system: System, attempt: Attempt | None) -> AnalysisError:
-        residual = attempt.outcomes[-1].residual if attempt else None
-        if residual is None:
-            element = max(system.failed_point, 0) // self.site.elements.weights.shape[1]
-        else:
-            worst = system.free[np.nan_to_num(np.abs(residual) * system.scaling).argmax()]
-            element = int((system.geometry[0] == worst).any(axis=1).argmax())
-        place = self.ground.describe(int(np.flatnonzero(system.present)[element]))
-        return AnalysisError(
-            f"no equilibrium was found {self._when(phase)}, {place}. "
-            "The soil there may be failing: flatten the slope, load more slowly, or check the material."
-        )
+    def _arrive(self, phase: Phase, system: System, stop: step_size.Stop, done: Array, x: Array) -> Moment:
+        """Bring the ground up to the last of these steps."""
+        progress, (share, time, is_output) = self.progress, stop
+        system.store()
+        if progress.done == 1:
+            finished = np.flatnonzero(self.site.schedule.ready == progress.phase)
+            self.ground.datum[finished] += self.ground.moved(finished)
+        if restartable := progress.done == 1 or progress.steps % _RESTART_EVERY == 0:
+            system.forget()
+        self.trail = Trail(phase.start + done * phase.duration, done, x)
+        if landed := progress.done == share:
+            self.trail.time[-1] = time
+        ends_stage = progress.done == 1 and phase.ends_stage
+        now = float(self.trail.time[-1])
+        return Moment(now, progress.phase, progress.done, is_output and landed, ends_stage, restartable)
 
     def _when(self, phase: Phase, ahead: float = 0.0) -> str:
         time = phase.start + (self.progress.done + ahead) * phase.duration

@@ -3,10 +3,11 @@
 import numpy as np
 
 from fem.mesh.mesh import Mask
+from fem.solver.assembly import strains
 from fem.solver.ground import Ground
 from fem.solver.loads import external_forces, hydrostatic, stress_forces
 from fem.solver.system import System
-from materials.errors import InputError
+from materials.errors import AnalysisError, InputError
 from materials.kernel import Array
 from materials.tensors import on_rest_line
 
@@ -47,13 +48,16 @@ def _level_ground_stress(ground: Ground, present: Mask, forces: Array) -> Array 
 def _elastic_stress(system: System, forces: Array, moduli: Array) -> Array:
     ground, site = system.ground, system.site
     units = np.array([_unit_stiffness(ground.soil(region).law["K0"], site.components) for region in site.regions])
-    system.tangent[:] = (moduli[:, None, None] * units)[site.mesh.region[system.chosen], None]
-    start, moved = system.current(), np.zeros(site.size)
-    system.linearise(start, start, 0.0)
-    moved[system.free] = system.linear.solve(forces[system.free], 1e-10)
-    system.loops.strains(*system.geometry[:2], moved, start.x, system.strain)
+    equations = system.equations
+    equations.tangent[:] = (moduli[:, None, None] * units)[site.mesh.region[system.chosen], None]
+    equations.linearise(equations.start.x, 0.0)
+    moved, found = np.zeros(site.size), np.empty(len(equations.free))
+    if not equations.linear.solve(forces[equations.free], 1e-10, found):
+        raise AnalysisError("no equilibrium was found for the existing ground under its weight. Check its supports.")
+    moved[equations.free] = found
+    strains(equations.geometry, moved, equations.start.x, equations.strain)
     stress = np.zeros(ground.strain.shape)
-    stress[system.chosen] = np.einsum("eqij,eqj->eqi", system.tangent, system.strain)
+    stress[system.chosen] = np.einsum("eqij,eqj->eqi", equations.tangent, equations.strain)
     return stress
 
 

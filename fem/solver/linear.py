@@ -14,10 +14,6 @@ log = logging.getLogger("creepfem")
 _MAX_ITERATIONS = 12
 
 
-class Singular(ArithmeticError):
-    """The equations have no usable solution."""
-
-
 class SuperLU:
     """SciPy's solver. Without pivoting it is four times faster on these matrices."""
 
@@ -48,8 +44,9 @@ class SuperLU:
 class SparseSolver:
     """Every answer's residual is checked. If fresh factors fail, SuperLU takes over, and then with pivoting."""
 
-    def __init__(self, matrix: Any) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: Any, scaling: Array) -> None:
+        """The caller changes both in place."""
+        self.matrix, self._scaling = matrix, scaling
         self._direct: pardiso.Pardiso | SuperLU | None = None
         self._factored = False  # whether there are factors worth trying
         self._fresh = False  # whether they are those of the matrix as it is
@@ -63,9 +60,9 @@ class SparseSolver:
             return True
         return self._direct is not None and not self._direct.symmetric and not self._forgotten
 
-    def update(self, scaling: Array, symmetric: bool, dt: float) -> None:
+    def matrix_changed(self, symmetric: bool, dt: float) -> None:
         """Take note that the matrix's values have changed. They are for a flow over this time."""
-        self._scaling, self._fresh, self._dt = scaling, False, dt
+        self._fresh, self._dt = False, dt
         if not self._suits(symmetric):
             fast = os.environ.get("CREEPFEM_SOLVER", "").lower() != "superlu" and pardiso.library()
             self._direct = pardiso.Pardiso(self.matrix, symmetric) if fast else SuperLU(self.matrix, pivoting=False)
@@ -79,25 +76,26 @@ class SparseSolver:
         """Make the next solve as a new solver would."""
         self._factored, self._forgotten = False, True
 
-    def solve(self, rhs: Array, tolerance: float) -> Array:
-        """x, with a scaled residual of at most `tolerance` times that of x = 0."""
+    def solve(self, rhs: Array, tolerance: float, x: Array) -> bool:
+        """Fill x, with a scaled residual of at most `tolerance` times that of x = 0. False if there is none."""
         assert self._direct
         if not rhs.any():
-            return np.zeros(len(rhs))
+            x[:] = 0
+            return True
         stale = self._factored and not self._fresh and self._extra < self._direct.cost
-        if stale and (x := self._iterate(rhs, tolerance, self._direct.cost / 2)) is not None:
-            return x
+        if stale and self._iterate(rhs, tolerance, self._direct.cost / 2, x):
+            return True
         while True:
             try:
                 if not self._fresh:
                     self._factor()
-                if (x := self._iterate(rhs, tolerance, _MAX_ITERATIONS)) is not None:
-                    return x
+                if self._iterate(rhs, tolerance, _MAX_ITERATIONS, x):
+                    return True
             except ArithmeticError as error:
                 log.debug("Factoring failed: %s", error)
             failed, self._factored, self._fresh = self._direct, False, False
             if not np.isfinite(self.matrix.data).all() or (isinstance(failed, SuperLU) and failed.pivoting):
-                raise Singular
+                return False
             self._direct = SuperLU(self.matrix, pivoting=isinstance(failed, SuperLU))
 
     def _factor(self) -> None:
@@ -108,16 +106,16 @@ class SparseSolver:
         values *= np.repeat(scaling, np.diff(matrix.indptr))
         self._direct.factor(values)
         self._factored = self._fresh = True
-        self._factor_scaling, self._factor_dt, self._extra = scaling, self._dt, 0
+        self._factor_scaling, self._factor_dt, self._extra = scaling.copy(), self._dt, 0
 
-    def _iterate(self, rhs: Array, tolerance: float, budget: float) -> Array | None:
+    def _iterate(self, rhs: Array, tolerance: float, budget: float, x: Array) -> bool:
         """GMRES in its conjugate-residual form. Gives up as soon as its pace shows that it would go over the budget.
 
         SciPy's gmres cannot stop that way, and applies the preconditioner once more than it needs.
         """
         assert self._direct
         scaling, then = self._scaling, self._factor_scaling
-        x, residual = np.zeros(len(rhs)), rhs * scaling
+        x[:], residual = 0, rhs * scaling
         first = math.sqrt(_dot(residual, residual))
         pairs: list[tuple[Array, Array]] = []
         for count in range(1, _MAX_ITERATIONS + 1):
@@ -128,7 +126,7 @@ class SparseSolver:
                 direction = direction - overlap * earlier
                 image = image - overlap * earlier_image
             if not 0 < (length := math.sqrt(_dot(image, image))) < math.inf:
-                return None
+                return False
             pairs.append((direction / length, image / length))
             step = _dot(residual, pairs[-1][1])
             x += step * pairs[-1][0]
@@ -136,10 +134,10 @@ class SparseSolver:
             left = math.sqrt(_dot(residual, residual)) / first
             if left <= tolerance:
                 self._extra += count - 1
-                return x
+                return True
             if left ** (budget / count) > tolerance:
-                return None
-        return None
+                return False
+        return False
 
 
 def _dot(a: Array, b: Array) -> float:

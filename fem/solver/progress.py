@@ -1,6 +1,11 @@
 """Where an analysis has got to."""
 
-from dataclasses import dataclass, field
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, fields
+from typing import NamedTuple
+
+import numpy as np
 
 from materials.kernel import Array
 
@@ -24,10 +29,29 @@ class Progress:
     water_lost: float = 0.0  # squeezed out, but not accounted for by flow
     arrays: dict[str, Array] = field(default_factory=dict)  # stage_start, first and last forces, flow, slope, lumping
 
+    @contextlib.contextmanager
+    def as_record(self) -> Iterator[Array]:
+        """Its numbers as an array of one record, which compiled code can change."""
+        record = np.array([tuple(getattr(self, name) for name, _ in _NUMBERS)], dtype=_RECORD)
+        yield record
+        vars(self).update(zip(_RECORD.names or (), record[0].item(), strict=True))
+
+
+_NUMBERS = [(part.name, part.type) for part in fields(Progress) if part.name != "arrays"]
+_RECORD = np.dtype(_NUMBERS, align=True)
+
+
+class Trail(NamedTuple):
+    """The steps that led to a moment from the one before, itself included. They lie in one phase."""
+
+    time: Array
+    done: Array
+    x: Array  # [step, unknown]
+
 
 @dataclass(frozen=True)
 class Moment:
-    """The end of an accepted step."""
+    """The end of an accepted step at which the ground can be looked at."""
 
     time: float
     phase: int

@@ -82,9 +82,9 @@ class Schedule:
             self.phases[phase].after if done == 1 else self.phases[phase].before.towards(self.phases[phase].after, done)
         )
 
-    def finished(self, phase: int, done: float) -> Mask:
-        """The elements that are present, and finished to level, this far through a phase."""
-        return self.present(phase) & (self.ready < phase + (done == 1))
+    def finished(self, phase: int, done: float | Array, elements: Indices | slice = slice(None)) -> Mask:
+        """Which of these elements are present, and finished to level, this far through a phase."""
+        return self.present(phase)[elements] & (self.ready[elements] < phase + (done == 1))
 
 
 def _parts_per_lift(mesh: Mesh, stage: Stage, actions: Actions) -> int:

@@ -5,6 +5,7 @@ import math
 
 from fem.solver.progress import Progress
 from fem.solver.schedule import Phase
+from materials.symbolic.jit import portable
 
 _WORTH_GROWING = 2.5
 _MOST_FORESEEN = 1.3
@@ -32,25 +33,30 @@ def stops_ahead(phase: Phase, done: float, times: list[float], extra: list[float
     ]
 
 
+@portable
 def towards(stop: float, progress: Progress) -> tuple[float, bool]:
     """The next of equal steps to a stop, and whether it is the last."""
     count = max(1, math.ceil((stop - progress.done) / progress.share - 0.1))
     return (stop - progress.done) / count, count == 1
 
 
+@portable
 def leeway(stop: float, reach: float, loading: bool) -> float:
     """By the next stop an early error has faded, or is small beside what a rising load has added."""
     return min(30.0, (stop / reach) ** (1 if loading else 0.5))
 
 
+@portable
 def _factor(error: float) -> float:
     return 0.9 * max(error, 1e-9) ** (-1 / 3)
 
 
+@portable
 def after_rejection(share: float, error: float) -> float:
     return share * (max(0.1, min(0.9 * _factor(error), 0.7)) if error < math.inf else 0.25)
 
 
+@portable
 def after_success(progress: Progress, share: float, error: float, struggled: bool, costly: bool) -> float:
     """The next step. Where new factors are `costly`, it keeps its size until it can grow a good deal."""
     factor = min(_factor(error), 1) if struggled else _factor(error)

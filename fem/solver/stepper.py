@@ -1,137 +1,198 @@
-"""One time step: Alexander's two-stage SDIRK scheme, second order and L-stable, with an estimate of its error."""
+"""Time steps: Alexander's two-stage SDIRK scheme, second order and L-stable, with an estimate of its error.
+
+For a section this runs as Python, around its threads and its sparse solver. For a column the same source is compiled.
+"""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem.solver.linear import Singular
-from fem.solver.newton import Outcome, Stage, solve_stage
-from fem.solver.system import System, Trial
+from fem.mesh.mesh import Indices
+from fem.solver import step_size
+from fem.solver.equations import Advance, Equations, Trial
+from fem.solver.newton import Newton, Scales, error_size, new_newton
+from fem.solver.progress import Progress
+from fem.solver.vectors import combine, copy, take
 from materials.kernel import Array
-from materials.symbolic.cache import compiled
+from materials.symbolic.jit import compiled, portable_methods
 
 GAMMA = 1 - math.sqrt(0.5)
 _TWO_PART_ERROR = (GAMMA**3 + (1 - GAMMA) ** 3) / (1 - GAMMA**3 - (1 - GAMMA) ** 3)
-
-
-@dataclass
-class Scales:
-    """What errors are measured against."""
-
-    tolerance: float
-    stage_start: Array  # the displacements when the stage began
-    least_movement: float
-    least_pressure: float
-
-
-@dataclass
-class Attempt:
-    """A step, yet to be accepted. Its error is a share of the tolerance, and infinite if Newton's method failed."""
-
-    end: Trial
-    error: float
-    outcomes: list[Outcome]
-    flow: Array | None = None  # at the end
-    slope: Array | None = None  # of the unknowns, against the share of the phase
-    unbalanced: Array | None = None  # at each pressure: water squeezed out, less that which flowed away inside the soil
-    expelled: float = 0.0
-
-
-class Stepper:
-    """Steps through one phase, whose progress runs from 0 to 1. A sudden phase has a duration of 0."""
-
-    def __init__(self, system: System, duration: float, first: Array, last: Array, scales: Scales) -> None:
-        self.system, self.duration, self.scales = system, duration, scales
-        self.first, self.change = first, last - first
-
-    def _measure(self, trial: Trial, leeway: float) -> Callable[[Array], float]:
-        """The size of a change in the unknowns, as a share of the error allowed at a trial."""
-        scales, free = self.scales, self.system.free
-        allowed = scales.tolerance * leeway
-        return lambda change: (
-            _error_size(change, free, trial.x, scales.stage_start, scales.least_movement, scales.least_pressure)
-            / allowed
-        )
-
-    def _expelled(self) -> float:
-        return abs(float(self.system.held[self.system.site.moves :].sum()))
-
-    def settle(self, start: Trial) -> Attempt:
-        """Open the drained boundaries, in no time."""
-        system, end = self.system, self.system.blank(start)
-        end.x[system.drained] = 0
-        outcome = solve_stage(system, Stage(start, start, 0.0, 0.0, self.first), end, self._measure(end, 1))
-        return Attempt(
-            end,
-            0 if outcome.converged else math.inf,
-            [outcome],
-            system.flow.copy(),
-            None,
-            system.held.copy(),
-            self._expelled(),
-        )
-
-    @np.errstate(over="ignore", invalid="ignore")  # a wild iterate is caught by its norm
-    def attempt(self, start: Trial, flow: Array, slope: Array, share: float, leeway: float) -> Attempt:
-        """Try a step over `share` of the phase. `flow` and `slope` are those at its start."""
-        system = self.system
-        dt = share * self.duration
-        moves = self.system.site.moves
-        middle, end = system.blank(start), system.blank(start)
-        middle.done, end.done = start.done + GAMMA * share, start.done + share
-        middle.x += GAMMA * share * slope
-        stage = Stage(start, start, GAMMA * dt, GAMMA * dt, self.first + middle.done * self.change)
-        outcomes = [solve_stage(system, stage, middle, self._measure(middle, leeway))]
-        if not outcomes[0].converged:
-            return Attempt(end, math.inf, outcomes)
-        middle_flow = system.flow.copy()
-
-        end.x += (middle.x - start.x) / GAMMA
-        target = self.first + end.done * self.change + (1 - GAMMA) * dt * middle_flow
-        measure = self._measure(end, leeway)
-        outcomes.append(solve_stage(system, Stage(start, middle, (1 - GAMMA) * dt, GAMMA * dt, target), end, measure))
-        if not outcomes[1].converged:
-            return Attempt(end, math.inf, outcomes)
-        end_flow, expelled = system.flow.copy(), self._expelled()
-        unbalanced = system.held - dt * ((1 - GAMMA) * middle_flow + GAMMA * end_flow)
-
-        # The flow's error follows from its curvature in time, and the laws' from taking the step again in one part.
-        # The matrix turns both into errors of the unknowns, and damps what the scheme damps.
-        defect = (2 / 3) * dt * ((1 - GAMMA) * flow - middle_flow + GAMMA * end_flow)
-        if system.creeps:
-            forces = system.held[:moves].copy()
-            if not system.evaluate(system.blank(end), start, dt, start):
-                return Attempt(end, math.inf, outcomes)
-            defect[:moves] = _TWO_PART_ERROR * (forces - system.held[:moves])
-        try:
-            error = measure(system.linear.solve(defect[system.free], 0.5)) if defect.any() else 0.0
-        except Singular:
-            error = math.inf
-        return Attempt(end, error, outcomes, end_flow, (end.x - middle.x) / ((1 - GAMMA) * share), unbalanced, expelled)
+_MAX_REJECTIONS = 25  # in a row
+ACCEPTED, NO_EQUILIBRIUM, IMPOSSIBLE_STRAIN, TOO_MANY_STEPS = range(4)
 
 
 @compiled
-def _error_size(
-    change: Any, free: Any, x: Any, stage_start: Any, least_movement: float, least_pressure: float
-) -> float:
-    """The largest change of a displacement, or the root-mean-square change of pressure, against their sizes at x."""
-    moves = len(stage_start)
-    since, overall, pressure = 0.0, 0.0, least_pressure
-    for i in range(moves):
-        since = max(since, abs(x[i] - stage_start[i]))
-        overall = max(overall, abs(x[i]))
+def _water_figures(held: Array, unbalanced: Array, free: Indices, x: Array, moves: int) -> tuple[float, float, float]:
+    """The water expelled in a step, that which flow does not account for, and the largest excess pressure."""
+    expelled, lost, peak = 0.0, 0.0, 0.0
     for i in range(moves, len(x)):
-        pressure = max(pressure, abs(x[i]))
-    moved, squares, count, check = 0.0, 0.0, 1e-300, 0.0
-    for k in range(len(free)):
-        check += change[k]
-        if free[k] < moves:
-            moved = max(moved, abs(change[k]))
-        else:
-            squares, count = squares + change[k] ** 2, count + 1
-    if not abs(check) < math.inf:
-        return math.inf
-    return max(moved / max(since + 0.25 * overall, least_movement), math.sqrt(squares / count) / pressure)
+        expelled, peak = expelled + held[i], max(peak, abs(x[i]))
+    for i in free:
+        lost += unbalanced[i] if i >= moves else 0.0
+    return abs(expelled), lost, peak
+
+
+@portable_methods
+class Stepper(NamedTuple):
+    """Steps through one phase, whose progress runs from 0 to 1. A sudden phase has a duration of 0."""
+
+    newton: Newton
+    duration: float
+    first: Array  # the forces at the phase's start
+    change: Array  # and their change over it
+    loading: bool  # whether it adds or takes off stress
+    costly: bool  # whether a new step size costs new factors
+    step_limit: int
+
+    flow: Array  # at the start of the step
+    slope: Array  # of the unknowns, against the share of the phase
+
+    # The step that was last tried
+    middle: Trial
+    end: Trial
+    whole: Trial  # its end again, with the laws taken there in one part
+    middle_flow: Array
+    end_flow: Array
+    end_held: Array
+    work: Array
+
+    def attempt(self, progress: Any, share: float, leeway: float) -> float:
+        """Try a step over `share` of the phase. Returns its error in tolerances: infinite if Newton's method fails."""
+        newton, equations, middle, end = self.newton, self.newton.equations, self.middle, self.end
+        start, dt = equations.start, share * self.duration
+        for stage in range(2):
+            if stage == 0:
+                trial, previous, part, done = middle, start, GAMMA, progress.done + GAMMA * share
+                combine(middle.x, 1.0, start.x, GAMMA * share, self.slope)
+            else:
+                trial, previous, part, done = end, middle, 1 - GAMMA, progress.done + share
+                combine(end.x, 1.0, middle.x, -1.0, start.x)
+                combine(end.x, 1.0, start.x, 1 / GAMMA, end.x)
+            combine(newton.target, 1.0, self.first, done, self.change)
+            if stage == 1:
+                combine(newton.target, 1.0, newton.target, (1 - GAMMA) * dt, self.middle_flow)
+            advance = Advance(part * dt, part * share, done)
+            converged, iterations = newton.solve_stage(trial, previous, advance, GAMMA * dt, leeway)
+            progress.iterations += iterations
+            if not converged:
+                return math.inf
+            copy(self.end_flow if stage else self.middle_flow, equations.flow)
+        copy(self.end_held, equations.held)
+        return self._error(Advance(dt, share, progress.done + share)) / leeway
+
+    def _error(self, advance: Advance) -> float:
+        """The flow's error follows from its curvature in time, and the laws' from taking the step again in one part.
+
+        The matrix turns both into errors of the unknowns, and damps what the scheme damps.
+        """
+        newton, equations, defect = self.newton, self.newton.equations, self.work
+        combine(defect, 1 - GAMMA, self.flow, GAMMA, self.end_flow)
+        combine(defect, (2 / 3) * advance.dt, defect, -(2 / 3) * advance.dt, self.middle_flow)
+        if equations.creeps:
+            copy(self.whole.x, self.end.x)
+            if not equations.evaluate(self.whole, equations.start, advance):
+                return math.inf
+            moves = len(newton.scales.stage_start)
+            combine(defect[:moves], _TWO_PART_ERROR, self.end_held, -_TWO_PART_ERROR, equations.held)
+        if not take(newton.base, defect, equations.free):
+            return 0.0
+        if not equations.linear.solve(newton.base, 0.5, newton.correction):
+            return math.inf
+        return error_size(newton.correction, equations.free, self.end.x, newton.scales)
+
+    def commit(self, progress: Any, share: float) -> int:
+        """Accept the step that was last tried, unless the outcome says why not."""
+        equations, dt = self.newton.equations, share * self.duration
+        if progress.steps >= self.step_limit:
+            return TOO_MANY_STEPS
+        if not equations.accept(self.end):
+            return IMPOSSIBLE_STRAIN
+        progress.steps += 1
+        copy(self.flow, self.end_flow)
+        if share:
+            combine(self.slope, 1.0, self.end.x, -1.0, self.middle.x)
+            combine(self.slope, 1 / ((1 - GAMMA) * share), self.slope, 0.0, self.slope)
+        if equations.consolidates:
+            combine(self.work, 1 - GAMMA, self.middle_flow, GAMMA, self.end_flow)
+            combine(self.work, 1.0, self.end_held, -dt, self.work)
+            moves = len(self.newton.scales.stage_start)
+            expelled, lost, peak = _water_figures(self.end_held, self.work, equations.free, self.end.x, moves)
+            progress.water_expelled += expelled
+            progress.water_lost += lost
+            progress.peak_pressure = max(progress.peak_pressure, peak)
+        return ACCEPTED
+
+    def _step(self, progress: Any, stop: float) -> int:
+        """Take one step towards a stop, cutting it until it converges within the tolerance."""
+        for rejections in range(_MAX_REJECTIONS):
+            share, lands = step_size.towards(stop, progress)
+            error = self.attempt(progress, share, step_size.leeway(stop, progress.done + share, self.loading))
+            if error <= 1:
+                outcome = self.commit(progress, share)
+                if outcome == ACCEPTED:
+                    progress.done = stop if lands else progress.done + share
+                    progress.share = step_size.after_success(progress, share, error, rejections > 0, self.costly)
+                return outcome
+            progress.rejected += 1
+            progress.share = step_size.after_rejection(share, error)
+            if progress.share < 1e-9 * progress.done:
+                break
+        return NO_EQUILIBRIUM
+
+    def march(self, progress: Any, stop: float, done: Array, x: Array) -> tuple[int, int]:
+        """Step towards a stop, with a row of `done` and `x` for each step. Returns the rows filled and the outcome."""
+        for count in range(len(done)):
+            outcome = self._step(progress, stop)
+            if outcome != ACCEPTED:
+                return count, outcome
+            done[count] = progress.done
+            copy(x[count], self.end.x)
+            if progress.done == stop:
+                return count + 1, ACCEPTED
+        return len(done), ACCEPTED
+
+
+@compiled
+def _march_compiled(stepper: Stepper, progress: Array, stop: float, done: Array, x: Array) -> tuple[int, int]:
+    return stepper.march(progress[0], stop, done, x)
+
+
+@np.errstate(over="ignore", invalid="ignore")  # a wild iterate is caught by its norm
+def march(stepper: Stepper, progress: Progress, stop: float, done: Array, x: Array) -> tuple[int, int]:
+    if len(stepper.newton.equations.geometry.axes) > 1:
+        return stepper.march(progress, stop, done, x)
+    with progress.as_record() as record:
+        return _march_compiled(stepper, record, stop, done, x)
+
+
+def open_drains(stepper: Stepper, progress: Progress, drained: Indices) -> int:
+    """Let the pressure at drained boundaries fall to zero, in no time."""
+    newton, end, equations = stepper.newton, stepper.end, stepper.newton.equations
+    end.x[:], newton.target[:] = equations.start.x, stepper.first
+    end.x[drained] = 0
+    if not newton.solve_stage(end, equations.start, Advance(0.0, 0.0, progress.done), 0.0, 1.0)[0]:
+        return NO_EQUILIBRIUM
+    stepper.end_held[:], stepper.end_flow[:] = equations.held, equations.flow
+    return stepper.commit(progress, 0.0)
+
+
+def new_stepper(
+    equations: Equations,
+    scales: Scales,
+    duration: float,
+    arrays: dict[str, Array],
+    *,
+    loading: bool,
+    costly: bool,
+    step_limit: int,
+) -> Stepper:
+    """`arrays` has the `first` and `last` forces, and the `flow` and `slope`, which the stepper keeps up to date."""
+    trials = [Trial(np.empty_like(equations.start.x), np.empty_like(equations.start.states)) for _ in range(3)]
+    middle_flow, end_flow, end_held, work = np.zeros((4, len(equations.held)))
+    return Stepper(
+        new_newton(equations, scales), float(duration), arrays["first"], arrays["last"] - arrays["first"], loading,
+        costly, step_limit, arrays["flow"], arrays["slope"], trials[0], trials[1], trials[2], middle_flow, end_flow,
+        end_held, work,
+    )  # fmt: skip

@@ -1,10 +1,9 @@
-"""Where soil consolidates, how readily water leaves it, and the buoyancy of soil that sinks."""
+"""Where soil consolidates, and how readily water leaves it."""
 
 import math
 
 import numpy as np
 
-from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import Mask
 from fem.model.schema import Drains
 from fem.solver.ground import Ground
@@ -58,38 +57,3 @@ def flow_coefficients(ground: Ground, stage: int) -> Array:
             )
     weight = site.water_weight or 1
     return np.column_stack([across / weight, upward / weight, radial / weight, clogging])
-
-
-def _share_below(depths: Array) -> Array:
-    """The share of each line or triangle in which a linear function, given at its corners, is positive."""
-    ordered = np.sort(depths, axis=1)
-    low, middle, high = ordered[:, 0], ordered[:, -2], ordered[:, -1]
-    with np.errstate(all="ignore"):
-        if depths.shape[1] == 2:
-            part = high / (high - low)
-        else:
-            part = np.where(
-                middle <= 0, high**2 / ((high - middle) * (high - low)), 1 - low**2 / ((high - low) * (middle - low))
-            )
-    return np.where(low >= 0, 1, np.where(high <= 0, 0, part))
-
-
-def lost_weight(ground: Ground, x: Array, actions: Actions) -> Array:
-    """The unit weight that each element has lost by sinking below the table, at the displacements x."""
-    site, mesh = ground.site, ground.site.mesh
-    corners = mesh.nodes[: mesh.corner_count]
-    depths = actions.table_at(corners[:, 0]) - corners[:, 1]
-    sunk = ground.sunk - x[site.node_dofs[: mesh.corner_count, -1]]
-    return site.water_weight * (_share_below((depths + sunk)[mesh.corners]) - _share_below(depths[mesh.corners]))
-
-
-def inherit_sinking(ground: Ground, before: Mask, now: Mask) -> None:
-    """A new lift is laid on ground that has already settled, so it starts that much lower against the table."""
-    site, mesh = ground.site, ground.site.mesh
-    facets, _, normals = mesh.exposed(before)
-    surface = np.unique(mesh.facets[facets[normals[:, 1] > LEVEL], : mesh.dimension])
-    new = np.setdiff1d(mesh.corners[now], mesh.corners[before])
-    if len(surface) and len(new):
-        surface = surface[np.argsort(mesh.nodes[surface, 0])]
-        sunk = ground.sunk[surface] - ground.x[site.node_dofs[surface, -1]]
-        ground.sunk[new] = np.interp(mesh.nodes[new, 0], mesh.nodes[surface, 0], sunk)

@@ -93,10 +93,9 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
     ended = 0.0
     trace = [[0.0, *np.where(schedule.present(-1)[probes.elements], 0.0, np.nan)]]
     for moment in analysis.run():
-        finished = schedule.finished(moment.phase, moment.done)
-        trace.append([moment.time, *np.where(finished[probes.elements], probes.movement(ground)[:, 1], np.nan)])
+        trace += np.column_stack([analysis.trail.time, probes.along(analysis, moment)[0]]).tolist()
         if moment.ends_stage and schedule.phases[moment.phase].stage == stage:
-            reference = ground.moved() * finished[:, None, None]
+            reference = ground.moved() * schedule.finished(moment.phase, moment.done)[:, None, None]
             ended = moment.time
     after = ground.moved() - reference
     present = schedule.present(len(schedule.phases) - 1)

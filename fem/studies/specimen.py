@@ -81,8 +81,9 @@ class Saturated(Forward):
         curves = [list[tuple[float, float]]() for _ in test._steps]
         for moment in analysis.run():
             if moment.phase % 2 or moment.done == 1:
-                clock = moment.done * spec.stages[moment.phase].duration
-                curves[moment.phase // 2].append((clock, top.movement(analysis.ground)[0, 1] / path))
+                clock = analysis.trail.done * spec.stages[moment.phase].duration
+                steps = list(zip(clock, top.along(analysis, moment)[0][:, 0] / path, strict=True))
+                curves[moment.phase // 2] += steps if moment.phase % 2 else steps[-1:]
         strain = np.empty(len(test.time))
         for step, curve in zip(test._steps, curves, strict=True):
             clock, values = np.array(curve).T

@@ -55,17 +55,17 @@ def _test(
     stress = kernel.read(states, "stress")
     volume = strains[:, :3].sum(axis=1)
     vertical = strains[:, len(start) // 3]
-    beyond = impossible_strain(material, vertical, volume)
+    beyond = (np.abs(vertical) > 1) | (volume > voids(material))
     if beyond.any():
         cause = f"the strain passes 100 %, or the void ratio 0, by {times[beyond.argmax()]:.6g} d"
         raise AnalysisError(f"{cause}: the law '{material.law}' does not hold that far.")
     return ElementTest(times[rows], stress[rows, 1], vertical[rows], stress[rows, 0], volume[rows], np.zeros(len(rows)))
 
 
-def impossible_strain(material: Material, strain: Array, volume: Array) -> Array:
-    """Where a strain is past 100 %, or would leave a void ratio below zero."""
+def voids(material: Material) -> float:
+    """The volume strain that would leave a void ratio of zero; 1 for a law that follows none."""
     e0 = material._void_ratio() if material._law.tracks_void_ratio else None
-    return (np.abs(strain) > 1) | (volume > (e0 / (1 + e0) if e0 else 1))
+    return e0 / (1 + e0) if e0 else 1.0
 
 
 def oedometer(material: Material, times: ArrayLike, stress: Any, *, initial_stress: float = 0.0) -> ElementTest:

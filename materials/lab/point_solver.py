@@ -1,17 +1,15 @@
 """The compiled loops behind `driver.drive`. Importing this file imports numba."""
 
+import functools
 import math
 from typing import Any
 
 import numpy as np
-from numba.extending import register_jitable
 
-from materials.symbolic.calls import call_update
-
-helper = register_jitable(error_model="numpy")
+from materials.symbolic.jit import call_update, compiled, portable
 
 
-@helper
+@portable
 def _eliminate(system: Any, x: Any) -> None:
     """Solve a few linear equations, whose right-hand side is the last column, by Gauss-Jordan with row swaps."""
     n = len(x)
@@ -29,7 +27,7 @@ def _eliminate(system: Any, x: Any) -> None:
         x[i] = system[i, n] / system[i, i]
 
 
-@helper
+@portable
 def _reach(update: Any, constants: Any, control: Any, target: Any, dt: float, old: Any, new: Any, work: Any) -> bool:
     """Find by damped Newton the strain increment, guessed in `work`, at which the control meets its target."""
     change, stress, tangent, hint, system, move = work
@@ -60,7 +58,7 @@ def _reach(update: Any, constants: Any, control: Any, target: Any, dt: float, ol
     return False
 
 
-@helper
+@portable
 def _gap(a: Any, b: Any, floor: float) -> float:
     gap, size = 0.0, floor
     for i in range(len(a)):
@@ -68,12 +66,13 @@ def _gap(a: Any, b: Any, floor: float) -> float:
     return gap / size
 
 
-@helper
+@portable
 def _copy(source: Any, target: Any) -> None:
     for i in range(len(source)):
         target[i] = source[i]
 
 
+@functools.partial(compiled, allocates=True)
 def follow(
     update: Any,
     constants: Any,

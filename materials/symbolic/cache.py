@@ -10,7 +10,6 @@ import os
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -49,37 +48,6 @@ def folder() -> Path:
             os.utime(copy, ns=(file.stat().st_atime_ns, file.stat().st_mtime_ns))
     log.info("The cache folder %s is read-only, so what this run compiles is not kept. Set CREEPFEM_CACHE.", root)
     return scratch
-
-
-def _jit(function: Callable[..., Any], signature: Any) -> Any:
-    import numba
-
-    with _LOCK:
-        previous = numba.config.CACHE_DIR
-        numba.config.CACHE_DIR = str(folder() / "solver")
-        try:
-            return numba.njit(signature, cache=True, nogil=True, error_model="numpy", fastmath={"contract"})(function)
-        finally:
-            numba.config.CACHE_DIR = previous
-
-
-def compiled(function: Callable[..., Any], signature: Any = None) -> Callable[..., Any]:
-    """Compile a function with numba on its first call, and keep the result in the cache folder."""
-    ready: list[Any] = []
-
-    def call(*arguments: Any) -> Any:
-        if ready:
-            return ready[0](*arguments)
-        try:
-            result = (dispatcher := _jit(function, signature))(*arguments)
-        except Exception:  # damaged machine code can raise anything; a real fault will raise again
-            for stale in folder().glob(f"solver/*/*.{function.__qualname__}-*"):
-                stale.unlink(missing_ok=True)
-            result = (dispatcher := _jit(function, signature))(*arguments)
-        ready.append(dispatcher)
-        return result
-
-    return call
 
 
 def digest(*parts: str | bytes) -> str:

@@ -1,0 +1,137 @@
+"""Loops compiled by numba and kept in the cache folder, and what they may call. Importing this file imports numba.
+
+Compiled code counts no references, which would cost a column more than its arithmetic. So it makes no array but
+`scratch`, and returns only numbers.
+"""
+
+import functools
+import inspect
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils, event
+
+from materials.symbolic import cache
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+_LOCK = threading.RLock()
+_METHODS: set[str] = set()
+
+
+class _Announcer(event.Listener):
+    def on_start(self, _: Any) -> None:
+        _announce()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+@functools.cache
+def _announce() -> None:
+    logging.getLogger("creepfem").info("Compiling the solver. This happens once.")
+
+
+@functools.cache
+def _cache_folder(package: Path) -> Path:
+    """Named after every file that a function may draw on. numba would notice a change only in the function's own."""
+    sources = [Path(__file__), *sorted(package.glob("*.py"))]
+    return cache.folder() / "solver" / cache.digest(*(file.read_bytes() for file in sources))
+
+
+def _first_call(function: Callable[..., Any], allocates: bool, arguments: tuple[Any, ...]) -> Any:
+    """The function, compiled or loaded for these arguments."""
+    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+
+    def prepare() -> Any:
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS | {"_nrt": allocates})(function)
+        finally:
+            numba.config.CACHE_DIR = previous
+        dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return dispatcher
+
+    with _LOCK, event.install_listener("numba:compile", _Announcer()):
+        try:
+            return prepare()
+        except Exception:  # damaged machine code can raise anything; a real fault will raise again
+            for stale in folder.glob(f"*/*.{function.__qualname__}-*"):
+                stale.unlink(missing_ok=True)
+            return prepare()
+
+
+def _implemented_by(function: Callable[..., Any]) -> Callable[..., Any]:
+    return functools.wraps(function)(lambda *_: function)
+
+
+def compiled(function: Function, *, allocates: bool = False) -> Function:
+    """A function that always runs as machine code. One that `allocates` may make arrays."""
+    ready: list[Any] = []
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        if not ready:
+            ready.append(_first_call(function, allocates, arguments))
+        return ready[0](*arguments)
+
+    extending.overload(call, jit_options=_OPTIONS)(_implemented_by(function))
+    return cast(Function, call)
+
+
+def portable(function: Function) -> Function:
+    """A function that runs as Python when Python calls it, and as machine code when compiled code does."""
+    extending.overload(function, jit_options=_OPTIONS)(_implemented_by(function))
+    return function
+
+
+def portable_methods(kind: Any) -> Any:
+    """Make the methods of a named tuple `portable`, or leave them `compiled`. No two such classes may share a name."""
+    for name, method in vars(kind).items():
+        if inspect.isfunction(method) and method.__module__ == kind.__module__ and not name.startswith("__"):
+            assert name not in _METHODS
+            _METHODS.add(name)
+            implementation = _implemented_by(inspect.unwrap(method))
+            extending.overload_method(types.BaseNamedTuple, name, jit_options=_OPTIONS)(implementation)
+    return kind
+
+
+@extending.intrinsic
+def scratch(context: Any, shape: Any) -> Any:
+    """A vector or matrix of at most 256 numbers on the caller's stack, where the compiler knows nothing else writes."""
+    kind = types.Array(types.float64, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        sizes = cgutils.unpack_tuple(builder, values[0]) if kind.ndim > 1 else list(values)
+        item = context.get_constant(types.intp, 8)
+        array, data = context.make_array(kind)(context, builder), cgutils.alloca_once(builder, ir.DoubleType(), 256)
+        strides = [*(builder.mul(size, item) for size in sizes[1:]), item]
+        context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=item, meminfo=None)
+        return array._getvalue()
+
+    return kind(shape), emit
+
+
+@extending.intrinsic
+def call_update(
+    context: Any, address: Any, constants: Any, count: Any, dt: Any, strain: Any, old: Any, new: Any, stress: Any,
+    tangent: Any, hints: Any,
+) -> Any:  # fmt: skip
+    """Run the kernel's `update` at this address on the first `count` rows of contiguous arrays."""
+    kinds = types.intp, constants, types.int64, types.float64, strain, old, new, stress, tangent, hints
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        arguments = [
+            context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
+            for kind, value in zip(kinds[1:], values[1:], strict=True)
+        ]
+        function = ir.FunctionType(ir.IntType(64), [argument.type for argument in arguments])
+        return builder.call(builder.inttoptr(values[0], function.as_pointer()), arguments)
+
+    return types.int64(*kinds), emit

@@ -29,7 +29,7 @@ def timed(command: list, **environment: str) -> tuple[float, float, str]:
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
         text=True,
-        env=os.environ | environment,
+        env=os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment,  # a warm cache includes bytecode
     )
     out = process.stdout.read()
     _, status, usage = os.wait4(process.pid, 0)

@@ -35,6 +35,7 @@ def _settings() -> dict[Any, Any]:
         "axes.axisbelow": True,
         "axes.titlelocation": "left",
         "axes.titlesize": 10,
+        "axes.titley": 1.0,  # or each title would search for its height, which takes a tenth of the drawing time
         "axes.formatter.useoffset": False,
         "grid.color": "#e4e4e4",
         "legend.frameon": False,

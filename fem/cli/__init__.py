@@ -50,7 +50,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    sys.setswitchinterval(2e-4)  # so that a background import cannot keep the solver waiting
     previous = signal.signal(signal.SIGTERM, _interrupt)
     try:
         function, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)

@@ -1,7 +1,6 @@
 """Checks that soil rests on something."""
 
 import numpy as np
-from scipy import sparse
 
 from fem.mesh.boundaries import LEVEL, upright_faces
 from fem.mesh.mesh import Indices, Mask, Mesh
@@ -73,6 +72,7 @@ def doubtful_sides(mesh: Mesh, kinds: Indices, defaulted: Mask) -> list[str]:
 
 def bodies(mesh: Mesh, present: Mask) -> Indices:
     """A label for each element, shared by those that are joined along edges."""
+    from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
     pairs = mesh.facet_elements[np.append(present, False)[mesh.facet_elements].all(axis=1)]

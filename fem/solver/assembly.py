@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from fem.mesh.mesh import Indices
 from materials.kernel import Array
-from materials.symbolic.jit import compiled, portable, scratch
+from materials.symbolic.jit import add_multiple, compiled, portable, scratch
 
 SATURATED, ACROSS, UPWARD, DRAINS, CLOGGING, LUMPING = SOIL_COLUMNS = range(6)
 """Whether it consolidates; permeability over the water's unit weight, across and up; the drains' share of flow per
@@ -18,7 +18,7 @@ kPa, likewise; the fall of ln(permeability) with volume strain; and the complian
 class Geometry(NamedTuple):
     """The `Elements` that are present."""
 
-    axes: tuple[int, ...]  # its length is part of its type, so the compiler knows the loops' sizes and unrolls them
+    moves: tuple[int, ...]  # the places of displacements in `dofs`. As a tuple, it tells the compiler the loops' sizes
     dofs: Indices  # an element's displacements and then its pressures; unsigned, which spares a check at each use
     B: Array
     weights: Array
@@ -29,7 +29,7 @@ class Geometry(NamedTuple):
 @portable
 def _sizes(geometry: Geometry) -> tuple[int, int, int, int]:
     """The numbers of strain components, of normal ones, of an element's displacements, and of its corners."""
-    return (1, 1, 3, 2) if len(geometry.axes) == 1 else (4, 3, 12, 3)
+    return (1, 1, 3, 2) if len(geometry.moves) == 3 else (4, 3, 12, 3)
 
 
 @compiled
@@ -87,8 +87,7 @@ def balance(
                     outflow[c] += open_ * (seepage + soil[e, DRAINS] * linear[q, c] * now[moves + c])
             for i in range(components):
                 total = w * (stress[e, q, i] + (pressure if i < normal else 0.0))
-                for a in range(moves):
-                    force[a] += B[e, q, i, a] * total
+                add_multiple(force, total, B[e, q, i], geometry.moves)
         for a in range(moves + corners):
             held[dofs[e, a]] += force[a]
         for c in range(corners):
@@ -124,16 +123,12 @@ def matrix(
                 for j in range(i):
                     symmetric &= abs(tangent[e, q, i, j] - tangent[e, q, j, i]) <= 1e-9 * tangent[e, q, 0, 0]
                 for b in range(moves):
-                    total = 0.0
-                    for j in range(components):
-                        total += tangent[e, q, i, j] * B[e, q, j, b]
-                    DB[i, b] = w * total
+                    DB[i, b] = 0.0
+                for j in range(components):
+                    add_multiple(DB[i], w * tangent[e, q, i, j], B[e, q, j], geometry.moves)
             for a in range(moves):
-                for b in range(moves):
-                    total = local[a, b]
-                    for i in range(components):
-                        total += B[e, q, i, a] * DB[i, b]
-                    local[a, b] = total
+                for i in range(components):
+                    add_multiple(local[a], B[e, q, i, a], DB[i], geometry.moves)
             if not soil[e, SATURATED]:
                 continue
             volume = squeezed[e, q]
@@ -188,7 +183,7 @@ def remember(tangent: Array, soil: Array, old_tangent: Array, old_lumping: Array
 @compiled
 def lump(geometry: Geometry, tangent: Array, shares: Array, soil: Array) -> None:
     """Lump these shares of each element's storage, by its vertical compliance."""
-    vertical, points = len(geometry.axes) - 1, tangent.shape[1]
+    vertical, points = min(_sizes(geometry)[0] - 1, 1), tangent.shape[1]
     for e in range(len(soil)):
         stiffness = 0.0
         for q in range(points):

@@ -7,11 +7,25 @@ from typing import Any
 
 import numpy as np
 
+from fem.mesh.mesh import Indices
 from fem.solver import pardiso
 from materials.kernel import Array
+from materials.symbolic.jit import compiled
 
 log = logging.getLogger("creepfem")
 _MAX_ITERATIONS = 12
+
+
+@compiled
+def _scale(values: Array, indptr: Indices, indices: Indices, scaling: Array, upper: bool, scaled: Array) -> int:
+    """Scale the rows and columns of a CSR matrix, or of its `upper` triangle. Returns the number of entries."""
+    count = 0
+    for row in range(len(scaling)):
+        for slot in range(indptr[row], indptr[row + 1]):
+            if indices[slot] >= row or not upper:
+                scaled[count] = scaling[indices[slot]] * values[slot] * scaling[row]
+                count += 1
+    return count
 
 
 class SuperLU:
@@ -47,6 +61,7 @@ class SparseSolver:
     def __init__(self, matrix: Any, scaling: Array) -> None:
         """The caller changes both in place."""
         self.matrix, self._scaling = matrix, scaling
+        self._scaled = np.empty(matrix.nnz)
         self._direct: pardiso.Pardiso | SuperLU | None = None
         self._factored = False  # whether there are factors worth trying
         self._fresh = False  # whether they are those of the matrix as it is
@@ -101,10 +116,8 @@ class SparseSolver:
     def _factor(self) -> None:
         assert self._direct
         matrix, scaling = self.matrix, self._scaling
-        values = scaling.take(matrix.indices)
-        values *= matrix.data
-        values *= np.repeat(scaling, np.diff(matrix.indptr))
-        self._direct.factor(values)
+        count = _scale(matrix.data, matrix.indptr, matrix.indices, scaling, self._direct.symmetric, self._scaled)
+        self._direct.factor(self._scaled[:count])
         self._factored = self._fresh = True
         self._factor_scaling, self._factor_dt, self._extra = scaling.copy(), self._dt, 0
 

@@ -50,11 +50,10 @@ class Pardiso:
     def __init__(self, matrix: Any, symmetric: bool) -> None:
         self.symmetric, self._kind = symmetric, -2 if symmetric else 1
         indptr, indices, count = matrix.indptr, matrix.indices, matrix.shape[0]
-        self._taken: Any = slice(None)
         if symmetric:  # it wants the upper triangle
-            self._taken = indices >= np.repeat(np.arange(count, dtype=np.int32), np.diff(indptr))
-            indptr = np.append(0, np.cumsum(np.add.reduceat(self._taken, indptr[:-1], dtype=int)))
-            indices = indices[self._taken]
+            upper = indices >= np.repeat(np.arange(count, dtype=np.int32), np.diff(indptr))
+            indptr = np.append(0, np.cumsum(np.add.reduceat(upper, indptr[:-1], dtype=int)))
+            indices = indices[upper]
         self._arrays = (
             np.empty(len(indices)),
             indptr.astype(np.int32),
@@ -77,7 +76,8 @@ class Pardiso:
         return x
 
     def factor(self, values: Array) -> None:
-        self._arrays[0][:] = values[self._taken]
+        """Of a symmetric matrix, give the upper triangle alone."""
+        self._arrays[0][:] = values
         if not self._analysed:
             self._run(_ANALYSE, np.zeros(1))
             self._analysed = True

@@ -10,6 +10,7 @@ import numpy as np
 
 from fem.mesh.mesh import Indices
 from fem.solver import step_size
+from fem.solver.band import BandSolver
 from fem.solver.equations import Advance, Equations, Trial
 from fem.solver.newton import Newton, Scales, error_size, new_newton
 from fem.solver.progress import Progress
@@ -161,7 +162,7 @@ def _march_compiled(stepper: Stepper, progress: Array, stop: float, done: Array,
 
 @np.errstate(over="ignore", invalid="ignore")  # a wild iterate is caught by its norm
 def march(stepper: Stepper, progress: Progress, stop: float, done: Array, x: Array) -> tuple[int, int]:
-    if len(stepper.newton.equations.geometry.axes) > 1:
+    if not isinstance(stepper.newton.equations.linear, BandSolver):
         return stepper.march(progress, stop, done, x)
     with progress.as_record() as record:
         return _march_compiled(stepper, record, stop, done, x)

@@ -48,7 +48,7 @@ class System:
         strain, tangent = np.zeros((count, points, n)), np.zeros((count, points, n, n))
         self.equations = Equations(
             geometry=assembly.Geometry(
-                tuple(range(site.mesh.dimension)), *map(np.ascontiguousarray, (*parts, whole.gradients[chosen]))
+                tuple(range(whole.strain.shape[-1])), *map(np.ascontiguousarray, (*parts, whole.gradients[chosen]))
             ),
             soil=soil,
             laws=serial_laws(groups, points) if site.spec.is_column else ThreadedLaws(groups),

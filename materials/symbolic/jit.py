@@ -119,6 +119,26 @@ def scratch(context: Any, shape: Any) -> Any:
 
 
 @extending.intrinsic
+def add_multiple(context: Any, out: Any, factor: Any, x: Any, places: Any) -> Any:
+    """out[:n] += factor x[:n] for a tuple of n places, in vector instructions, which numba gives no loop so short."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        vector = ir.VectorType(ir.DoubleType(), len(places))
+        target, source = (
+            builder.bitcast(context.make_array(kind)(context, builder, value).data, vector.as_pointer())
+            for kind, value in ((out, values[0]), (x, values[2]))
+        )
+        factors = vector(None)
+        for k in range(len(places)):
+            factors = builder.insert_element(factors, values[1], ir.IntType(32)(k))
+        product = builder.fmul(factors, builder.load(source, align=8), flags=["contract"])
+        builder.store(builder.fadd(builder.load(target, align=8), product, flags=["contract"]), target, align=8)
+        return context.get_dummy_value()
+
+    return types.void(out, types.float64, x, places), emit
+
+
+@extending.intrinsic
 def call_update(
     context: Any, address: Any, constants: Any, count: Any, dt: Any, strain: Any, old: Any, new: Any, stress: Any,
     tangent: Any, hints: Any,

@@ -2,6 +2,7 @@
 
 import functools
 import os
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -25,6 +26,22 @@ def thread_count() -> int:
 def _pool(process: int) -> ThreadPoolExecutor:
     """One pool a process, because threads do not survive a fork."""
     return ThreadPoolExecutor(thread_name_prefix="creepfem")
+
+
+def in_threads(work: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
+    """The result of each job. This thread and others take them in turn."""
+    waiting, results = iter(enumerate(jobs)), [None] * len(jobs)
+
+    def take() -> None:
+        for k, job in waiting:
+            results[k] = work(job)
+
+    others = [_pool(os.getpid()).submit(take) for _ in range(min(thread_count(), len(jobs)) - 1)]
+    take()
+    for other in others:
+        if not other.cancel():
+            other.result()
+    return results
 
 
 class Kernel:
@@ -73,8 +90,7 @@ class Kernel:
             failed = self.code.update(self.constants, dt, *(array[part] for array in arrays))
             return failed + part.start if failed >= 0 else -1
 
-        others = [_pool(os.getpid()).submit(share, k) for k in range(1, threads)]
-        return max([share(0), *(other.result() for other in others)])
+        return max(in_threads(share, range(threads)))
 
     def update(self, strain: Array, old: Array, dt: float) -> tuple[Array, Array, Array, bool]:
         """Stress, tangent, new state, and whether every point has a solution."""

@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from helpers import CLAY, case, final, run
-from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import Delaunay
 
-from fem.solver import pardiso
+from fem.solver import multifrontal
 from fem.solver.band import band_layout
-from fem.solver.linear import SparseSolver, SuperLU
+from fem.solver.multifrontal import Multifrontal
+from fem.solver.pattern import sparse_layout
 
 
 def coarse_strip(soil=None):
@@ -24,27 +26,76 @@ def test_superlu_gives_the_default_solvers_answer(soil, monkeypatch):
     assert final(run(coarse_strip(soil)), "centre") == pytest.approx(default, rel=5e-4)
 
 
-@pytest.mark.skipif(not pardiso.library(), reason="MKL is not built for this machine")
-def test_a_wrong_answer_from_pardiso_is_caught(monkeypatch):
+def test_a_wrong_answer_from_the_factors_is_caught(monkeypatch):
     default, random = final(run(coarse_strip()), "centre"), np.random.default_rng(0)
-    monkeypatch.setattr(pardiso.Pardiso, "solve", lambda _, rhs: random.normal(size=len(rhs)))
+    monkeypatch.setattr(Multifrontal, "solve", lambda _, rhs: random.normal(size=len(rhs)))
     assert final(run(coarse_strip()), "centre") == pytest.approx(default, rel=5e-4)
 
 
+def random_system(points, symmetric, holes=0.0, seed=0):
+    """Two displacements and a pressure at the corners of random triangles. Some are fixed, and some tied together."""
+    random = np.random.default_rng(seed)
+    places = random.random((points, 2)) ** 2 * [5, 1]
+    corners = Delaunay(places).simplices.astype(np.int64)
+    corners = corners[random.random(len(corners)) >= holes]
+    dofs = np.hstack([corners, corners + points, corners + 2 * points])
+    dofs[dofs < points // 20] = 0
+    used = np.unique(dofs)
+    used = used[random.random(len(used)) > 0.1]
+    row_of = np.full(3 * points, -1, dtype=np.int32)
+    row_of[used] = np.arange(len(used))
+    solver, slots, values = sparse_layout(places[corners].mean(axis=1), corners, row_of[dofs], np.ones(len(used)))
+    blocks = random.normal(size=(len(dofs), 9, 9))
+    np.add.at(values, slots, blocks + symmetric * blocks.transpose(0, 2, 1) + np.diag([15] * 6 + [-15] * 3))
+    return solver, random.normal(size=len(used))
+
+
+@pytest.mark.parametrize("symmetric", [True, False])
+@pytest.mark.parametrize(("points", "holes"), [(3, 0), (9, 0), (60, 0.7), (300, 0.3), (1500, 0)])
+def test_the_factors_agree_with_superlu_and_give_the_same_bits_on_any_threads(points, holes, symmetric, monkeypatch):
+    monkeypatch.setattr(multifrontal, "_WORK_PER_THREAD", 1)
+    for seed in range(3):
+        solver, rhs = random_system(points, symmetric, holes, seed)
+        answers = []
+        for threads in "125":
+            monkeypatch.setenv("CREEPFEM_THREADS", threads)
+            direct = Multifrontal(solver.matrix, solver._tree, symmetric)
+            direct._storage.factors[:] = direct._storage.leftovers[:] = np.nan
+            direct.factor(None)
+            answers.append(direct.solve(rhs))
+        assert answers[0] == pytest.approx(spsolve(solver.matrix, rhs), abs=1e-12)
+        assert (answers[0] == answers[1]).all() and (answers[0] == answers[2]).all()
+
+
+def test_the_factors_grow_as_n_log_n():
+    """George's bound for nested dissection. A band would grow as n^1.5: eight times for each fourfold."""
+    solvers = [random_system(points, True)[0] for points in (2000, 8000)]
+    small, large = (Multifrontal(solver.matrix, solver._tree, True)._storage.factors.size for solver in solvers)
+    assert large / small < 5.5
+
+
 def test_old_factors_serve_a_nearby_matrix_and_a_singular_one_is_refused(monkeypatch):
-    monkeypatch.setenv("CREEPFEM_SOLVER", "superlu")
-    factored, factor = [], SuperLU.factor
-    monkeypatch.setattr(SuperLU, "factor", lambda self, values: (factored.append(1), factor(self, values)))
-    matrix = sparse.diags_array([-1.0, 3.0, -1.2], offsets=[-1, 0, 1], shape=(50, 50)).tocsr()
-    solver, rhs, x = SparseSolver(matrix, np.ones(50)), np.arange(50.0), np.empty(50)
+    factored, factor = [], Multifrontal.factor
+    monkeypatch.setattr(Multifrontal, "factor", lambda self, scaling: (factored.append(1), factor(self, scaling)))
+    solver, rhs = random_system(40, symmetric=False)
+    matrix, x = solver.matrix, np.empty(len(rhs))
     for _ in range(2):
-        matrix.data *= np.random.default_rng(0).uniform(0.99, 1.01, matrix.nnz)
+        matrix.data *= np.random.default_rng(0).uniform(0.999, 1.001, matrix.nnz)
         solver.matrix_changed(False, 1.0)
-        assert solver.solve(rhs, 1e-10, x) and matrix @ x == pytest.approx(rhs, abs=1e-7)
+        assert solver.solve(rhs, 1e-10, x) and matrix @ x == pytest.approx(rhs, abs=1e-8)
     assert len(factored) == 1
-    matrix.data[:2] = 0
+    matrix.data[: matrix.indptr[1]] = 0
     solver.matrix_changed(False, 1.0)
-    assert not solver.solve(rhs + 1, 1e-10, x)
+    assert not solver.solve(rhs, 1e-10, x)
+
+
+def test_a_zero_pivot_hands_over_to_pivoting():
+    solver, rhs = random_system(40, symmetric=True)
+    matrix, first, x = solver.matrix, solver._tree.unknowns[0], np.empty(len(rhs))
+    matrix[first, first] = 0
+    solver.matrix_changed(True, 1.0)
+    assert solver.solve(rhs, 1e-10, x) and matrix @ x == pytest.approx(rhs, abs=1e-8)
+    assert solver._direct.pivoting
 
 
 @pytest.mark.parametrize("count", [1, 3, 40])

@@ -7,25 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from fem.mesh.mesh import Indices
-from fem.solver import pardiso
+from fem.solver.dissection import Tree
+from fem.solver.multifrontal import Multifrontal
 from materials.kernel import Array
-from materials.symbolic.jit import compiled
 
 log = logging.getLogger("creepfem")
 _MAX_ITERATIONS = 12
-
-
-@compiled
-def _scale(values: Array, indptr: Indices, indices: Indices, scaling: Array, upper: bool, scaled: Array) -> int:
-    """Scale the rows and columns of a CSR matrix, or of its `upper` triangle. Returns the number of entries."""
-    count = 0
-    for row in range(len(scaling)):
-        for slot in range(indptr[row], indptr[row + 1]):
-            if indices[slot] >= row or not upper:
-                scaled[count] = scaling[indices[slot]] * values[slot] * scaling[row]
-                count += 1
-    return count
 
 
 class SuperLU:
@@ -38,13 +25,15 @@ class SuperLU:
     def __init__(self, matrix: Any, pivoting: bool) -> None:
         self._matrix, self.pivoting = matrix, pivoting
 
-    def factor(self, values: Array) -> None:
+    def factor(self, scaling: Array) -> None:
+        """Factor the matrix as it now is. Its rows and columns are scaled, so that pivots can be compared."""
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
+        matrix, self._scaling, self._factors = self._matrix, scaling.copy(), None
+        values = matrix.data * scaling.take(matrix.indices) * np.repeat(scaling, np.diff(matrix.indptr))
+        transposed = csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
         quick = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
-        transposed = csc_array((values, self._matrix.indices, self._matrix.indptr), shape=self._matrix.shape)
-        self._factors = None
         try:
             self._factors = splu(transposed, **({} if self.pivoting else quick))
         except RuntimeError as error:
@@ -52,17 +41,16 @@ class SuperLU:
 
     def solve(self, rhs: Array) -> Array:
         assert self._factors
-        return self._factors.solve(rhs, trans="T")
+        return self._scaling * self._factors.solve(self._scaling * rhs, trans="T")
 
 
 class SparseSolver:
-    """Every answer's residual is checked. If fresh factors fail, SuperLU takes over, and then with pivoting."""
+    """Every answer's residual is checked. If fresh factors fail, SuperLU takes over, with pivoting."""
 
-    def __init__(self, matrix: Any, scaling: Array) -> None:
-        """The caller changes both in place."""
-        self.matrix, self._scaling = matrix, scaling
-        self._scaled = np.empty(matrix.nnz)
-        self._direct: pardiso.Pardiso | SuperLU | None = None
+    def __init__(self, matrix: Any, scaling: Array, tree: Tree) -> None:
+        """The caller changes the matrix and its scaling in place."""
+        self.matrix, self._scaling, self._tree = matrix, scaling, tree
+        self._direct: Multifrontal | SuperLU | None = None
         self._factored = False  # whether there are factors worth trying
         self._fresh = False  # whether they are those of the matrix as it is
         self._forgotten = False
@@ -71,7 +59,7 @@ class SparseSolver:
 
     def _suits(self, symmetric: bool) -> bool:
         """Whether the direct solver in hand is the one that a fresh start would choose, or since then has served."""
-        if isinstance(self._direct, pardiso.Pardiso) and self._direct.symmetric == symmetric:
+        if isinstance(self._direct, Multifrontal) and self._direct.symmetric == symmetric:
             return True
         return self._direct is not None and not self._direct.symmetric and not self._forgotten
 
@@ -79,8 +67,10 @@ class SparseSolver:
         """Take note that the matrix's values have changed. They are for a flow over this time."""
         self._fresh, self._dt = False, dt
         if not self._suits(symmetric):
-            fast = os.environ.get("CREEPFEM_SOLVER", "").lower() != "superlu" and pardiso.library()
-            self._direct = pardiso.Pardiso(self.matrix, symmetric) if fast else SuperLU(self.matrix, pivoting=False)
+            if os.environ.get("CREEPFEM_SOLVER", "").lower() == "superlu":
+                self._direct = SuperLU(self.matrix, pivoting=False)
+            else:
+                self._direct = Multifrontal(self.matrix, self._tree, symmetric)
             self._factored = False
         assert self._direct
         if max(dt, self._factor_dt) > self._direct.reach * min(dt, self._factor_dt):
@@ -111,15 +101,13 @@ class SparseSolver:
             failed, self._factored, self._fresh = self._direct, False, False
             if not np.isfinite(self.matrix.data).all() or (isinstance(failed, SuperLU) and failed.pivoting):
                 return False
-            self._direct = SuperLU(self.matrix, pivoting=isinstance(failed, SuperLU))
+            self._direct = SuperLU(self.matrix, pivoting=True)
 
     def _factor(self) -> None:
         assert self._direct
-        matrix, scaling = self.matrix, self._scaling
-        count = _scale(matrix.data, matrix.indptr, matrix.indices, scaling, self._direct.symmetric, self._scaled)
-        self._direct.factor(self._scaled[:count])
+        self._direct.factor(self._scaling)
         self._factored = self._fresh = True
-        self._factor_scaling, self._factor_dt, self._extra = scaling.copy(), self._dt, 0
+        self._factor_dt, self._extra = self._dt, 0
 
     def _iterate(self, rhs: Array, tolerance: float, budget: float, x: Array) -> bool:
         """GMRES in its conjugate-residual form. Gives up as soon as its pace shows that it would go over the budget.
@@ -127,12 +115,12 @@ class SparseSolver:
         SciPy's gmres cannot stop that way, and applies the preconditioner once more than it needs.
         """
         assert self._direct
-        scaling, then = self._scaling, self._factor_scaling
+        scaling = self._scaling
         x[:], residual = 0, rhs * scaling
         first = math.sqrt(_dot(residual, residual))
         pairs: list[tuple[Array, Array]] = []
         for count in range(1, _MAX_ITERATIONS + 1):
-            direction = then * self._direct.solve(residual * (then / scaling))
+            direction = self._direct.solve(residual / scaling)
             image = scaling * (self.matrix @ direction)
             for earlier, earlier_image in pairs:
                 overlap = _dot(image, earlier_image)

@@ -6,6 +6,7 @@ import numpy as np
 
 from fem.mesh.mesh import Indices, Mask
 from fem.solver.band import band_layout
+from fem.solver.dissection import dissect
 from fem.solver.linear import SparseSolver
 from fem.solver.site import Site
 from materials.kernel import Array
@@ -27,7 +28,8 @@ def _find_slots(rows: Indices, indptr: Indices, indices: Indices, slots: Indices
                 slots[e, a, b] = slot
 
 
-def _sparse_layout(rows: Indices, scaling: Array) -> tuple[SparseSolver, Indices, Array]:
+def sparse_layout(centres: Array, nodes: Indices, rows: Indices, scaling: Array) -> tuple[SparseSolver, Indices, Array]:
+    """A solver, the slots of each element's entries, and the values."""
     from scipy import sparse
 
     count = len(scaling)
@@ -41,7 +43,7 @@ def _sparse_layout(rows: Indices, scaling: Array) -> tuple[SparseSolver, Indices
     values = np.zeros(len(indices) + 1)
     matrix = sparse.csr_array((values[:-1], indices, indptr), shape=(count, count))
     matrix.data = values[:-1]  # the constructor may have copied it
-    return SparseSolver(matrix, scaling), slots, values
+    return SparseSolver(matrix, scaling, dissect(centres, nodes, rows, indptr, indices)), slots, values
 
 
 class Pattern:
@@ -62,8 +64,12 @@ class Pattern:
         row_of[self.free] = np.arange(count)
         rows = row_of[dofs]
         self.scaling = np.ones(count)  # makes the matrix's diagonal 1 or -1
-        layout: Any = band_layout if site.spec.is_column else _sparse_layout
-        self.linear, slots, self.values = layout(rows, self.scaling)
+        self.linear: Any
+        self.linear, slots, self.values = (
+            band_layout(rows, self.scaling)
+            if site.spec.is_column
+            else sparse_layout(site.mesh.centres[present], site.mesh.elements[present], rows, self.scaling)
+        )
         self.slots = slots.astype(np.uint32, copy=False)
         self.diagonal = np.empty(count, dtype=np.uint32)
         self.diagonal[rows[rows >= 0]] = np.einsum("eaa->ea", self.slots)[rows >= 0]

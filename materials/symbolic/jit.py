@@ -45,14 +45,14 @@ def _cache_folder(package: Path) -> Path:
     return cache.folder() / "solver" / cache.digest(*(file.read_bytes() for file in sources))
 
 
-def _first_call(function: Callable[..., Any], allocates: bool, arguments: tuple[Any, ...]) -> Any:
+def _first_call(function: Callable[..., Any], options: dict[str, Any], arguments: tuple[Any, ...]) -> Any:
     """The function, compiled or loaded for these arguments."""
     folder = _cache_folder(Path(inspect.getfile(function)).parent)
 
     def prepare() -> Any:
         previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            dispatcher = numba.njit(cache=True, nogil=True, **_OPTIONS | {"_nrt": allocates})(function)
+            dispatcher = numba.njit(cache=True, nogil=True, **options)(function)
         finally:
             numba.config.CACHE_DIR = previous
         dispatcher.compile(tuple(map(numba.typeof, arguments)))
@@ -73,15 +73,16 @@ def _implemented_by(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def compiled(function: Function, *, allocates: bool = False) -> Function:
     """A function that always runs as machine code. One that `allocates` may make arrays."""
+    options = _OPTIONS | {"_nrt": allocates}
     ready: list[Any] = []
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if not ready:
-            ready.append(_first_call(function, allocates, arguments))
+            ready.append(_first_call(function, options, arguments))
         return ready[0](*arguments)
 
-    extending.overload(call, jit_options=_OPTIONS)(_implemented_by(function))
+    extending.overload(call, jit_options=options)(_implemented_by(function))
     return cast(Function, call)
 
 
@@ -102,40 +103,67 @@ def portable_methods(kind: Any) -> Any:
     return kind
 
 
+def _array_type(shape: Any) -> Any:
+    return types.Array(types.float64, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C")
+
+
+def _array_at(context: Any, builder: Any, kind: Any, data: Any, shape: Any) -> Any:
+    sizes = cgutils.unpack_tuple(builder, shape) if kind.ndim > 1 else [shape]
+    strides = [context.get_constant(types.intp, 8)]
+    for size in sizes[:0:-1]:
+        strides.insert(0, builder.mul(size, strides[0]))
+    array = context.make_array(kind)(context, builder)
+    context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=strides[-1], meminfo=None)
+    return array._getvalue()
+
+
 @extending.intrinsic
 def scratch(context: Any, shape: Any) -> Any:
-    """A vector or matrix of at most 256 numbers on the caller's stack, where the compiler knows nothing else writes."""
-    kind = types.Array(types.float64, len(shape) if isinstance(shape, types.BaseTuple) else 1, "C")
+    """An array of at most 256 numbers on the caller's stack, where the compiler knows that nothing else writes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        sizes = cgutils.unpack_tuple(builder, values[0]) if kind.ndim > 1 else list(values)
-        item = context.get_constant(types.intp, 8)
-        array, data = context.make_array(kind)(context, builder), cgutils.alloca_once(builder, ir.DoubleType(), 256)
-        strides = [*(builder.mul(size, item) for size in sizes[1:]), item]
-        context.populate_array(array, data=data, shape=sizes, strides=strides, itemsize=item, meminfo=None)
-        return array._getvalue()
+        data = cgutils.alloca_once(builder, ir.ArrayType(ir.DoubleType(), 256))
+        first = builder.bitcast(data, ir.DoubleType().as_pointer())
+        return _array_at(context, builder, signature.return_type, first, values[0])
 
-    return kind(shape), emit
+    return _array_type(shape)(shape), emit
+
+
+@extending.intrinsic
+def shaped(context: Any, vector: Any, shape: Any, start: Any) -> Any:
+    """A vector from `start` on, seen as an array of this shape. Unlike a slice, it is not checked or clipped."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = builder.gep(context.make_array(vector)(context, builder, values[0]).data, [values[2]])
+        return _array_at(context, builder, signature.return_type, data, values[1])
+
+    return _array_type(shape)(vector, shape, types.intp), emit
 
 
 @extending.intrinsic
 def add_multiple(context: Any, out: Any, factor: Any, x: Any, places: Any) -> Any:
-    """out[:n] += factor x[:n] for a tuple of n places, in vector instructions, which numba gives no loop so short."""
+    """out[:n] += factor x[:n] for a tuple of n places, in vector instructions, which numba gives no loop so short.
+
+    The factor is a number, or an array like x.
+    """
+    vector = ir.VectorType(ir.DoubleType(), len(places))
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        vector = ir.VectorType(ir.DoubleType(), len(places))
-        target, source = (
-            builder.bitcast(context.make_array(kind)(context, builder, value).data, vector.as_pointer())
-            for kind, value in ((out, values[0]), (x, values[2]))
-        )
-        factors = vector(None)
-        for k in range(len(places)):
-            factors = builder.insert_element(factors, values[1], ir.IntType(32)(k))
-        product = builder.fmul(factors, builder.load(source, align=8), flags=["contract"])
-        builder.store(builder.fadd(builder.load(target, align=8), product, flags=["contract"]), target, align=8)
+        def start(k: int) -> Any:
+            array = context.make_array(signature.args[k])(context, builder, values[k])
+            return builder.bitcast(array.data, vector.as_pointer())
+
+        if isinstance(factor, types.Array):
+            factors = builder.load(start(1), align=8)
+        else:
+            factors = vector(None)
+            for k in range(len(places)):
+                factors = builder.insert_element(factors, values[1], ir.IntType(32)(k))
+        product = builder.fmul(factors, builder.load(start(2), align=8), flags=["contract"])
+        builder.store(builder.fadd(builder.load(start(0), align=8), product, flags=["contract"]), start(0), align=8)
         return context.get_dummy_value()
 
-    return types.void(out, types.float64, x, places), emit
+    return types.void(out, factor if isinstance(factor, types.Array) else types.float64, x, places), emit
 
 
 @extending.intrinsic

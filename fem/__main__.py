@@ -12,7 +12,9 @@ def script() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the solver's cores
     sys.setswitchinterval(2e-4)  # so that a background import cannot keep the solver waiting
     from fem.cli import main
+    from fem.results.painters import allow_forking
 
+    allow_forking()
     status = main()
     gc.freeze()
     sys.exit(status)

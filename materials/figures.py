@@ -51,10 +51,11 @@ class Picture:
     svg: bytes | None  # made when no installed font has every letter, so that a browser can supply one
 
 
-def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str] | None = None) -> Picture | None:
+def draw(
+    make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str] | None = None, quiet: bool = False
+) -> Picture | None:
     """Make a figure in the shared style, unless `make` returns None, and write it to `path` if there is one."""
-    while _PRELOADING:
-        _PRELOADING.pop().join()
+    finish_preloading()
     import matplotlib
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
@@ -65,7 +66,8 @@ def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str]
         png, svg = io.BytesIO(), io.BytesIO()
         FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # `savefig` would draw it twice
         if any("missing from font" in str(warning.message) for warning in caught):
-            _mention_font()
+            if not quiet:
+                mention_font()
             figure.savefig(svg, format="svg", metadata={"Date": None})
         if path and Path(path).suffix.lower() == ".png":
             Path(path).write_bytes(png.getvalue())
@@ -75,7 +77,7 @@ def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str]
 
 
 @functools.cache
-def _mention_font() -> None:
+def mention_font() -> None:
     logging.getLogger("creepfem").info("No installed font has every letter of your names, so PNG files show boxes.")
 
 
@@ -92,6 +94,11 @@ def preload() -> None:
     if "matplotlib.figure" not in sys.modules and not _PRELOADING:
         _PRELOADING.append(threading.Thread(target=_warm_up))
         _PRELOADING[-1].start()
+
+
+def finish_preloading() -> None:
+    while _PRELOADING:
+        _PRELOADING.pop().join()
 
 
 def new_figure(width: float, height: float) -> Any:

@@ -54,7 +54,7 @@ def interrupt_after(share):
 @pytest.mark.parametrize("share", [0.3, 0.55, 0.97])
 def test_a_resumed_run_writes_the_same_files(tmp_path, monkeypatch, share, caplog):
     monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
-    monkeypatch.setattr("fem.results.result.draw", lambda *_, **__: None)
+    monkeypatch.setattr("fem.results.result.draw_files", lambda _: {})
     model = site_with_everything()
     fem.run(model, tmp_path / "whole")
     with pytest.raises(KeyboardInterrupt):

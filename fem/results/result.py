@@ -15,13 +15,13 @@ from fem.results.design_plots import borehole_figure, design_figure
 from fem.results.fields import Snapshot, make_frame
 from fem.results.film import Film
 from fem.results.folder import OutputFolder, write_csv, write_json
+from fem.results.painters import draw_files
 from fem.results.paraview import Series
 from fem.results.recorder import HISTORY_COLUMNS, Recorder
 from fem.results.report.run_report import run_report
 from fem.results.section_plots import section_figure
 from fem.solver.site import Site
 from materials.errors import InputError, suggest
-from materials.figures import draw
 from materials.kernel import Array
 
 
@@ -124,10 +124,9 @@ class Result:
             )
             write_csv(draft / "boreholes.csv", ("time_d", "borehole", *PROFILE_COLUMNS), rows)
         unwanted = set() if spec.output.boreholes or (report and spec.water) else {"boreholes"}
-        pictures = {
-            name: None if name in unwanted else draw(make, path=draft / f"{name}.png")
-            for name, make in self._figures().items()
-        }
+        figures = self._figures()
+        drawn = draw_files({draft / f"{name}.png": make for name, make in figures.items() if name not in unwanted})
+        pictures = {name: drawn.get(draft / f"{name}.png") for name in figures}
         if report:
             run_report(spec, self.summary, pictures, written.film).write(draft)
         written.series.folder = folder.publish(complete=self.summary["status"] == "complete")

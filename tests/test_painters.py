@@ -1,0 +1,45 @@
+"""Pictures drawn by copies of the process."""
+
+import os
+import sys
+
+import pytest
+
+from fem.results import painters
+from materials.figures import new_figure
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
+
+
+@pytest.fixture(autouse=True)
+def forking(monkeypatch):
+    monkeypatch.setattr(painters, "_own_process", True)
+    monkeypatch.setenv("CREEPFEM_THREADS", "4")
+
+
+def titled(title):
+    figure = new_figure(2, 1)
+    figure.suptitle(title)
+    return figure
+
+
+def test_the_pictures_are_those_that_one_process_draws(tmp_path, monkeypatch):
+    parent, unknown_letter = os.getpid(), "\U00013000"
+    makers = [
+        lambda: titled("plain"),
+        lambda: titled(unknown_letter),
+        lambda: None,
+        lambda: titled("its painter dies") if os.getpid() == parent else os._exit(9),
+    ]
+    jobs = {tmp_path / f"{k}.png": make for k, make in enumerate(makers)}
+    together = painters.draw_files(jobs)
+    monkeypatch.setattr(painters, "_own_process", False)
+    assert together == painters.draw_files(jobs)
+    assert together[tmp_path / "2.png"] is None and together[tmp_path / "3.png"].png
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_painters_error_reaches_the_caller(tmp_path, failing):
+    jobs = {tmp_path / f"{k}.png": lambda k=k: titled(str(1 / (k - failing))) for k in range(2)}
+    with pytest.raises(ZeroDivisionError):
+        painters.draw_files(jobs)

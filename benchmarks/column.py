@@ -1,5 +1,6 @@
 """`clay_surcharge` in process, against the cheapest SciPy BDF method-of-lines solution that is as accurate."""
 
+import functools
 import itertools
 
 import numpy as np
@@ -8,6 +9,9 @@ from scipy import sparse
 from scipy.integrate import solve_ivp
 
 import fem
+from fem.mesh.build import build_mesh
+from fem.solver.analysis import Analysis
+from fem.solver.site import Site
 
 KAPPA = 0.06 / 2.6 / np.log(10)
 MU = 0.024 / 2.6 / np.log(10)
@@ -42,22 +46,34 @@ def method_of_lines(cells: int, tolerance: float) -> dict:
     return found
 
 
+def cheapest_bdf(error: float) -> tuple[int, float, float]:
+    """The cells and tolerance of the fastest setting that is within this error, and its own error."""
+    good = []
+    for cells, tolerance in itertools.product((60, 80, 100, 120, 160, 240), (1e-2, 3e-3, 1e-3, 3e-4)):
+        seconds, found = best_of(3, functools.partial(method_of_lines, cells, tolerance))
+        miss = worst_miss("clay_surcharge", lambda time, _, quantity, f=found: f[time, quantity])
+        good += [(seconds, cells, tolerance, miss)] * bool(miss <= error)
+    return min(good)[1:]
+
+
+def steps_alone(site: Site) -> None:
+    for _ in Analysis(site).run():
+        pass
+
+
+@np.errstate(all="ignore")
 def main() -> None:
     model = fem.Model(**case("clay_surcharge"))
-    ours, result = best_of(7, lambda: fem.run(model))
-    rows = [dict(zip(result.history, row, strict=True)) for row in zip(*result.history.values(), strict=True)]
+    history = fem.run(model).history
+    rows = [dict(zip(history, row, strict=True)) for row in zip(*history.values(), strict=True)]
     error = worst_miss("clay_surcharge", history_value(rows))
-    print(f"creepfem: {1000 * ours:.0f} ms, worst error {error:.3f} of the tolerance")
-    for cells, tolerance in itertools.product((40, 80, 160, 320), (1e-3, 3e-4, 1e-4)):
-        with np.errstate(all="ignore"):
-            found = method_of_lines(cells, tolerance)
-            miss = worst_miss("clay_surcharge", lambda time, _, quantity, f=found: f[time, quantity])
-            if miss <= error:
-                theirs = best_of(3, lambda n=cells, t=tolerance: method_of_lines(n, t))[0]
-                print(f"BDF, {cells} cells, rtol {tolerance:g}: {1000 * theirs:.0f} ms, worst error {miss:.3f}")
-                print(f"creepfem is {theirs / ours:.1f} times faster")
-                return
-    print("No BDF setting that was tried is as accurate.")
+    cells, tolerance, miss = cheapest_bdf(error)
+    site = Site(model._spec, build_mesh(model._spec))
+    works = (lambda: method_of_lines(cells, tolerance), lambda: fem.run(model), lambda: steps_alone(site))
+    theirs, ours, alone = np.median([[best_of(3, work)[0] for work in works] for _ in range(9)], axis=0)
+    print(f"BDF, {cells} cells, rtol {tolerance:g}: {1000 * theirs:.0f} ms, worst error {miss:.3f} of the tolerance")
+    print(f"fem.run: {1000 * ours:.1f} ms, worst error {error:.3f}: {theirs / ours:.1f} times faster")
+    print(f"its analysis alone, with no mesh or results to make: {1000 * alone:.1f} ms: {theirs / alone:.1f} times")
 
 
 if __name__ == "__main__":

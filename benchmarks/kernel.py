@@ -63,19 +63,21 @@ def main() -> None:
     kernel = material._kernel(4)
     state = kernel.at_rest(np.outer(random.uniform(20, 50, POINTS), [0.5, 1, 0.5, 0]))
     strain = [0, 2e-3, 0, 0] + 2e-4 * random.normal(size=(POINTS, 4))
-    times = {}
-    for threads in "12":
-        os.environ["CREEPFEM_THREADS"] = threads
-        times[threads], ours = best_of(5, lambda: kernel.update(strain, state, 1.0))
     update = numpy_update(material)
+
+    def on_threads(count: int) -> tuple:
+        os.environ["CREEPFEM_THREADS"] = str(count)
+        return kernel.update(strain, state, 1.0)
+
     with np.errstate(all="ignore"):
-        slow, theirs = best_of(2, lambda: update(strain, state, 1.0))
+        works = (lambda: on_threads(1), lambda: on_threads(2), lambda: update(strain, state, 1.0))
+        one, two, slow = np.median([[best_of(2, work)[0] for work in works] for _ in range(5)], axis=0)
+        ours, theirs = on_threads(2), update(strain, state, 1.0)
     assert np.allclose(ours[0], theirs[0], atol=1e-6) and np.allclose(ours[1], theirs[1], atol=1)
     print(
-        f"compiled {times['1'] / POINTS * 1e6:.2f} us a point, numpy {slow / POINTS * 1e6:.2f}: "
-        f"{slow / times['1']:.1f} times faster"
+        f"compiled {one / POINTS * 1e6:.2f} us a point, numpy {slow / POINTS * 1e6:.2f}: {slow / one:.1f} times faster"
     )
-    print(f"a second thread: {times['1'] / times['2']:.2f} times more")
+    print(f"a second thread: {one / two:.2f} times more")
 
 
 if __name__ == "__main__":

@@ -1,33 +1,63 @@
 """Where the time of a command-line run goes, for the sections that peers.py times."""
 
-import pstats
+import collections
+import json
+import pkgutil
+import sys
 import tempfile
+import time
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from common import ROOT, case, command, timed
 
+from fem.__main__ import script, suit_process
+
 PARTS = {
-    "linear solver": [("linear.py", "solve")],
-    "laws and forces": [("system.py", "evaluate")],
-    "assembly": [("system.py", "linearise")],
-    "pictures and report": [("result.py", "_publish")],
+    "linear solver": ("fem.solver.linear:SparseSolver", "solve"),
+    "laws and forces": ("fem.solver.equations:Equations", "evaluate"),
+    "assembly": ("fem.solver.equations:Equations", "linearise"),
+    "pictures and report": ("fem.results.result:Result", "_publish"),
 }
+
+
+def run_with_clocks() -> None:
+    """The command line, with a clock on each part. A profiler would slow the Python parts more than the others."""
+    spent: dict[str, float] = collections.defaultdict(float)
+
+    def clocked(part: str, method: Callable) -> Callable:
+        def call(*arguments: Any) -> Any:
+            start, result = time.perf_counter(), method(*arguments)
+            spent[part] += time.perf_counter() - start
+            return result
+
+        return call
+
+    suit_process()
+    for part, (owner, name) in PARTS.items():
+        setattr(kind := pkgutil.resolve_name(owner), name, clocked(part, getattr(kind, name)))
+    try:
+        script()
+    finally:
+        print(json.dumps(spent))
 
 
 def split(name: str, tables: dict) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        python, *rest = command(tables, Path(scratch))
-        timed([python, *rest])
-        timed([python, "-m", "cProfile", "-o", Path(scratch, "profile"), *rest])
-        profile = pstats.Stats(str(Path(scratch, "profile")))
-    spent = {(Path(file).name, function): row[3] for (file, _, function), row in profile.stats.items()}
-    shares = {part: sum(spent.get(key, 0) for key in keys) / profile.total_tt for part, keys in PARTS.items()}
-    shares["the rest"] = 1 - sum(shares.values())
-    print(f"{name}: " + ", ".join(f"{part} {share:.0%}" for part, share in shares.items()), flush=True)
+        python, _, _, *rest = command(tables, Path(scratch))
+        timed([python, __file__, *rest])
+        total, _, out = timed([python, __file__, *rest])
+    spent = json.loads(out.splitlines()[-1])
+    spent["the rest"] = total - sum(spent.values())
+    shares = ", ".join(f"{part} {seconds / total:.0%}" for part, seconds in spent.items())
+    print(f"{name}, {total:.1f} s: {shares}", flush=True)
 
 
 if __name__ == "__main__":
+    if sys.argv[1:]:
+        run_with_clocks()
     split("strip", case("strip") | {"mesh": {"size": 0.3125}})
     split("strip_shear_creep", case("strip_shear_creep"))
     split("valley", tomllib.loads((ROOT / "examples" / "valley_fill.toml").read_text()))

@@ -5,18 +5,21 @@ import os
 import sys
 
 
-def script() -> None:
-    # The libraries make a million objects that last to the end. Looking them over as they load, and again at exit,
-    # would take a second.
+def suit_process() -> None:
+    """Call this before the libraries load. Looking over their objects for garbage would take half a second."""
     gc.set_threshold(200_000, 5, 5)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the solver's cores
     sys.setswitchinterval(2e-4)  # so that a background import cannot keep the solver waiting
+
+
+def script() -> None:
+    suit_process()
     from fem.cli import main
     from fem.results.painters import allow_forking
 
     allow_forking()
     status = main()
-    gc.freeze()
+    gc.freeze()  # or the interpreter would look them all over as it ends
     sys.exit(status)
 
 

@@ -94,7 +94,7 @@ class Kernel:
 
     def update(self, strain: Array, old: Array, dt: float) -> tuple[Array, Array, Array, bool]:
         """Stress, tangent, new state, and whether every point has a solution."""
-        strain = np.array(strain, dtype=float, order="C").reshape(len(old), self.size)
+        strain = np.ascontiguousarray(strain, dtype=float).reshape(len(old), self.size)
         new = np.empty(old.shape)
         stress = np.empty(strain.shape)
         tangent = np.empty((len(old), self.size, self.size))

@@ -10,6 +10,7 @@ import materials
 # Each part may import only those before it.
 ORDER = [
     "materials",
+    "fem.version",
     "fem.model",
     "fem.mesh",
     "fem.solver",

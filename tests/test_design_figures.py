@@ -7,6 +7,7 @@ import pytest
 from helpers import CLAY, ELASTIC, EXAMPLES, box, case, final, run, section, value
 
 import fem
+from fem.results.report.run_report import answers
 
 
 def test_surface_profile_gradient_and_rate():
@@ -111,3 +112,13 @@ def test_examples_run_and_balance(name, monkeypatch):
     assert summary["surface_after_construction"]["largest_settlement_m"] > 0.01
     balance = summary["accuracy"]
     assert balance["vertical_reaction_kn"] == pytest.approx(balance["weight_and_load_kn"], rel=1e-3)
+
+
+def test_heave_does_not_hide_settlement_elsewhere():
+    loads = [{"pressure": -60, "x": [0, 6]}, {"pressure": 20, "x": [14, 20]}]
+    stages = [{"name": "Works", "duration": 1}, {"name": "Later", "duration": 1, "load": loads}]
+    tables = section({"soil": box(0, 20, -3, 0)}, stages, ELASTIC, size=1.5, initial={"load": 100})
+    summary = run(tables, output={"after": "Works"}).summary
+    _, headline, detail = answers(summary)[0]
+    settles = float(detail.split("settles up to ")[1].split()[0])
+    assert float(headline.split()[0]) / settles == pytest.approx(-3, rel=0.05)

@@ -204,3 +204,9 @@ def test_a_dask_cluster_gives_the_same_result_with_a_worker_killed_midway(tmp_pa
 def test_bad_studies(uncertainty, options, message):
     with pytest.raises(fem.InputError, match=message):
         forecast(layer(uncertainty), **options)
+
+
+def test_a_gradient_limit_that_divides_by_zero_is_refused(tmp_path, capsys):
+    model = write_model(tmp_path, layer({"Eoed": LOGNORMAL}))
+    assert main(["forecast", str(model), "--out", str(tmp_path / "out"), "--gradient-limit", "1/0"]) == 2
+    assert "--gradient-limit: '1/0' divides by zero" in capsys.readouterr().err

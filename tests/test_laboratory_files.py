@@ -191,3 +191,9 @@ def test_ags_with_rows_out_of_order_and_blanks(tmp_path):
     (test,) = read(tmp_path, AGS, height=None, specimen="A1")
     assert (test.name, test.height, test.e0, test.reported_Ca) == ("A1 3.00 m", 0.019, 1, 0.004)
     assert np.array([test.stress, test.strain]) == pytest.approx(np.array([[50, 100, 200], [0.02, 0.049, 0.1]]))
+
+
+def test_ags_takes_an_initial_stress_and_warns_of_options_that_cannot_apply(tmp_path):
+    (plain,), (seated,) = read(tmp_path, AGS), read(tmp_path, AGS, initial_stress="12 kPa", zero="1 mm", load=[50])
+    assert (plain.initial_stress, plain.warnings, seated.initial_stress) == (0, (), 12)
+    assert "--load, --zero" in seated.warnings[0]

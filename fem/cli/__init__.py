@@ -4,19 +4,19 @@ import logging
 import signal
 import sys
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
 
 from fem.cli import analyse, examples, fitting, laws, studies
 from fem.cli.console import ConsoleLog
+from fem.version import version
 from materials.errors import AnalysisError, InputError
 
 app = App(
     name="creepfem",
     help="Settlement of fills and soft ground: consolidation with creep, by finite elements.",
-    version=lambda: version("creepfem"),
+    version=version,
     default_parameter=Parameter(negative=(), show_default=False),
 )
 for command in (

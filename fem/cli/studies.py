@@ -9,7 +9,7 @@ from cyclopts import Parameter
 import fem
 from fem.cli.console import default_folder, option, pairs, print_answers, print_sections, progress_bar
 from fem.cli.laws import Plugins, load_plugins
-from materials.errors import AnalysisError
+from materials.errors import AnalysisError, InputError
 
 Seed = Annotated[int, Parameter(help="The same seed gives the same result. By default, 0.")]
 Sampling = Annotated[Literal["sobol", "lhs", "random"], Parameter(help="By default, sobol.")]
@@ -23,7 +23,9 @@ Resume = Annotated[
 def _gradient(text: str) -> float:
     """A gradient may also be written 1/500 or 1:500."""
     rise, _, run = text.replace(":", "/").partition("/")
-    return option(rise, "", "--gradient-limit") / (option(run or "1", "", "--gradient-limit") or 1e-300)
+    if not (length := option(run or "1", "", "--gradient-limit")):
+        raise InputError(f"'{text}' divides by zero. Write it as 1/500 or 0.002.", place="--gradient-limit")
+    return option(rise, "", "--gradient-limit") / length
 
 
 def forecast(

@@ -1,6 +1,5 @@
 """The figures of summary.json."""
 
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from fem.results.surface import Surface
 from fem.solver.analysis import Analysis
 from fem.solver.buoyancy import lost_weight
 from fem.solver.loads import external_forces, hydrostatic, stress_forces
+from fem.version import version
 from materials.kernel import Array
 from materials.tensors import UNIT
 
@@ -100,7 +100,7 @@ def summarise(analysis: Analysis, recorder: Recorder, failure: str | None) -> di
     volume = float(site.elements.weights.sum())
     return {
         "format_version": FORMAT_VERSION,
-        "creepfem_version": version("creepfem"),
+        "creepfem_version": version(),
         "status": "failed" if failure else "complete",
         "failure": failure,
         "warnings": site.warnings + recorder.watch.warnings(moment) + _idle_warnings(points),

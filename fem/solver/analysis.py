@@ -138,7 +138,7 @@ class Analysis:
             progress.arrays,
             loading=applied > 0,
             costly=system.reuses_factors,
-            step_limit=site.spec.limits.steps,
+            step_limit=min(site.spec.limits.steps, 2**62),
         )
 
     def _run_phase(self, phase: Phase) -> Iterator[Moment]:

@@ -230,8 +230,8 @@ def _stack(first_half: list[int], runs: list[range], needs: list[int]) -> tuple[
 class Multifrontal:
     """Factors of matrices that share one pattern."""
 
-    cost = 8  # of factoring, in solves
-    reach = 1.35  # how far the time step may change before new factors are cheaper than old
+    cost = 10  # of factoring, in solves
+    reach = 1.7  # how far the time step may change before new factors are cheaper than old
 
     def __init__(self, matrix: Any, tree: Tree, symmetric: bool) -> None:
         self._matrix, self._tree, self.symmetric = matrix, tree, symmetric

@@ -52,8 +52,9 @@ def _factor(error: float) -> float:
 
 
 @portable
-def after_rejection(share: float, error: float) -> float:
-    return share * (max(0.1, min(0.9 * _factor(error), 0.7)) if error < math.inf else 0.25)
+def after_rejection(share: float, error: float, earlier: int) -> float:
+    """After two `earlier` cuts in vain the error is not falling with the step's cube, as at the start of a load."""
+    return share * (max(0.1, min(0.9 * _factor(error), 0.7 if earlier < 2 else 0.25)) if error < math.inf else 0.25)
 
 
 @portable

@@ -137,7 +137,7 @@ class Stepper(NamedTuple):
                     progress.share = step_size.after_success(progress, share, error, rejections > 0, self.costly)
                 return outcome
             progress.rejected += 1
-            progress.share = step_size.after_rejection(share, error)
+            progress.share = step_size.after_rejection(share, error, rejections)
             if progress.share < 1e-9 * progress.done:
                 break
         return NO_EQUILIBRIUM

@@ -1,7 +1,6 @@
 """The figures of forecast.json."""
 
 from dataclasses import dataclass
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from fem.studies.ensemble import Ensemble, chance, influence, spread
 from fem.studies.observational import asaoka, hyperbolic
 from fem.studies.observations import Observations
 from fem.studies.sample import Job
+from fem.version import version
 from materials.kernel import Array
 
 FORMAT_VERSION = 1
@@ -126,7 +126,7 @@ def summarise(
     weights = influence(study.after.values, np.nan_to_num(target))
     return {
         "format_version": FORMAT_VERSION,
-        "creepfem_version": version("creepfem"),
+        "creepfem_version": version(),
         **settings,
         "samples_in_bands": len(final),
         "rejected_draws": study.rejected,

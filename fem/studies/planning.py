@@ -6,7 +6,6 @@ import math
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from fem.studies.distributions import Prior
 from fem.studies.ensemble import check_sampling
 from fem.studies.sample import Job
 from fem.studies.workers import Store, Workers
+from fem.version import version
 from materials.errors import AnalysisError, InputError
 from materials.units import quantity
 
@@ -173,7 +173,7 @@ def _result(search: _Search, value: float | None) -> Plan:
         logging.getLogger("creepfem").warning("%s", warning)
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
-        "creepfem_version": version("creepfem"),
+        "creepfem_version": version(),
         "value": value,
         "settlement_m": None if value is None else search.tried[value],
         "vary": asked.vary,

@@ -1,6 +1,7 @@
 """Running a study's samples on local cores or a dask cluster, and keeping each finished one."""
 
 import contextlib
+import functools
 import io
 import logging
 import os
@@ -24,6 +25,12 @@ from materials.symbolic.cache import digest, package_digest
 FORMAT_VERSION = 1
 _BATCH_SECONDS = 0.5
 _WORTH_STARTING = 4.0  # seconds of work, below which workers cost more than they save
+
+
+@functools.cache
+def _code_digest() -> str:
+    """So that samples which another release finished are not mixed with this one's."""
+    return digest(package_digest(), *(file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py"))))
 
 
 class Store:
@@ -125,7 +132,7 @@ class Workers:
 
     def run(self, job: Job, model: str, samples: list[Soils], what: str) -> list[Outcome]:
         """The outcome of each sample. `model` is a digest of all that the job depends on."""
-        keys = [digest(model, package_digest(), job.times.tobytes(), repr((job.fields, soils))) for soils in samples]
+        keys = [digest(model, _code_digest(), job.times.tobytes(), repr((job.fields, soils))) for soils in samples]
         outcomes = [self._store.known.get(key) for key in keys]
         waiting = [k for k, outcome in enumerate(outcomes) if outcome is None]
         done = len(samples) - len(waiting)

@@ -199,6 +199,18 @@ def _test(found: Readings, given: _Given, name: str) -> LabTest:
         raise found.origins[0][0].error(str(error)) from None
 
 
+def _ags_test(test: LabTest, given: _Given, unused: dict[str, object]) -> LabTest:
+    """A specimen with the options that can apply to it, and a warning of any of those that cannot."""
+    ignored = ", ".join(name for name, value in unused.items() if value)
+    return replace(
+        test,
+        height=given.height or test.height,
+        initial_stress=given.initial_stress or 0.0,
+        notes=test.notes + ((f"initial stress {given.initial_stress:g} kPa",) if given.initial_stress else ()),
+        warnings=(f"Ignored, because an AGS file states its own oedometer readings: {ignored}.",) if ignored else (),
+    )
+
+
 def _specimens(found: list[Table], loads: list[float | None], movement: str | None, stem: str) -> dict[str, Readings]:
     """Sheets that each hold one load are the steps of one test. Otherwise each sheet is a test."""
     if loads and len(loads) != len(found):
@@ -262,10 +274,14 @@ def read_tests(
     if not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and re.search(
         r'^"?GROUP"?, ?"?[A-Z]{4}', text := decode(data, file), re.M
     ):
-        tests = [
-            replace(test, height=given.height or test.height)
-            for test in read_ags(text, file, given.step_time, given.e0)
-        ]
+        unused: dict[str, object] = {
+            "--load": load,
+            "--cell-pressure": cell_pressure,
+            "--zero": zero,
+            "--movement": movement,
+        }
+        unused |= {"--column": columns, "--unit": units, "--decimal": decimal}
+        tests = [_ags_test(test, given, unused) for test in read_ags(text, file, given.step_time, given.e0)]
     else:
         sheets = read_sheets(path)
         found = tables([sheet for sheet in sheets if sheet.name == specimen] or sheets, hints, file)

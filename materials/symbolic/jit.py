@@ -1,7 +1,7 @@
 """Loops compiled by numba and kept in the cache folder, and what they may call. Importing this file imports numba.
 
 Compiled code counts no references, which would cost a column more than its arithmetic. So it makes no array but
-`scratch`, and returns only numbers.
+`scratch`, and returns only numbers. numba cannot compile the := operator.
 """
 
 import functools
@@ -12,6 +12,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import filelock
 import numba
 from llvmlite import ir
 from numba import extending, types
@@ -26,11 +27,15 @@ _METHODS: set[str] = set()
 
 
 class _Announcer(event.Listener):
-    def on_start(self, _: Any) -> None:
-        _announce()
+    def on_start(self, happening: Any) -> None:
+        if happening.data["dispatcher"].py_func.__module__.startswith(("fem.", "materials.")):
+            _announce()
 
     def on_end(self, _: Any) -> None:
         pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 @functools.cache
@@ -45,26 +50,27 @@ def _cache_folder(package: Path) -> Path:
     return cache.folder() / "solver" / cache.digest(*(file.read_bytes() for file in sources))
 
 
-def _first_call(function: Callable[..., Any], options: dict[str, Any], arguments: tuple[Any, ...]) -> Any:
-    """The function, compiled or loaded for these arguments."""
-    folder = _cache_folder(Path(inspect.getfile(function)).parent)
+def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    folder, name = _cache_folder(Path(inspect.getfile(function)).parent), function.__qualname__
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+    try:
+        dispatcher = numba.njit(cache=True, nogil=True, **options)(function)
+    finally:
+        numba.config.CACHE_DIR = previous
+    load_or_compile = dispatcher.compile
 
-    def prepare() -> Any:
-        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
-        try:
-            dispatcher = numba.njit(cache=True, nogil=True, **options)(function)
-        finally:
-            numba.config.CACHE_DIR = previous
-        dispatcher.compile(tuple(map(numba.typeof, arguments)))
-        return dispatcher
+    def with_care(signature: Any) -> Any:
+        """One process at a time, or two that compile for different arguments could file their code under one name."""
+        with filelock.FileLock(cache.folder() / "locks" / name):
+            try:
+                return load_or_compile(signature)
+            except Exception:  # a damaged file can raise anything; a real fault will raise again
+                for stale in folder.glob(f"*/*.{name}-*"):
+                    stale.unlink(missing_ok=True)
+                return load_or_compile(signature)
 
-    with _LOCK, event.install_listener("numba:compile", _Announcer()):
-        try:
-            return prepare()
-        except Exception:  # damaged machine code can raise anything; a real fault will raise again
-            for stale in folder.glob(f"*/*.{function.__qualname__}-*"):
-                stale.unlink(missing_ok=True)
-            return prepare()
+    dispatcher.compile = with_care
+    return dispatcher
 
 
 def _implemented_by(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -79,7 +85,8 @@ def compiled(function: Function, *, allocates: bool = False) -> Function:
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
         if not ready:
-            ready.append(_first_call(function, options, arguments))
+            with _LOCK:
+                ready[:] = ready or [_dispatcher(function, options)]
         return ready[0](*arguments)
 
     extending.overload(call, jit_options=options)(_implemented_by(function))

@@ -5,11 +5,11 @@ import json
 from collections.abc import Sequence
 from html import escape
 from importlib import resources
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from fem.results.folder import write_atomically
+from fem.version import version
 from materials.figures import Picture
 
 
@@ -76,6 +76,6 @@ class Page:
         head = '<meta charset="utf-8"><meta name="viewport" content="width=device-width">'
         head += '<link rel="icon" href="data:,">'
         head += f"<title>{escape(self._title)}</title>"
-        footer = f"<footer>Made by creepfem {version('creepfem')}. Settlement and compression are positive.</footer>"
+        footer = f"<footer>Made by creepfem {version()}. Settlement and compression are positive.</footer>"
         page = f'<!DOCTYPE html>\n<html lang="en"><head>{head}<style>{_asset("style.css")}</style></head><body>\n'
         write_atomically(folder / "report.html", page + "\n".join([*self._parts, footer]) + "\n</body></html>\n")

@@ -39,11 +39,13 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
             else []
         )
     place = f"at x = {surface['largest_settlement_x_m']:,.1f} m, " * bool(surface["gauge_length_m"])
+    downward = max(surface["profile"]["settlement_m"])
+    heave = f"; that is heave, and elsewhere it settles up to {millimetres(downward)} mm"
     found = [
         (
             "Settlement after construction",
             f"{millimetres(surface['largest_settlement_m'])} mm",
-            f"{place}from {start:,.6g} to {end:,.6g} d",
+            f"{place}from {start:,.6g} to {end:,.6g} d" + heave * (surface["largest_settlement_m"] < 0 < downward),
         )
     ]
     if surface["gauge_length_m"]:

@@ -65,9 +65,14 @@ def main() -> None:
     strain = [0, 2e-3, 0, 0] + 2e-4 * random.normal(size=(POINTS, 4))
     update = numpy_update(material)
 
+    stress, tangent, new, _ = kernel.update(strain, state, 1.0)
+    hints = kernel.hints(POINTS)
+
     def on_threads(count: int) -> tuple:
-        os.environ["CREEPFEM_THREADS"] = str(count)
-        return kernel.update(strain, state, 1.0)
+        """Into the same arrays each time, as in the solver, but from the same first guess as numpy."""
+        os.environ["CREEPFEM_THREADS"], hints[:] = str(count), np.nan
+        assert kernel.update_into(1.0, strain, state, new, stress, tangent, hints) < 0
+        return stress, tangent
 
     with np.errstate(all="ignore"):
         works = (lambda: on_threads(1), lambda: on_threads(2), lambda: update(strain, state, 1.0))

@@ -151,3 +151,15 @@ def test_a_failed_run_keeps_what_it_reached_without_displacing_finished_results(
     finished = contents(out)
     assert run(model, out) == 1
     assert finished.items() <= contents(out).items() and (out / "unfinished" / "history.csv").exists()
+
+
+def test_a_resumed_column_repeats_its_compiled_steps_bit_for_bit(tmp_path, monkeypatch):
+    monkeypatch.setattr(checkpoint.Checkpoint, "save_if_due", checkpoint.Checkpoint.save)
+    monkeypatch.setattr("fem.results.result.draw_files", lambda _: {})
+    model, shares = fem.load(CASES / "clay_surcharge.toml"), []
+    whole = fem.run(model, tmp_path / "whole", progress=lambda share, _: shares.append(share))
+    assert len(shares) == 1 + whole.summary["steps"] and shares == sorted(shares)
+    with pytest.raises(KeyboardInterrupt):
+        fem.run(model, tmp_path / "parts", progress=interrupt_after(0.45))
+    fem.run(model, tmp_path / "parts", resume=True)
+    assert contents(tmp_path / "parts") == contents(tmp_path / "whole")

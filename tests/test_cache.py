@@ -1,13 +1,16 @@
 """The kernel cache, in fresh processes."""
 
+import collections
 import os
 import subprocess
 import sys
 
+import numba
 import numpy as np
 import pytest
 from helpers import LOESS
 
+from fem.solver.equations import Equations
 from materials import Material
 
 SCRIPT = """
@@ -64,3 +67,8 @@ def test_threads_give_the_same_answer(monkeypatch):
         monkeypatch.setenv("CREEPFEM_THREADS", threads)
         answers.append(kernel.update(strain, state, 1.0)[2])
     assert answers[0] == pytest.approx(answers[1], abs=0, rel=0)
+
+
+def test_the_solvers_methods_hide_no_field_in_a_users_own_numba_code():
+    assert hasattr(Equations, "accept")
+    assert numba.njit(lambda pair: pair.accept + 1)(collections.namedtuple("Pair", "accept other")(1.0, 5)) == 2

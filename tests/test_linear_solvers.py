@@ -68,7 +68,7 @@ def test_the_factors_agree_with_superlu_and_give_the_same_bits_on_any_threads(po
 
 
 def test_the_factors_grow_as_n_log_n():
-    """George's bound for nested dissection. A band would grow as n^1.5: eight times for each fourfold."""
+    """As nested dissection gives in the plane. A band would grow as n^1.5: eight times for each fourfold."""
     solvers = [random_system(points, True)[0] for points in (2000, 8000)]
     small, large = (Multifrontal(solver.matrix, solver._tree, True)._storage.factors.size for solver in solvers)
     assert large / small < 5.5

@@ -1,6 +1,7 @@
 """Pictures drawn by copies of the process."""
 
 import os
+import signal
 import sys
 
 import pytest
@@ -43,3 +44,12 @@ def test_a_painters_error_reaches_the_caller(tmp_path, failing):
     jobs = {tmp_path / f"{k}.png": lambda k=k: titled(str(1 / (k - failing))) for k in range(2)}
     with pytest.raises(ZeroDivisionError):
         painters.draw_files(jobs)
+
+
+def test_no_copy_is_made_where_its_end_would_be_ignored():
+    previous = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
+    try:
+        painters.allow_forking()
+    finally:
+        signal.signal(signal.SIGCHLD, previous)
+    assert not painters._own_process

@@ -19,7 +19,8 @@ _own_process = False
 def allow_forking() -> None:
     """For the command line. A host program's other threads could leave a copy of it stuck on a lock."""
     global _own_process
-    _own_process = sys.platform == "linux"
+    # Where the end of a child is ignored, as a parent process can arrange, its status could not be read.
+    _own_process = sys.platform == "linux" and signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN
 
 
 def _spare(path: Path) -> Path:

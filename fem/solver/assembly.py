@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from fem.mesh.mesh import Indices
 from materials.kernel import Array
-from materials.symbolic.jit import add_multiple, compiled, portable, scratch
+from materials.symbolic.instructions import add_multiple, scratch
+from materials.symbolic.jit import compiled, portable
 
 SATURATED, ACROSS, UPWARD, DRAINS, CLOGGING, LUMPING = SOIL_COLUMNS = range(6)
 """Whether it consolidates; permeability over the water's unit weight, across and up; the drains' share of flow per

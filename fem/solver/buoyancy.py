@@ -9,7 +9,8 @@ from fem.mesh.mesh import Indices, Mask
 from fem.solver.ground import Ground
 from fem.solver.schedule import Actions
 from materials.kernel import Array
-from materials.symbolic.jit import compiled, portable, scratch
+from materials.symbolic.instructions import scratch
+from materials.symbolic.jit import compiled, portable
 
 
 class Buoyancy(NamedTuple):

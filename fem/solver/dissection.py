@@ -1,4 +1,4 @@
-"""The order in which a section's unknowns are eliminated: nested dissection (George 1973).
+"""The order in which a section's unknowns are eliminated: nested dissection.
 
 The elements are cut in two again and again, where the fewest nodes lie on the cut. Each part of that tree has a front:
 the unknowns that lie wholly inside it but not inside either half, which are its pivots, and then those on its edge.

@@ -11,7 +11,8 @@ import numpy as np
 from fem.mesh.mesh import Indices, Mask
 from fem.solver.ground import Ground
 from materials.kernel import Array, Kernel
-from materials.symbolic.jit import call_update, compiled, portable_methods
+from materials.symbolic.instructions import call_update
+from materials.symbolic.jit import compiled, portable_methods
 
 
 @dataclass

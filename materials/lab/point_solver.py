@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from materials.symbolic.jit import call_update, compiled, portable
+from materials.symbolic.instructions import call_update
+from materials.symbolic.jit import compiled, portable
 
 
 @portable

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import io
 import logging
 import os
@@ -25,6 +26,7 @@ from materials.symbolic.cache import digest, package_digest
 FORMAT_VERSION = 1
 _BATCH_SECONDS = 0.5
 _WORTH_STARTING = 4.0  # seconds of work, below which workers cost more than they save
+_MANY_SECTIONS = 48  # samples of a section, which seldom take less than that
 
 
 @functools.cache
@@ -95,12 +97,17 @@ class Workers:
         for future in as_completed(sent, loop=self._client.loop):
             yield sent.pop(future), future.result()
 
-    def _on_cores(self, job: Job, batches: list[list[Soils]]) -> Iterator[tuple[int, list[Outcome]]]:
+    def _start_pool(self) -> None:
         import loky
 
-        self._pool = self._pool or loky.ProcessPoolExecutor(
-            self._count or thread_count(), initializer=_start_worker, env={"OPENBLAS_NUM_THREADS": "1"}
-        )
+        if not self._pool:
+            self._pool = loky.ProcessPoolExecutor(
+                self._count or thread_count(), initializer=_start_worker, env={"OPENBLAS_NUM_THREADS": "1"}
+            )
+            self._pool.submit(int)  # its processes start with the first task
+
+    def _on_cores(self, job: Job, batches: list[list[Soils]]) -> Iterator[tuple[int, list[Outcome]]]:
+        self._start_pool()
         packed = job.pack()
         sent = {self._pool.submit(run_batch, packed, batch): k for k, batch in enumerate(batches)}
         for future in futures.as_completed(sent):
@@ -108,11 +115,15 @@ class Workers:
 
     def _results(self, job: Job, samples: list[Soils]) -> Iterator[tuple[int, list[Outcome]]]:
         """The place of each batch's first sample, and its outcomes. The first runs here, to compile and to be timed."""
+        count = self._count or thread_count()
+        many_sections = not job.spec.is_column and len(samples) >= _MANY_SECTIONS
+        if not self._client and count > 1 and (self._count or many_sections):
+            with contextlib.suppress(OSError):  # it is tried again below, and reported
+                self._start_pool()  # so that the workers load their libraries meanwhile
         yield 0, run_batch(job, samples[:1])
         started = time.perf_counter()
         yield 1, run_batch(job, samples[1:2])
         each = time.perf_counter() - started
-        count = self._count or thread_count()
         size = max(1, min(int(_BATCH_SECONDS / (each + 1e-9)), len(samples) // (4 * count)))
         batches = [samples[k : k + size] for k in range(2, len(samples), size)]
         if not self._client and (
@@ -158,6 +169,7 @@ def _start_worker() -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.freeze()  # the libraries' objects last to the end, and looking them over takes as long as several columns
     threading.Thread(target=watch, args=(os.getppid(),), daemon=True).start()
 
 

@@ -99,16 +99,17 @@ def _substitute(tree: Tree, storage: Storage, x: Array, work: Array) -> None:
 
 
 def _waves(first_half: list[int], work: Array) -> list[list[range]]:
-    """Runs of parts. Those of one wave can be factored side by side, once the waves before it are done."""
-    enough = max(work.sum() / (3 * thread_count() - 2), _WORK_PER_THREAD)
-    waves, runs = [], [range(len(first_half))]
+    """Runs of parts that can be factored side by side: whole branches, largest first, then each level of joints."""
+    before = np.append(0, np.cumsum(work))
+    enough = max(before[-1] / (4 * thread_count() - 3), _WORK_PER_THREAD)
+    branches, joints, runs = [], [], [range(len(first_half))]
     while runs:
-        whole = [run for run in runs if work[run.start : run.stop].sum() <= enough or len(run) == 1]
-        divided = [run for run in runs if run not in whole]
-        waves.append(whole + [run[-1:] for run in divided])
+        divided = [run for run in runs if before[run.stop] - before[run.start] > enough and len(run) > 1]
+        branches += [run for run in runs if run not in divided]
+        joints.append([run[-1:] for run in divided])
         cuts = [(run.start, first_half[run[-1]] + 1, run[-1]) for run in divided]
         runs = [range(*pair) for cut in cuts for pair in itertools.pairwise(cut)]
-    return waves[::-1]
+    return [sorted(branches, key=lambda run: before[run.start] - before[run.stop]), *filter(None, joints[::-1])]
 
 
 def _stack(first_half: list[int], runs: list[range], needs: list[int]) -> tuple[Indices, int]:

@@ -51,9 +51,7 @@ class Picture:
     svg: bytes | None  # made when no installed font has every letter, so that a browser can supply one
 
 
-def draw(
-    make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str] | None = None, quiet: bool = False
-) -> Picture | None:
+def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str] | None = None) -> Picture | None:
     """Make a figure in the shared style, unless `make` returns None, and write it to `path` if there is one."""
     finish_preloading()
     import matplotlib
@@ -66,8 +64,7 @@ def draw(
         png, svg = io.BytesIO(), io.BytesIO()
         FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # `savefig` would draw it twice
         if any("missing from font" in str(warning.message) for warning in caught):
-            if not quiet:
-                mention_font()
+            mention_font()
             figure.savefig(svg, format="svg", metadata={"Date": None})
         if path and Path(path).suffix.lower() == ".png":
             Path(path).write_bytes(png.getvalue())

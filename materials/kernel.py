@@ -54,7 +54,7 @@ class Kernel:
         self.code, self.size, self.constants, self.facts = code, size, constants, code.facts
         ends = np.cumsum(list(code.state.values())).tolist()
         self.columns = {name: slice(end - n, end) for (name, n), end in zip(code.state.items(), ends, strict=True)}
-        self.width = ends[-1]
+        self.width, self.hint_width = ends[-1], max(code.unknowns, 1)
         self.points_per_thread = 12_000 // (1 + code.unknowns**2)  # fewer do not repay the hand-over
         self.endless = False  # whether its creep grows without bound, and faster than log time
 
@@ -72,7 +72,7 @@ class Kernel:
 
     def hints(self, count: int) -> Array:
         """Room for each point's last local solution, from which its next Newton loop starts. It changes no answer."""
-        return np.full((count, max(self.code.unknowns, 1)), np.nan)
+        return np.full((count, self.hint_width), np.nan)
 
     def update_into(self, dt: float, *arrays: Array) -> int:
         """From (strain, old), fill (new, stress, tangent, hints). Returns a point that has no solution, or -1.
@@ -80,7 +80,7 @@ class Kernel:
         Such a point keeps its old state.
         """
         count = len(arrays[0])
-        widths = self.size, self.width, self.width, self.size, self.size**2, max(self.code.unknowns, 1)
+        widths = self.size, self.width, self.width, self.size, self.size**2, self.hint_width
         if [array.size for array in arrays] != [count * width for width in widths]:
             raise ValueError("these arrays do not fit the kernel")
         threads = max(1, min(thread_count(), count // self.points_per_thread))

@@ -86,3 +86,11 @@ def quantity(value: object, unit: str) -> float:
     if not math.isfinite(number):
         raise InputError(f"{str(value)[:80]} is not a finite number.")
     return number
+
+
+def option(value: float | str, unit: str, name: str) -> float:
+    """The `quantity` that an option gives. An error names the option."""
+    try:
+        return quantity(value, unit)
+    except InputError as error:
+        raise InputError(error.cause, place=name) from None

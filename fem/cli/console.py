@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from materials.errors import InputError
-from materials.units import quantity
 
 
 class ConsoleLog(logging.Handler):
@@ -47,14 +46,6 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
 
 def default_folder(source: Path, out: Path | None) -> Path:
     return out or Path(f"{source.stem}_results")
-
-
-def option(text: str, unit: str, name: str) -> float:
-    """An option's value, which may carry a unit."""
-    try:
-        return quantity(text, unit)
-    except InputError as error:
-        raise InputError(error.cause, place=name) from None
 
 
 def print_sections(sections: Sequence[tuple[str, Sequence[Sequence[str]]]]) -> None:

@@ -1,6 +1,7 @@
 """Several pictures at once. matplotlib holds the interpreter's lock, so that takes processes."""
 
 import contextlib
+import logging
 import os
 import signal
 import sys
@@ -36,8 +37,9 @@ def _fork(jobs: Jobs) -> int | None:
     except OSError:
         return None
     try:
+        logging.disable()  # the parent says what there is to say, once
         for path, make in jobs.items():
-            if (picture := draw(make, path=path, quiet=True)) and picture.svg:
+            if (picture := draw(make, path=path)) and picture.svg:
                 _spare(path).write_bytes(picture.svg)
         os._exit(0)
     finally:

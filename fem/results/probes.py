@@ -57,7 +57,7 @@ class Probes:
         """Settlement and excess pressure at [step, point] of the trail to a moment. NaN where soil is not finished."""
         site, ground, (_, done, x) = self.site, analysis.ground, analysis.trail
         there = site.schedule.finished(moment.phase, done[:, None], self.elements)
-        moved = x[:, site.node_dofs[site.mesh.elements[self.elements]]] - ground.datum[self.elements]
+        moved = ground.moved(self.elements, x)
         settlement, excess = np.where(there, [self._components(moved)[..., 1], self.excess_pressure(ground, x)], np.nan)
         return settlement, excess
 

@@ -83,12 +83,12 @@ class Recorder:
         record, probes, ground = self.record, self.probes, self.ground
         finished = self.finished(moment)
         there = finished[probes.elements]
-        moved, excess = probes.movement(ground), probes.excess_pressure(ground)
         self.watch.observe(moment)
         stage = self.site.spec.stages[self.stage_of(moment)]
         if moment.done == 1 and moment.phase >= 0:
             self.split.observe(moment, there & (self.site.schedule.ready[probes.elements] < moment.phase))
         if moment.is_output or moment.ends_stage:
+            moved, excess = probes.movement(ground), probes.excess_pressure(ground)
             stress = probes.at_points(ground.read("stress")[..., 1])
             for k in np.flatnonzero(there):
                 values = float(moved[k, 1]), float(moved[k, 0]), float(excess[k]), float(stress[k])

@@ -106,9 +106,7 @@ class Analysis:
         last = external_forces(site, system.present, ground.unit_weights, phase.after)
         if phase.lingering:
             last += phase.lingering * (first - external_forces(site, system.present, ground.unit_weights, phase.before))
-        progress.arrays.update(
-            first=first, last=last, flow=equations.flow.copy(), slope=np.zeros(site.size), lumping=system.lumping
-        )
+        progress.arrays.update(first=first, last=last, flow=equations.flow.copy(), slope=np.zeros(site.size))
         stress = float(ground.read("equivalent_stress")[system.chosen].mean())
         progress.least_pressure = max(applied, progress.peak_pressure, 0.02 * stress, 1e-9)
         if phase.duration == 0 or not (equations.creeps or equations.consolidates):
@@ -123,7 +121,8 @@ class Analysis:
         progress, site, applied = self.progress, self.site, self._applied_stress(phase)
         if progress.done == 0:
             self._begin(phase, system, applied)
-        system.lumping[:] = progress.arrays["lumping"]
+        else:  # resumed
+            system.lumping[:] = progress.arrays["lumping"]
         progress.arrays["lumping"] = system.lumping
         scales = Scales(
             float(site.spec.solver.tolerance),

@@ -53,9 +53,10 @@ class Ground:
         """A named part of the laws' state, for every element and point."""
         return np.concatenate([self.kernel(region).read(state, name) for region, state in self.states.items()])
 
-    def moved(self, elements: Indices | slice = slice(None)) -> Array:
-        """[element, node, direction]: displacement since the element was finished to level."""
-        return self.x[self.site.node_dofs[self.site.mesh.elements[elements]]] - self.datum[elements]
+    def moved(self, elements: Indices | slice = slice(None), x: Array | None = None) -> Array:
+        """[element, node, direction]: displacement since it was finished to level, now or at each row of unknowns x."""
+        dofs = self.site.node_dofs[self.site.mesh.elements[elements]]
+        return (self.x if x is None else x)[..., dofs] - self.datum[elements]
 
     def describe(self, element: int) -> str:
         """Where an element is, in words."""

@@ -32,7 +32,7 @@ def groups_of(ground: Ground, present: Mask) -> list[Group]:
     for region, part in ground.site.regions.items():
         if len(members := np.flatnonzero(present[part])):
             kernel, count = ground.kernel(region), len(members) * ground.strain.shape[1]
-            widths = 1, kernel.width, max(kernel.code.unknowns, 1)
+            widths = 1, kernel.width, kernel.hint_width
             ends = [start + count * width for start, width in zip(starts, widths, strict=True)]
             groups.append(Group(region, kernel, members, *map(slice, starts, ends)))
             starts = ends

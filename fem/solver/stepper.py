@@ -53,7 +53,7 @@ class Stepper(NamedTuple):
     # The step that was last tried
     middle: Trial
     end: Trial
-    whole: Trial  # its end again, with the laws taken there in one part
+    whole: Trial  # the end's own unknowns, with the laws taken there in one part
     middle_flow: Array
     end_flow: Array
     end_held: Array
@@ -63,25 +63,29 @@ class Stepper(NamedTuple):
         """Try a step over `share` of the phase. Returns its error in tolerances: infinite if Newton's method fails."""
         newton, equations, middle, end = self.newton, self.newton.equations, self.middle, self.end
         start, dt = equations.start, share * self.duration
-        for stage in range(2):
-            if stage == 0:
-                trial, previous, part, done = middle, start, GAMMA, progress.done + GAMMA * share
-                combine(middle.x, 1.0, start.x, GAMMA * share, self.slope)
-            else:
-                trial, previous, part, done = end, middle, 1 - GAMMA, progress.done + share
-                combine(end.x, 1.0, middle.x, -1.0, start.x)
-                combine(end.x, 1.0, start.x, 1 / GAMMA, end.x)
-            combine(newton.target, 1.0, self.first, done, self.change)
-            if stage == 1:
-                combine(newton.target, 1.0, newton.target, (1 - GAMMA) * dt, self.middle_flow)
-            advance = Advance(part * dt, part * share, done)
-            converged, iterations = newton.solve_stage(trial, previous, advance, GAMMA * dt, leeway)
-            progress.iterations += iterations
-            if not converged:
-                return math.inf
-            copy(self.end_flow if stage else self.middle_flow, equations.flow)
+        done = progress.done + GAMMA * share
+        combine(middle.x, 1.0, start.x, GAMMA * share, self.slope)
+        combine(newton.target, 1.0, self.first, done, self.change)
+        advance = Advance(GAMMA * dt, GAMMA * share, done)
+        converged, iterations = newton.solve_stage(middle, start, advance, GAMMA * dt, leeway)
+        progress.iterations += iterations
+        if not converged:
+            return math.inf
+        copy(self.middle_flow, equations.flow)
+
+        done = progress.done + share
+        combine(end.x, 1.0, middle.x, -1.0, start.x)
+        combine(end.x, 1.0, start.x, 1 / GAMMA, end.x)
+        combine(newton.target, 1.0, self.first, done, self.change)
+        combine(newton.target, 1.0, newton.target, (1 - GAMMA) * dt, self.middle_flow)
+        advance = Advance((1 - GAMMA) * dt, (1 - GAMMA) * share, done)
+        converged, iterations = newton.solve_stage(end, middle, advance, GAMMA * dt, leeway)
+        progress.iterations += iterations
+        if not converged:
+            return math.inf
+        copy(self.end_flow, equations.flow)
         copy(self.end_held, equations.held)
-        return self._error(Advance(dt, share, progress.done + share)) / leeway
+        return self._error(Advance(dt, share, done)) / leeway
 
     def _error(self, advance: Advance) -> float:
         """The flow's error follows from its curvature in time, and the laws' from taking the step again in one part.
@@ -92,7 +96,6 @@ class Stepper(NamedTuple):
         combine(defect, 1 - GAMMA, self.flow, GAMMA, self.end_flow)
         combine(defect, (2 / 3) * advance.dt, defect, -(2 / 3) * advance.dt, self.middle_flow)
         if equations.creeps:
-            copy(self.whole.x, self.end.x)
             if not equations.evaluate(self.whole, equations.start, advance):
                 return math.inf
             moves = len(newton.scales.stage_start)
@@ -190,10 +193,10 @@ def new_stepper(
     step_limit: int,
 ) -> Stepper:
     """`arrays` has the `first` and `last` forces, and the `flow` and `slope`, which the stepper keeps up to date."""
-    trials = [Trial(np.empty_like(equations.start.x), np.empty_like(equations.start.states)) for _ in range(3)]
+    middle, end = (Trial(np.empty_like(equations.start.x), np.empty_like(equations.start.states)) for _ in range(2))
+    whole = Trial(end.x, np.empty_like(end.states))
     middle_flow, end_flow, end_held, work = np.zeros((4, len(equations.held)))
     return Stepper(
         new_newton(equations, scales), float(duration), arrays["first"], arrays["last"] - arrays["first"], loading,
-        costly, step_limit, arrays["flow"], arrays["slope"], trials[0], trials[1], trials[2], middle_flow, end_flow,
-        end_held, work,
+        costly, step_limit, arrays["flow"], arrays["slope"], middle, end, whole, middle_flow, end_flow, end_held, work,
     )  # fmt: skip

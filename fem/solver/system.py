@@ -41,7 +41,7 @@ class System:
         pattern = Pattern(site, present, saturated, self.drained[:0] if sealed else self.drained)
         whole = site.elements
         parts = site.dofs[chosen].astype(np.uint32), whole.strain[chosen], whole.weights[chosen], whole.linear
-        count, points, n = ground.strain[chosen].shape
+        count, points, n = int(present.sum()), *ground.strain.shape[1:]
         soil = np.zeros((count, len(assembly.SOIL_COLUMNS)))
         soil[:, assembly.SATURATED] = saturated[chosen]
         self.lumping = soil[:, assembly.LUMPING]
@@ -60,8 +60,8 @@ class System:
             voids=ground.by_element([voids(ground.soil(region).law) for region in site.regions])[chosen],
             lumped=self._lumped_share(),
             start=Trial(np.zeros(site.size), np.empty(groups[-1].states.stop)),
-            total_strain=np.empty_like(strain),
-            squeezed=np.empty((count, points)),
+            total_strain=np.zeros_like(strain),
+            squeezed=np.zeros((count, points)),
             strain=strain,
             stress=np.zeros_like(strain),
             tangent=tangent,
@@ -79,7 +79,6 @@ class System:
             assembled_lumping=np.zeros(count),
             assembled_dt=np.array([-1.0]),
         )
-        self.load()
 
     @property
     def reuses_factors(self) -> bool:
@@ -98,7 +97,10 @@ class System:
         )
 
     def enter(self, phase: Phase, flow_coefficients: Array) -> None:
-        """Take up a phase's wetting, its water table, and the columns ACROSS to CLOGGING of the whole mesh's soil."""
+        """Take up the ground's state, and a phase's wetting and water table.
+
+        `flow_coefficients` has the columns ACROSS to CLOGGING of `soil`, for the whole mesh.
+        """
         ground, equations, water = self.ground, self.equations, self.site.spec.water
         flow = equations.soil[:, assembly.ACROSS : assembly.LUMPING]
         if not np.array_equal(flow, flow_coefficients[self.chosen]):
@@ -109,7 +111,7 @@ class System:
             if water and water.buoyancy
             else buoyancy.NONE,
         )
-        self.load()
+        self._load()
 
     def _lumped_share(self) -> Array:
         mesh = self.site.mesh
@@ -121,7 +123,7 @@ class System:
             near[corners[near[corners].any(axis=1)]] = True
         return np.maximum(share, near[corners].any(axis=1))
 
-    def load(self) -> None:
+    def _load(self) -> None:
         """Start the equations from the ground as it stands."""
         ground, equations = self.ground, self.equations
         equations.start.x[:] = ground.x

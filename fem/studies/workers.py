@@ -21,7 +21,7 @@ from fem.results.folder import write_atomically
 from fem.studies.sample import Job, Outcome, Soils, run_batch
 from materials.errors import AnalysisError, InputError
 from materials.kernel import thread_count
-from materials.symbolic.cache import digest, package_digest
+from materials.symbolic.cache import digest, files_digest, package_digest
 
 FORMAT_VERSION = 1
 _BATCH_SECONDS = 0.5
@@ -32,7 +32,7 @@ _MANY_SECTIONS = 48  # samples of a section, which seldom take less than that
 @functools.cache
 def _code_digest() -> str:
     """So that samples which another release finished are not mixed with this one's."""
-    return digest(package_digest(), *(file.read_bytes() for file in sorted(Path(__file__).parents[1].rglob("*.py"))))
+    return digest(package_digest(), files_digest(*Path(__file__).parents[1].rglob("*.py")))
 
 
 class Store:

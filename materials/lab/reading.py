@@ -13,11 +13,11 @@ from materials.kernel import Array
 from materials.lab.files import steps as stepping
 from materials.lab.files.ags import read_ags
 from materials.lab.files.laboratory import MEASURES, Readings, joined, readings, stated
-from materials.lab.files.sheets import read_sheets
+from materials.lab.files.sheets import sheets_in
 from materials.lab.files.table import Hints, Table, tables
 from materials.lab.record import LabTest, step_starts
 from materials.text import decode, read_data_file
-from materials.units import quantity
+from materials.units import option
 
 ROLES = ("time", "stress", "deviator", "cell_pressure", "specimen", *MEASURES)
 Value = float | str | None
@@ -36,10 +36,7 @@ class _Given:
 
 
 def _option(value: Value, unit: str, name: str, *, signed: bool = False) -> float | None:
-    try:
-        number = None if value is None else quantity(value, unit)
-    except InputError as error:
-        raise InputError(error.cause, place=name) from None
+    number = None if value is None else option(value, unit, name)
     if number is not None and not signed and number <= 0:
         raise InputError(f"must be above 0, not {number:g}.", place=name)
     return number
@@ -199,7 +196,7 @@ def _test(found: Readings, given: _Given, name: str) -> LabTest:
         raise found.origins[0][0].error(str(error)) from None
 
 
-def _ags_test(test: LabTest, given: _Given, unused: dict[str, object]) -> LabTest:
+def _ags_test(test: LabTest, given: _Given, unused: Mapping[str, object]) -> LabTest:
     """A specimen with the options that can apply to it, and a warning of any of those that cannot."""
     ignored = ", ".join(name for name, value in unused.items() if value)
     return replace(
@@ -274,16 +271,18 @@ def read_tests(
     if not data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) and re.search(
         r'^"?GROUP"?, ?"?[A-Z]{4}', text := decode(data, file), re.M
     ):
-        unused: dict[str, object] = {
+        unused = {
             "--load": load,
             "--cell-pressure": cell_pressure,
             "--zero": zero,
             "--movement": movement,
+            "--column": columns,
+            "--unit": units,
+            "--decimal": decimal,
         }
-        unused |= {"--column": columns, "--unit": units, "--decimal": decimal}
         tests = [_ags_test(test, given, unused) for test in read_ags(text, file, given.step_time, given.e0)]
     else:
-        sheets = read_sheets(path)
+        sheets = sheets_in(data, file)
         found = tables([sheet for sheet in sheets if sheet.name == specimen] or sheets, hints, file)
         found = [table for table in found if len(table.rows) > 2 and table.has_header] or found
         loads = [

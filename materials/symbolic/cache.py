@@ -56,10 +56,13 @@ def digest(*parts: str | bytes) -> str:
     ).hexdigest()[:24]
 
 
+def files_digest(*files: Path) -> str:
+    return digest(*(file.read_bytes() for file in sorted(files)))
+
+
 @functools.cache
 def package_digest() -> str:
-    files = [*_PACKAGE.glob("*.py"), *_PACKAGE.glob("laws/*.py"), *_PACKAGE.glob("symbolic/*.py")]
-    return digest(*(file.read_bytes() for file in sorted(files)))
+    return files_digest(*_PACKAGE.glob("*.py"), *_PACKAGE.glob("laws/*.py"), *_PACKAGE.glob("symbolic/*.py"))
 
 
 def publish(path: Path, data: bytes) -> None:

@@ -34,10 +34,10 @@ class Emitter:
         self.compute(names)
         return [self.value(name) for name in names]
 
-    def value(self, atom: Expr | float) -> Lanes:
+    def value(self, atom: Expr) -> Lanes:
         if atom in self.known:
             return self.known[atom]
-        if not isinstance(atom, float) and not (atom.is_real and atom.is_finite):
+        if not (atom.is_real and atom.is_finite):
             raise InputError(f"the equations contain {atom}, which is not a finite real number.")
         return Lanes(self.builder, None).like(float(atom), VECTOR)
 

@@ -45,8 +45,8 @@ def _announce() -> None:
 @functools.cache
 def _cache_folder(package: Path) -> Path:
     """Named after every file that a function may draw on. numba would notice a change only in the function's own."""
-    sources = [Path(__file__), Path(__file__).with_name("instructions.py"), *sorted(package.glob("*.py"))]
-    return cache.folder() / "solver" / cache.digest(*(file.read_bytes() for file in sources))
+    sources = Path(__file__), Path(__file__).with_name("instructions.py"), *package.glob("*.py")
+    return cache.folder() / "solver" / cache.files_digest(*sources)
 
 
 def _dispatcher(function: Callable[..., Any], options: dict[str, Any]) -> Any:

@@ -131,7 +131,10 @@ def _shown(cell: Cell) -> Cell:
 
 
 def read_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
-    data, file = read_data_file(Path(path)), str(path)
+    return sheets_in(read_data_file(Path(path)), str(path))
+
+
+def sheets_in(data: bytes, file: str) -> list[Sheet]:
     if data.startswith(b"PK\x03\x04"):
         return _workbook(data, file)
     if data.startswith(b"\xd0\xcf\x11\xe0"):

@@ -84,7 +84,7 @@ def _elasticity(stiffness: Array) -> tuple[Array, Array]:
     return compliance, (3 * bulk - 2 * shear) / (3 * bulk + 4 * shear)
 
 
-def hold(
+def return_mapping(
     kernel: Kernel,
     limits: Array,
     pace: float,

@@ -9,7 +9,7 @@ import fem
 from fem.mesh.build import build_mesh
 from fem.solver import newton
 from fem.solver.analysis import Analysis
-from fem.solver.equations import Advance
+from fem.solver.equations import Increment
 from fem.solver.site import Site
 from fem.solver.stepper import GAMMA
 
@@ -49,8 +49,8 @@ def stepper_for(tables):
     phase, present = analysis.site.schedule.phases[0], analysis.site.schedule.present(0)
     analysis._change_ground(phase, present)
     stepper = analysis.stepper(phase, present)
-    stepper.scales = newton.Scales(1e-9, np.zeros(analysis.site.moves), 1.0, 100.0, stepper.scales.pressures)
-    return stepper, analysis.site.moves
+    stepper.scales = newton.Scales(1e-9, np.zeros(analysis.site.first_pressure), 1.0, 100.0, stepper.scales.pressures)
+    return stepper, analysis.site.first_pressure
 
 
 def strip_on(soil):
@@ -67,13 +67,13 @@ def strip_on(soil):
 @pytest.mark.parametrize("soil", [ELASTIC, MERCHANT | {"eta1": 2e4}, CLAY | {"OCR": 1.2}], ids=lambda soil: soil["law"])
 def test_second_order_in_time(soil):
     def displacements(steps):
-        stepper, moves = stepper_for(strip_on(soil))
+        stepper, first_pressure = stepper_for(strip_on(soil))
         lumping = stepper.equations.lumping
         for step in range(steps):
             stepper.equations.lumping = lumping  # it discretises space, and follows the soil a step behind
             stepper.progress.done = step / steps
             stepper.accept(stepper.attempt(1 / steps, 1.0))
-        return stepper.equations.start.x[:moves]
+        return stepper.equations.start.x[:first_pressure]
 
     changes = np.linalg.norm(np.diff([displacements(steps) for steps in (16, 32, 64, 128)], axis=0), axis=1)
     assert orders(changes) == pytest.approx(2, abs=0.3)
@@ -91,10 +91,10 @@ def test_one_huge_step_damps_every_mode():
     """L-stability: after a step of 10^8 consolidation times, no pore pressure is left to ring."""
     tables = strip_on(ELASTIC)
     tables["stages"] = [{"name": "Wait", "duration": 1e9}]
-    stepper, moves = stepper_for(tables)
+    stepper, first_pressure = stepper_for(tables)
     pressures = stepper.equations.free_pressures
     stepper.equations.start.x[pressures] = np.random.default_rng(0).uniform(-10, 10, len(pressures))
-    assert np.abs(stepper.attempt(1.0, 1.0).end.x[moves:]).max() < 1e-5
+    assert np.abs(stepper.attempt(1.0, 1.0).end.x[first_pressure:]).max() < 1e-5
 
 
 @pytest.mark.parametrize("soil", [CLAY, LOESS], ids=lambda soil: soil["law"])
@@ -105,8 +105,10 @@ def test_newton_converges_quadratically(soil, monkeypatch):
     solve = equations.solve
     monkeypatch.setattr(equations, "solve", lambda r, limit: (residuals.append(equations.norm(r)), solve(r, limit))[1])
     solver = newton.Newton(equations, stepper.scales, stepper.progress, dt, 1.0)
-    end = solver.solve(equations.start.x, equations.start, Advance(dt, GAMMA, GAMMA), stepper.forces(GAMMA))
-    norms = np.array([*residuals, equations.norm((stepper.forces(GAMMA) - end.held + dt * end.flow)[equations.free])])
+    end = solver.solve(equations.start.x, equations.start, Increment(dt, GAMMA, GAMMA), stepper.forces(GAMMA))
+    norms = np.array(
+        [*residuals, equations.norm((stepper.forces(GAMMA) - end.internal_force + dt * end.flow)[equations.free])]
+    )
     norms = norms[norms > 1e-9]  # below this, the local solves' own tolerance shows
     assert np.log(norms[-1] / norms[-2]) / np.log(norms[-2] / norms[-3]) > 1.7
 

@@ -23,7 +23,7 @@ def loaded(name):
 
 def settlement(analysis, steps=None):
     list(steps or analysis.run())
-    return -analysis.ground.x[: analysis.site.moves].min()
+    return -analysis.ground.x[: analysis.site.first_pressure].min()
 
 
 def test_a_copy_repeats_the_original_and_leaves_it_alone():

@@ -23,13 +23,13 @@ from materials.material import behaviour
 UNCHECKED = {"check": False}
 
 
-def held(material, strain, old, dt, dilatancy=10, tension=2.0, viscosity=1e-9):
+def returned(material, strain, old, dt, dilatancy=10, tension=2.0, viscosity=1e-9):
     kernel, ones = behaviour(material).kernel(4), np.ones(len(old))
     limits = strength.limits_of(
         5 * ones, np.radians(28) * ones, np.radians(dilatancy) * ones, tension * ones, viscosity
     )
     stress, tangent, new, _ = kernel.update(strain, old, dt)
-    assert strength.hold(kernel, limits, 1.0, dt, strain, old, new, stress, tangent) < 0
+    assert strength.return_mapping(kernel, limits, 1.0, dt, strain, old, new, stress, tangent) < 0
     return stress, tangent, limits
 
 
@@ -38,11 +38,11 @@ def test_any_law_stays_within_its_strength_and_has_the_right_tangent(law):
     material, random = Material(**law), np.random.default_rng(0)
     old = behaviour(material).kernel(4).at_rest(np.outer(random.uniform(2, 40, 300), [0.6, 1, 0.6, 0]))
     strain = random.normal(0, 0.006, (300, 4))
-    stress, tangent, limits = held(material, strain, old, 1.0, viscosity=1e-3)
+    stress, tangent, limits = returned(material, strain, old, 1.0, viscosity=1e-3)
     beyond = strength.excess(stress, limits)
     assert beyond.max() < 0.15 and (beyond > 0).mean() > 0.1
     for k, nudge in enumerate(1e-6 * np.eye(4)):
-        up, down = (held(material, strain + sign * nudge, old, 1.0, viscosity=1e-3)[0] for sign in (1, -1))
+        up, down = (returned(material, strain + sign * nudge, old, 1.0, viscosity=1e-3)[0] for sign in (1, -1))
         misfit = np.abs((up - down) / 2e-6 - tangent[:, :, k]).max(axis=1) / np.abs(tangent).max()
         assert np.quantile(misfit, 0.95) < 1e-4
 
@@ -51,7 +51,7 @@ def test_associated_flow_gives_the_nearest_stress_on_every_face_edge_and_corner(
     material, random = Material("elastic", E=1000, nu=0.25), np.random.default_rng(1)
     strain = random.normal(-0.003, 0.015, (60, 4)) * [1, 1, 1, 0]
     stiffness = 800 * np.eye(3) + 400
-    stress, _, limits = held(material, strain, behaviour(material).kernel(4).at_rest(np.zeros((60, 4))), 0.0, 28)
+    stress, _, limits = returned(material, strain, behaviour(material).kernel(4).at_rest(np.zeros((60, 4))), 0.0, 28)
     N, k = limits[0, :2]
     walls = {"type": "ineq", "fun": lambda s: np.append((N * s + k - s[:, None]).ravel(), s + 2)}
     for trial, found in zip(strain[:, :3] @ stiffness, stress, strict=True):

@@ -50,7 +50,7 @@ def _refined(site: Site, parts: Array, left: float, growth: float) -> Mesh | Non
 
 def _better_mesh(survey: Survey, error: MeshError) -> Mesh | None:
     growth = _MOST_GROWTH[survey.site.mesh.dimension]
-    return _refined(survey.site, survey.blame(error.in_tolerances), _AIM / error.worst, growth)
+    return _refined(survey.site, survey.error_indicator(error.in_tolerances), _AIM / error.worst, growth)
 
 
 def first_mesh(spec: Spec) -> Mesh:
@@ -62,7 +62,7 @@ def first_mesh(spec: Spec) -> Mesh:
     for _ in range(_SCOUTS):
         site = Site(spec.model_copy(update={"solver": solver}), mesh)
         try:
-            parts = surveyed(site, mapping=True).blame(None)
+            parts = surveyed(site, mapping=True).error_indicator(None)
         except Collapse as collapse:
             parts = Roughness(site).of_slide(collapse.safety)
         except AnalysisError:

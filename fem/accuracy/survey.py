@@ -33,7 +33,7 @@ class Errors(NamedTuple):
 
 
 class Survey(Resumable):
-    """Looks at each output time and stage end. Only a `mapping` one keeps what `blame` needs."""
+    """Looks at each output time and stage end. Only a `mapping` one keeps what `error_indicator` needs."""
 
     kept = ("mapping", "times", "asked", "settlements", "reference", "reference_strain", "rough", "rough_times")
 
@@ -106,7 +106,7 @@ class Survey(Resumable):
         after = max(np.abs(points).max(), np.abs(profile).max(), _OF_THE_TOTAL * sizes.max(), least)
         return history, float(after), max(surface.steepest(profile)[0] if surface else 0, _LEAST_GRADIENT)
 
-    def blame(self, errors: Errors | None) -> Array:
+    def error_indicator(self, errors: Errors | None) -> Array:
         """Each element's part in the errors. Without them, each counts as its roughness suggests."""
         site, roughness, (history, after, gradient) = self.site, self._roughness, self.scales()
         known = errors or Errors(np.zeros(len(history)), 0, 0, 0)

@@ -70,13 +70,13 @@ def supports(spec: Spec, mesh: Mesh, named: dict[str, Mask]) -> Indices:
     return kinds
 
 
-def held_directions(spec: Spec, mesh: Mesh, kinds: Indices, present: Mask) -> Mask:
+def fixed_directions(spec: Spec, mesh: Mesh, kinds: Indices, present: Mask) -> Mask:
     """[node, (x, y)]: whether a support of these elements, or the axis of symmetry, holds it."""
-    held = np.zeros((len(mesh.nodes), 2), dtype=bool)
+    fixed = np.zeros((len(mesh.nodes), 2), dtype=bool)
     bearing = mesh.holders(present)[:, 0] >= 0
     for axis in (0, 1):
         square = np.abs(mesh.normals[:, axis]) > 0.5
-        held[mesh.facets[bearing & ((kinds == "fixed") | ((kinds == "roller") & square))], axis] = True
+        fixed[mesh.facets[bearing & ((kinds == "fixed") | ((kinds == "roller") & square))], axis] = True
     if spec.geometry == "axisymmetric":
-        held[mesh.nodes[:, 0] <= LEVEL * mesh.extent, 0] = True
-    return held
+        fixed[mesh.nodes[:, 0] <= LEVEL * mesh.extent, 0] = True
+    return fixed

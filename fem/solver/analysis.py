@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.solver import buoyancy, step_size, water
 from fem.solver.collapse import CollapseWatch
-from fem.solver.equations import Advance, Equations
+from fem.solver.equations import Equations, Increment
 from fem.solver.failures import ImpossibleStrain, StepFailure
 from fem.solver.ground import Ground
 from fem.solver.initial import start_at_rest
@@ -47,7 +47,7 @@ class Analysis(Resumable):
         return Analysis(site or self.site, copy.deepcopy(self.save()))
 
     def run(self) -> Iterator[Moment]:
-        """Advance the ground, stopping after each step so that the caller can look at it."""
+        """Increment the ground, stopping after each step so that the caller can look at it."""
         progress, phases = self.progress, self.site.schedule.phases
         while progress.phase < len(phases):
             if progress.done < 1:
@@ -120,14 +120,14 @@ class Analysis(Resumable):
         ground, site = self.ground, self.site
         wet(ground, self.progress.phase, self._starts_stage)
         if self._starts_stage:
-            self.progress.stage_start = ground.x[: site.moves].copy()
-        self.progress.phase_start = ground.x[: site.moves].copy() if self._tops_up(phase) else np.empty(0)
+            self.progress.stage_start = ground.x[: site.first_pressure].copy()
+        self.progress.phase_start = ground.x[: site.first_pressure].copy() if self._tops_up(phase) else np.empty(0)
         if (site.schedule.born == self.progress.phase).any():
             buoyancy.inherit_sinking(ground, site.schedule.present(self.progress.phase - 1), present)
         ground.saturated = water.saturated_elements(
             ground, present, phase.before.towards(phase.after, 0.5 if phase.duration else 1)
         )
-        ground.x[site.moves :][
+        ground.x[site.first_pressure :][
             np.bincount(site.mesh.corners[ground.saturated].ravel(), minlength=site.mesh.corner_count) == 0
         ] = 0
 
@@ -151,11 +151,13 @@ class Analysis(Resumable):
     def _begin(self, phase: Phase, present: Mask, equations: Equations, applied: float) -> None:
         """Find the forces that the phase runs between. It starts from whatever the soil that is now present holds."""
         progress, ground, site = self.progress, self.ground, self.site
-        now = equations.evaluate(equations.start.x, equations.start, Advance(0.0, 0.0, 0.0))
+        now = equations.evaluate(equations.start.x, equations.start, Increment(0.0, 0.0, 0.0))
         last = external_forces(site, present, ground.unit_weights, phase.after)
         if phase.lingering:
-            last += phase.lingering * (now.held - external_forces(site, present, ground.unit_weights, phase.before))
-        progress.first_forces, progress.last_forces, progress.flow = now.held, last, now.flow
+            last += phase.lingering * (
+                now.internal_force - external_forces(site, present, ground.unit_weights, phase.before)
+            )
+        progress.first_forces, progress.last_forces, progress.flow = now.internal_force, last, now.flow
         progress.slope, progress.lumping = np.zeros(site.size), equations.lump(self._age(phase))
         stress = float(ground.read("equivalent_stress")[equations.chosen].mean())
         progress.least_pressure = max(applied, progress.peak_pressure, 0.02 * stress, 1e-9)

@@ -1,7 +1,7 @@
 """The compiled loops over elements. docs/theory.md gives the equations.
 
 Vectors hold every degree of freedom of the mesh. `lumping` is the compliance whose storage each element lumps,
-and `strained` is the total strain at `start`.
+`strained` is the total strain at `start`, and `n_u` is the number of an element's displacements.
 """
 
 import math
@@ -16,20 +16,22 @@ from materials.support.jit import compiled, inner
 
 
 class Seepage(NamedTuple):
-    """How water moves in each element."""
+    """How water n_u in each element."""
 
     saturated: Mask  # whether it consolidates
     across: Array  # permeability over the water's unit weight
     upward: Array
     drains: Array  # the drains' share of flow for each kPa, likewise
-    clogging: Array  # the fall of ln(permeability) with volume strain
+    permeability_decay: Array  # the fall of ln(permeability) with volume strain
     stiffening: Array  # and with natural strain, at large strain
 
 
 class Geometry(NamedTuple):
     """The `Elements` that are present."""
 
-    moves: tuple[int, ...]  # the places of displacements in `dofs`. As a tuple, it tells the compiler the loops' sizes
+    displacements: tuple[
+        int, ...
+    ]  # the places of displacements in `dofs`. As a tuple, it tells the compiler the loops' sizes
     dofs: Indices  # an element's displacements and then its pressures; unsigned, which spares a check at each use
     B: Array
     weights: Array
@@ -47,13 +49,13 @@ def geometry(elements: Elements, dofs: Indices, chosen: Indices | slice) -> Geom
 @inner
 def _sizes(geometry: Geometry) -> tuple[int, int, int, int]:
     """The numbers of strain components, of normal ones, of an element's displacements, and of its corners."""
-    return (1, 1, 3, 2) if len(geometry.moves) == 3 else (4, 3, 12, 3)
+    return (1, 1, 3, 2) if len(geometry.displacements) == 3 else (4, 3, 12, 3)
 
 
 @inner
 def _openness(seepage: Seepage, e: int, volume: float, large: bool) -> tuple[float, float, float]:
     """After this volume strain: the factors on Darcy's flow and the drains', and how fast ln(the first) falls."""
-    fall = seepage.clogging[e]
+    fall = seepage.permeability_decay[e]
     if not large:
         open_ = math.exp(-fall * volume) if fall else 1.0
         return open_, open_, fall
@@ -65,15 +67,15 @@ def _openness(seepage: Seepage, e: int, volume: float, large: bool) -> tuple[flo
 @compiled
 def strains(geometry: Geometry, x: Array, start: Array, strain: Array) -> None:
     """The strain from `start` to `x` at every point."""
-    components, _, moves, _ = _sizes(geometry)
-    dofs, B, change = geometry.dofs, geometry.B, scratch(moves)
+    components, _, n_u, _ = _sizes(geometry)
+    dofs, B, change = geometry.dofs, geometry.B, scratch(n_u)
     for e in range(len(dofs)):
-        for a in range(moves):
+        for a in range(n_u):
             change[a] = x[dofs[e, a]] - start[dofs[e, a]]
         for q in range(B.shape[1]):
             for i in range(components):
                 total = 0.0
-                for a in range(moves):
+                for a in range(n_u):
                     total += B[e, q, i, a] * change[a]
                 strain[e, q, i] = total
 
@@ -81,62 +83,62 @@ def strains(geometry: Geometry, x: Array, start: Array, strain: Array) -> None:
 @compiled
 def balance(
     geometry: Geometry, seepage: Seepage, lumping: Array, strained: Array, stress: Array, x: Array, start: Array,
-    vacuum: float, large: bool, held: Array, flow: Array,
+    vacuum: float, large: bool, internal_force: Array, flow: Array,
 ) -> None:  # fmt: skip
-    """Add to `held` the forces that stress holds and the water squeezed out since `start`, and to `flow` its rate."""
-    components, normal, moves, corners = _sizes(geometry)
+    """Add to `internal_force` that of stress and the water squeezed out since `start`, and to `flow` its rate."""
+    components, normal, n_u, corners = _sizes(geometry)
     _, dofs, B, weights, linear, gradients = geometry
-    now, change = scratch(moves + corners), scratch(moves + corners)
-    force, outflow = scratch(moves + corners), scratch(corners)
+    now, change = scratch(n_u + corners), scratch(n_u + corners)
+    force, outflow = scratch(n_u + corners), scratch(corners)
     for e in range(len(dofs)):
         dx, dy = 0.0, 0.0
-        for a in range(moves + corners):
+        for a in range(n_u + corners):
             now[a], force[a] = x[dofs[e, a]], 0.0
             change[a] = now[a] - start[dofs[e, a]]
         for c in range(corners):
             outflow[c] = 0.0
-            dx += gradients[e, c, 0] * now[moves + c] * seepage.across[e]
-            dy += gradients[e, c, 1] * now[moves + c] * seepage.upward[e]
+            dx += gradients[e, c, 0] * now[n_u + c] * seepage.across[e]
+            dy += gradients[e, c, 1] * now[n_u + c] * seepage.upward[e]
         for q in range(B.shape[1]):
             w, pressure = weights[e, q], 0.0
             if seepage.saturated[e]:
                 squeezed, volume, rise = 0.0, 0.0, 0.0
                 for i in range(normal):
                     part = 0.0
-                    for a in range(moves):
+                    for a in range(n_u):
                         part += B[e, q, i, a] * change[a]
                     squeezed, volume = squeezed + strained[e, q, i], volume + part
                 for c in range(corners):
-                    pressure += linear[q, c] * now[moves + c]
-                    rise += linear[q, c] * change[moves + c]
+                    pressure += linear[q, c] * now[n_u + c]
+                    rise += linear[q, c] * change[n_u + c]
                 open_, tapped, _ = _openness(seepage, e, squeezed + volume, large)
                 for c in range(corners):
-                    force[moves + c] += w * linear[q, c] * (volume - lumping[e] * (change[moves + c] - rise))
+                    force[n_u + c] += w * linear[q, c] * (volume - lumping[e] * (change[n_u + c] - rise))
                     darcy = gradients[e, c, 0] * dx + gradients[e, c, 1] * dy
                     outflow[c] += w * (
-                        open_ * darcy + tapped * seepage.drains[e] * linear[q, c] * (now[moves + c] + vacuum)
+                        open_ * darcy + tapped * seepage.drains[e] * linear[q, c] * (now[n_u + c] + vacuum)
                     )
             for i in range(components):
                 total = w * (stress[e, q, i] + (pressure if i < normal else 0.0))
-                add_multiple(force, total, B[e, q, i], geometry.moves)
-        for a in range(moves + corners):
-            held[dofs[e, a]] += force[a]
+                add_multiple(force, total, B[e, q, i], geometry.displacements)
+        for a in range(n_u + corners):
+            internal_force[dofs[e, a]] += force[a]
         for c in range(corners):
-            flow[dofs[e, moves + c]] += outflow[c]
+            flow[dofs[e, n_u + c]] += outflow[c]
 
 
 @compiled
-def matrix(
+def jacobian(
     geometry: Geometry, seepage: Seepage, lumping: Array, strained: Array, tangent: Array, x: Array, start: Array,
     dt: float, vacuum: float, large: bool, slots: Indices, values: Array,
 ) -> bool:  # fmt: skip
-    """Put the derivative of `held - dt flow` into a sparse matrix's values at `slots`. True if it is symmetric."""
-    components, normal, moves, corners = _sizes(geometry)
+    """Put the derivative of `internal_force - dt flow` into a matrix's values at `slots`. True if it is symmetric."""
+    components, normal, n_u, corners = _sizes(geometry)
     _, dofs, B, weights, linear, gradients = geometry
-    size, symmetric = moves + corners, True
+    size, symmetric = n_u + corners, True
     for k in range(len(values)):
         values[k] = 0.0
-    local, DB, swell = scratch((size, size)), scratch((components, moves)), scratch(moves)
+    local, DB, swell = scratch((size, size)), scratch((components, n_u)), scratch(n_u)
     for e in range(len(dofs)):
         for a in range(size):
             for b in range(size):
@@ -146,25 +148,25 @@ def matrix(
             for i in range(components):
                 for j in range(i):
                     symmetric &= abs(tangent[e, q, i, j] - tangent[e, q, j, i]) <= 1e-9 * tangent[e, q, 0, 0]
-                for b in range(moves):
+                for b in range(n_u):
                     DB[i, b] = 0.0
                 for j in range(components):
-                    add_multiple(DB[i], w * tangent[e, q, i, j], B[e, q, j], geometry.moves)
-            for a in range(moves):
+                    add_multiple(DB[i], w * tangent[e, q, i, j], B[e, q, j], geometry.displacements)
+            for a in range(n_u):
                 for i in range(components):
-                    add_multiple(local[a], B[e, q, i, a], DB[i], geometry.moves)
+                    add_multiple(local[a], B[e, q, i, a], DB[i], geometry.displacements)
             if not seepage.saturated[e]:
                 continue
             volume = 0.0
             for i in range(normal):
                 volume += strained[e, q, i]
-            for a in range(moves):
+            for a in range(n_u):
                 swell[a] = 0.0
                 for i in range(normal):
                     swell[a] += B[e, q, i, a]
                 volume += swell[a] * (x[dofs[e, a]] - start[dofs[e, a]])
-            open_, tapped, clogging = _openness(seepage, e, volume, large)
-            symmetric &= clogging == 0
+            open_, tapped, permeability_decay = _openness(seepage, e, volume, large)
+            symmetric &= permeability_decay == 0
             for c in range(corners):
                 drains = dt * w * tapped * seepage.drains[e] * linear[q, c]
                 outflow = drains * vacuum
@@ -173,11 +175,11 @@ def matrix(
                     passing += seepage.upward[e] * gradients[e, c, 1] * gradients[e, d, 1]
                     passing = dt * w * open_ * passing + (c == d) * drains
                     stored = w * lumping[e] * linear[q, c] * ((c == d) - linear[q, d])
-                    local[moves + c, moves + d] -= stored + passing
-                    outflow += passing * x[dofs[e, moves + d]]
-                for a in range(moves):
-                    local[a, moves + c] += w * linear[q, c] * swell[a]
-                    local[moves + c, a] += (w * linear[q, c] + clogging * outflow) * swell[a]
+                    local[n_u + c, n_u + d] -= stored + passing
+                    outflow += passing * x[dofs[e, n_u + d]]
+                for a in range(n_u):
+                    local[a, n_u + c] += w * linear[q, c] * swell[a]
+                    local[n_u + c, a] += (w * linear[q, c] + permeability_decay * outflow) * swell[a]
         for a in range(size):
             for b in range(size):
                 values[slots[e, a, b]] += local[a, b]

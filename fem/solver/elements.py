@@ -1,4 +1,4 @@
-"""Quadratic displacement with linear pressure, on straight-sided lines and triangles."""
+"""Taylor-Hood elements: quadratic displacement with linear pressure, on straight-sided lines and triangles."""
 
 from dataclasses import dataclass
 from functools import cached_property

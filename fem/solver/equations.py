@@ -1,4 +1,4 @@
-"""Equilibrium and the balance of water, for the soil that is present: `held - dt flow = forces`."""
+"""Equilibrium and the balance of water, for the soil that is present: `internal_force - dt flow = forces`."""
 
 import contextlib
 from typing import NamedTuple
@@ -28,12 +28,12 @@ class Trial(NamedTuple):
     x: Array
     states: Array
     tangent: Array
-    held: Array  # the forces that stress holds, and the water squeezed out since the step began
+    internal_force: Array  # the forces that stress holds, and the water squeezed out since the step began
     flow: Array  # the rate at which water leaves
     vacuum: float  # in the drains
 
 
-class Advance(NamedTuple):
+class Increment(NamedTuple):
     """How far a trial lies beyond the one that its laws start from."""
 
     dt: float
@@ -70,8 +70,8 @@ class Equations:
         self.chosen = slice(None) if present.all() else np.flatnonzero(present)
         self.sealed, self.consolidates = sealed, bool(saturated.any())
         self.drained = water.drained_dofs(ground, present)
-        self.free, self.matrix = _layout(site, present, saturated, self.drained[:0] if sealed else self.drained)
-        self.free_pressures = self.free[self.free >= site.moves]
+        self.free, self.jacobian = _layout(site, present, saturated, self.drained[:0] if sealed else self.drained)
+        self.free_pressures = self.free[self.free >= site.first_pressure]
         self.geometry = assembly.geometry(site.elements, site.dofs, self.chosen)
         self._lumped_share = water.lumped_share(site, self.chosen, self.drained)
         self._materials: dict[str, str] = {}  # that the laws are for
@@ -104,12 +104,12 @@ class Equations:
         if self._assembled and not np.array_equal(seepage, self._seepage):
             self._assembled = None
         self._seepage: assembly.Seepage = seepage
-        self._clogs = self._large or bool(seepage.clogging.any())
+        self._flow_varies = self._large or bool(seepage.permeability_decay.any())
         self._wetting = None if (wetting := ground.wetting(phase)) is None else wetting[chosen]
         self._buoyancy = Buoyancy(ground, chosen, phase.before, phase.after) if site.spec.buoyancy else None
         self._top_up, self._vacuum = top_up, (phase.before.vacuum, phase.after.vacuum - phase.before.vacuum)
         before, after = (
-            water.given_pressures(ground, self._present, at)[self.drained - site.moves]
+            water.given_pressures(ground, self._present, at)[self.drained - site.first_pressure]
             for at in (phase.before, phase.after)
         )
         self._given = before, after - before
@@ -128,45 +128,49 @@ class Equations:
         assembly.strains(self.geometry, x, since, strain)
         return strain
 
-    def evaluate(self, x: Array, previous: Trial, advance: Advance) -> Trial:
+    def evaluate(self, x: Array, previous: Trial, increment: Increment) -> Trial:
         """Take the laws from `previous` to x. Raises NoEquilibrium if one fails."""
         strain = self.strain(x, previous.x)
         if self._large:  # the laws take natural strain
             left = 1 - self._strain - self.strain(x, self.start.x)
             strain = np.log1p(strain / left)
         if self._wetting is not None:
-            strain -= advance.share * self._wetting
-        states, stress, tangent = self.laws.update(previous.states, strain, advance.dt, advance.pace)
+            strain -= increment.share * self._wetting
+        states, stress, tangent = self.laws.update(previous.states, strain, increment.dt, increment.pace)
         if self._large:
             tangent /= left[..., None]
-        held, flow, vacuum = np.zeros(len(x)), np.zeros(len(x)), self._vacuum[0] + advance.done * self._vacuum[1]
+        internal_force, flow, vacuum = (
+            np.zeros(len(x)),
+            np.zeros(len(x)),
+            self._vacuum[0] + increment.done * self._vacuum[1],
+        )
         assembly.balance(
             self.geometry, self._seepage, self.lumping, self._strain, stress, x, self.start.x, vacuum, self._large,
-            held, flow,
+            internal_force, flow,
         )  # fmt: skip
         if self._buoyancy:
-            held -= self._buoyancy.uplift(x, advance.done)
+            internal_force -= self._buoyancy.uplift(x, increment.done)
         if self._top_up:
-            held += self._top_up.weight(x, advance.done)
-        return Trial(x, states, tangent, held, flow, vacuum)
+            internal_force += self._top_up.weight(x, increment.done)
+        return Trial(x, states, tangent, internal_force, flow, vacuum)
 
     def linearise(self, trial: Trial, flow_time: float) -> None:
-        """Make the matrix the derivative of `held - flow_time flow` at a trial, unless it is that already."""
+        """Assemble the Jacobian of `internal_force - flow_time flow` at a trial, unless that is there already."""
         dt = flow_time if self.consolidates else 0.0
-        if self._assembled and not self._clogs:
+        if self._assembled and not self._flow_varies:
             old_dt, tangent, lumping = self._assembled
             if abs(dt - old_dt) <= 1e-10 * dt and assembly.unchanged(tangent, trial.tangent, lumping, self.lumping):
                 return
-        symmetric = assembly.matrix(
+        symmetric = assembly.jacobian(
             self.geometry, self._seepage, self.lumping, self._strain, trial.tangent, trial.x, self.start.x, dt,
-            trial.vacuum, self._large, self.matrix.slots, self.matrix.values,
+            trial.vacuum, self._large, self.jacobian.slots, self.jacobian.values,
         )  # fmt: skip
-        self.matrix.changed(symmetric, dt)
+        self.jacobian.changed(symmetric, dt)
         self._assembled = dt, trial.tangent, self.lumping
 
     def solve(self, residual: Array, tolerance: float) -> Array:
         """The change of x that removes a residual of the `free` unknowns, by the matrix. Raises NoSolution."""
-        return self.spread(self.matrix.solve(residual, tolerance))
+        return self.spread(self.jacobian.solve(residual, tolerance))
 
     def spread(self, values: Array) -> Array:
         """Values of the `free` unknowns, among zeros for the rest."""
@@ -175,10 +179,10 @@ class Equations:
         return whole
 
     def norm(self, residual: Array) -> float:
-        return norm(residual * self.matrix.scaling)
+        return norm(residual * self.jacobian.scaling)
 
     def worst_element(self, residual: Array) -> int:
-        worst = self.free[np.nan_to_num(np.abs(residual) * self.matrix.scaling).argmax()]
+        worst = self.free[np.nan_to_num(np.abs(residual) * self.jacobian.scaling).argmax()]
         return int((self.geometry.dofs == worst).any(axis=1).argmax())
 
     def lump(self, age: float) -> Array:
@@ -210,4 +214,4 @@ class Equations:
         self._assembled = None
         for laws in filter(None, (self.laws, self._storing)):
             laws.forget()
-        self.matrix.forget()
+        self.jacobian.forget()

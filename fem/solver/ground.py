@@ -119,7 +119,7 @@ class Ground(Resumable):
     def at_start(self) -> "Ground":
         """Ground with the first materials, stresses and pressures, though no states."""
         first = Ground(self.site)
-        first.initial_stress, first.x[self.site.moves :], first.saturated = (
+        first.initial_stress, first.x[self.site.first_pressure :], first.saturated = (
             self.initial_stress,
             self.first_pressures,
             first.by_element([soil.permeable for soil in first.soils]),

@@ -53,7 +53,7 @@ def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure:
     stress = (vertical * present[:, None])[..., None]
     if site.components > 1:
         stress = stress * ([0, 1, 0, 0] + _lateral_ratios(ground)[..., None] * [1, 0, 1, 0])
-    missed = (forces - stress_forces(site, stress))[: site.moves]
+    missed = (forces - stress_forces(site, stress))[: site.first_pressure]
     missed[site.fixed_dofs(present)] = 0
     return (
         stress
@@ -156,7 +156,7 @@ def start_at_rest(ground: Ground) -> None:
     """Give existing ground a stress in equilibrium, with no settlement, and with its water in steady seepage."""
     site, present, actions = ground.site, ground.site.schedule.present(-1), ground.site.schedule.initial
     ground.rest_under(np.zeros(ground.strain.shape))
-    pressures, dry = ground.x[site.moves :], ground.saturated
+    pressures, dry = ground.x[site.first_pressure :], ground.saturated
     ground.rest_under(_stress_at_rest(ground, present, pressures))
     if actions.heads:
         check_uplift(ground)
@@ -164,7 +164,7 @@ def start_at_rest(ground: Ground) -> None:
             ground.saturated = water.saturated_elements(ground, present, actions)
             pressures, ground.saturated = water.steady_excess(ground, present, actions), dry
             ground.rest_under(_stress_at_rest(ground, present, pressures))
-        ground.x[site.moves :] = ground.first_pressures = pressures
+        ground.x[site.first_pressure :] = ground.first_pressures = pressures
         ground.saturated = water.saturated_elements(ground, present, actions)
     if site.spec.can_fail and (excess(ground.initial_stress, limits_of(*ground.strengths())) > 1e-6).any():
         ground.rest_under(_yielded(ground, present))

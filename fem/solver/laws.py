@@ -7,15 +7,17 @@ import numpy as np
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from materials.kernel import Kernel
-from materials.strength import hold
+from materials.strength import return_mapping
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
 from materials.support.jit import compiled
 from materials.support.threads import in_threads, thread_count
 
 # A run of elements with one law: its kernel's address, the elements, where its constants, states and hints start, and
-# whether a strength holds it
-_RUN = np.dtype([(name, np.int64) for name in ("address", "first", "last", "constants", "states", "hints", "held")])
+# whether it has a strength
+_RUN = np.dtype(
+    [(name, np.int64) for name in ("address", "first", "last", "constants", "states", "hints", "has_strength")]
+)
 
 
 @compiled
@@ -31,7 +33,7 @@ def _update(
             run.address, constants[run.constants :], (run.last - run.first) * points, dt, strain[run.first],
             old[run.states :], new[run.states :], stress[run.first], tangent[run.first], hints[run.hints :],
         )  # fmt: skip
-        if failed >= 0 and not run.held:
+        if failed >= 0 and not run.has_strength:
             worst = run.first + failed // points
     return worst
 
@@ -45,7 +47,7 @@ class _Group:
     members: Indices | slice  # in the zone
     elements: slice  # among those present
     states: slice
-    held: bool
+    has_strength: bool
 
 
 class Laws:
@@ -63,19 +65,19 @@ class Laws:
         for k, (name, kernel) in enumerate(kernels.items()):
             count = len(members[name])
             within = slice(None) if count == len(ground.states[name]) else members[name]
-            held = limits is not None and bool(ground.soil(name).strength)
+            has_strength = limits is not None and bool(ground.soil(name).strength)
             group = _Group(
                 name,
                 kernel,
                 within,
                 slice(first, first + count),
                 slice(states, states + count * points * kernel.width),
-                held,
+                has_strength,
             )
             self._groups.append(group)
             for thread, runs in enumerate(self._shares):  # each takes a part of every zone
                 size = count * (thread + 1) // threads - count * thread // threads
-                runs[k] = kernel.code.address, first, first + size, constants, states, hints, held
+                runs[k] = kernel.code.address, first, first + size, constants, states, hints, has_strength
                 first += size
                 states, hints = states + size * points * kernel.width, hints + size * points * kernel.hint_width
             constants += len(kernel.constants)
@@ -92,13 +94,15 @@ class Laws:
         given = self._constants, self._hints, dt, strain, states, new, stress, tangent
         if (failed := max(in_threads(lambda runs: _update(runs, *given), self._shares))) >= 0:
             raise NoEquilibrium(failed)
-        for group in (group for group in self._groups if group.held):
+        for group in (group for group in self._groups if group.has_strength):
             assert self.limits is not None
             limits, *at_points = (
                 part[group.elements].reshape(-1, *part.shape[2:]) for part in (self.limits, strain, stress, tangent)
             )
             old_and_new = (part[group.states].reshape(len(limits), -1) for part in (states, new))
-            if (failed := hold(group.kernel, limits, pace, dt, at_points[0], *old_and_new, *at_points[1:])) >= 0:
+            if (
+                failed := return_mapping(group.kernel, limits, pace, dt, at_points[0], *old_and_new, *at_points[1:])
+            ) >= 0:
                 raise NoEquilibrium(group.elements.start + failed // strain.shape[1])
         return new, stress, tangent
 

@@ -5,7 +5,7 @@ import math
 from dataclasses import dataclass
 
 from fem.linear.matrix import NoSolution, dot, largest, norm
-from fem.solver.equations import Advance, Equations, Trial
+from fem.solver.equations import Equations, Increment, Trial
 from fem.solver.failures import NoEquilibrium
 from fem.solver.progress import Progress
 from materials.support.arrays import Array
@@ -27,29 +27,29 @@ class Scales:
 
     def errors(self, x: Array, *changes: Array) -> list[float]:
         """The size of each change in tolerances at x: the largest of a displacement, or the rms of the pressures."""
-        moves = len(self.stage_start)
-        moved = x[:moves]
+        first_pressure = len(self.stage_start)
+        moved = x[:first_pressure]
         movement = max(largest(moved - self.stage_start) + 0.25 * largest(moved), self.least_movement)
-        pressure = max(largest(x[moves:]), self.least_pressure) * math.sqrt(self.pressures or 1)
+        pressure = max(largest(x[first_pressure:]), self.least_pressure) * math.sqrt(self.pressures or 1)
         return [
-            max(largest(change[:moves]) / movement, norm(change[moves:]) / pressure) / self.tolerance
+            max(largest(change[:first_pressure]) / movement, norm(change[first_pressure:]) / pressure) / self.tolerance
             for change in changes
         ]
 
 
 class Newton:
-    """Solves `held(x) - flow_time flow(x) = target`, to a small share of `leeway` tolerances."""
+    """Solves `internal_force(x) - flow_time flow(x) = target`, to a small share of `tolerance_factor` tolerances."""
 
     def __init__(
-        self, equations: Equations, scales: Scales, progress: Progress, flow_time: float, leeway: float
+        self, equations: Equations, scales: Scales, progress: Progress, flow_time: float, tolerance_factor: float
     ) -> None:
         self._equations, self._scales, self._progress = equations, scales, progress
-        self._flow_time, self._allowed = flow_time, _SHARE_OF_TOLERANCE * leeway
+        self._flow_time, self._allowed = flow_time, _SHARE_OF_TOLERANCE * tolerance_factor
 
-    def solve(self, guess: Array, previous: Trial, advance: Advance, target: Array) -> Trial:
+    def solve(self, guess: Array, previous: Trial, increment: Increment, target: Array) -> Trial:
         """The laws go from `previous`. Raises NoEquilibrium."""
         equations = self._equations
-        self._problem = previous, advance, target
+        self._problem = previous, increment, target
         try:
             trial, residual = self._residual(guess)
         except NoEquilibrium:  # the guess was too bold for a law
@@ -61,16 +61,16 @@ class Newton:
                 trial, residual, shrunk = self._search(trial.x, residual, correction)
                 self._progress.iterations += 1
                 # The next correction would be about this one, shrunk as the residual was. Check it locally too.
-                local = equations.spread(residual * equations.matrix.scaling**2)
+                local = equations.spread(residual * equations.jacobian.scaling**2)
                 size, local_size = self._scales.errors(trial.x, correction, local)
                 if size * min(1.0, shrunk) < self._allowed and local_size < self._allowed:
                     return trial
         raise NoEquilibrium(equations.worst_element(residual))
 
     def _residual(self, x: Array) -> tuple[Trial, Array]:
-        previous, advance, target = self._problem
-        trial = self._equations.evaluate(x, previous, advance)
-        return trial, (target - trial.held + self._flow_time * trial.flow)[self._equations.free]
+        previous, increment, target = self._problem
+        trial = self._equations.evaluate(x, previous, increment)
+        return trial, (target - trial.internal_force + self._flow_time * trial.flow)[self._equations.free]
 
     def _search(self, x: Array, residual: Array, correction: Array) -> tuple[Trial, Array, float]:
         """Go as far along a correction as lowers the residual. Returns the trial, its residual, and how that shrank."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from fem.linear.matrix import NoSolution, dot
 from fem.model.soil import Soil
-from fem.solver.equations import Advance, Equations, Trial
+from fem.solver.equations import Equations, Increment, Trial
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from fem.solver.loads import stress_forces
@@ -28,7 +28,7 @@ _MODULUS, _NU = STAND_IN["E"], STAND_IN["nu"]
 _FIRST_HARDENING, _SOFTENING = 0.02, 0.25  # the share of the elastic stiffness that yielding soil keeps, and its fall
 _LEAST_HARDENING = 2e-5
 _GAP, _GAP_NEAR_1 = 0.035, 0.015  # the most that the line is followed back. Near 1, a collapse load rests on it
-_AT_ONCE = Advance(0.0, 0.0, 1.0, pace=1.0)
+_AT_ONCE = Increment(0.0, 0.0, 1.0, pace=1.0)
 
 
 class Safety(NamedTuple):
@@ -63,7 +63,7 @@ class _StandIn:
         self._strengths, self._forces = ground.strengths()[:, present], stress_forces(site, stress)
         least = 1e-3 * site.mesh.height * (np.abs(stress).max() + 1) / _MODULUS
         self._newton = Newton(
-            self.equations, Scales(tolerance, np.zeros(site.moves), least, 1.0, 0), Progress(), 0.0, 1.0
+            self.equations, Scales(tolerance, np.zeros(site.first_pressure), least, 1.0, 0), Progress(), 0.0, 1.0
         )
 
     def weaken(self, share: float, hardening: float, *, davis: bool = True) -> None:
@@ -92,7 +92,9 @@ class _StandIn:
         equations.linearise(trial, 0.0)
         self.weaken(1.0001 * share, hardening)
         stronger = equations.evaluate(trial.x, equations.start, _AT_ONCE)
-        slope = equations.solve((stronger.held - trial.held)[equations.free], 1e-3) / (0.0001 * share)
+        slope = equations.solve((stronger.internal_force - trial.internal_force)[equations.free], 1e-3) / (
+            0.0001 * share
+        )
         return dot(trial.x, trial.x) / dot(trial.x, slope)
 
 

@@ -32,7 +32,7 @@ class Site:
         )
         self.components = 1 if spec.is_column else 4
         self.vertical = 0 if spec.is_column else 1  # the vertical component of stress and strain
-        self.moves = mesh.dimension * len(mesh.nodes)
+        self.first_pressure = mesh.dimension * len(mesh.nodes)  # which is also the number of displacements
         self.size = mesh.unknowns
         within_limit(spec, "unknowns", self.size, ("mesh",), "Use a coarser mesh. ")
         self.elements = make_elements(mesh, spec.geometry, plastic=spec.can_fail)
@@ -44,12 +44,12 @@ class Site:
         self.drained = np.zeros(len(mesh.facets), dtype=bool)
         for name in spec.water.drained if spec.water else ():
             self.drained |= boundaries.select(self.named, name, ("water", "drained"))
-        self.node_dofs = np.arange(self.moves).reshape(-1, mesh.dimension)
+        self.node_dofs = np.arange(self.first_pressure).reshape(-1, mesh.dimension)
         for name in (name for name, kind in spec.boundaries.items() if kind == "plate"):
             nodes = mesh.facets[self.named[name] & (self.supports == "plate")]
             self.node_dofs[nodes, -1] = self.node_dofs[nodes.min(), -1]
         self.dofs = np.hstack(
-            [self.node_dofs[mesh.elements].reshape(len(mesh.elements), -1), self.moves + mesh.corners]
+            [self.node_dofs[mesh.elements].reshape(len(mesh.elements), -1), self.first_pressure + mesh.corners]
         )
         ends = np.searchsorted(mesh.region, np.arange(len(mesh.region_names) + 1)).tolist()
         self.regions = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(mesh.region_names)}
@@ -81,8 +81,8 @@ class Site:
         return f"at {phase.start + done * phase.duration:.6g} d, in the stage '{self.spec.stages[phase.stage].name}'"
 
     def fixed_dofs(self, present: Mask) -> Indices:
-        held = boundaries.held_directions(self.spec, self.mesh, self.supports, present)
-        return self.node_dofs[held[:, -self.mesh.dimension :]]
+        fixed = boundaries.fixed_directions(self.spec, self.mesh, self.supports, present)
+        return self.node_dofs[fixed[:, -self.mesh.dimension :]]
 
     def _narrow_loads(self) -> list[str]:
         """Warnings for strip loads that the surface, as it is at the end of their stage, does not resolve."""

@@ -43,7 +43,7 @@ def towards(stop: float, progress: Progress) -> tuple[float, bool]:
     return (stop - progress.done) / count, count == 1
 
 
-def leeway(stop: float, reach: float, loading: bool) -> float:
+def tolerance_factor(stop: float, reach: float, loading: bool) -> float:
     """By the next stop an early error has faded, or is small beside what a rising load has added."""
     return min(30.0, (stop / reach) ** (1 if loading else 0.5))
 

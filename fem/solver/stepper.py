@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.linear.matrix import NoSolution, largest
 from fem.solver import step_size
-from fem.solver.equations import Advance, Equations, Trial
+from fem.solver.equations import Equations, Increment, Trial
 from fem.solver.failures import NoEquilibrium
 from fem.solver.newton import Newton, Scales
 from fem.solver.progress import Progress
@@ -35,32 +35,32 @@ class Stepper:
     ) -> None:
         """The phase starts `age` days into its stage. It is `loading` if it adds or takes off stress."""
         self.equations, self.progress, self.scales = equations, progress, scales
-        self._duration, self._age, self.loading, self._moves = duration, age, loading, len(scales.stage_start)
+        self._duration, self._age, self.loading, self._first_pressure = duration, age, loading, len(scales.stage_start)
         self._change = progress.last_forces - progress.first_forces
 
     def forces(self, done: float) -> Array:
         return self.progress.first_forces + done * self._change
 
-    def _advance(self, begin: float, end: float) -> Advance:
+    def _increment(self, begin: float, end: float) -> Increment:
         """Between these shares of the phase beyond the start of the step."""
         done, share = self.progress.done, end - begin
-        return Advance(share * self._duration, share, done + end, share if self.loading else share / max(done, 1e-3))
+        return Increment(share * self._duration, share, done + end, share if self.loading else share / max(done, 1e-3))
 
-    def attempt(self, share: float, leeway: float) -> Step:
+    def attempt(self, share: float, tolerance_factor: float) -> Step:
         """Solve the two stages of a step over `share` of the phase. Raises NoEquilibrium."""
         equations, progress = self.equations, self.progress
         start = equations.start
-        newton = Newton(equations, self.scales, progress, GAMMA * share * self._duration, leeway)
+        newton = Newton(equations, self.scales, progress, GAMMA * share * self._duration, tolerance_factor)
 
-        first = self._advance(0, GAMMA * share)
+        first = self._increment(0, GAMMA * share)
         guess = equations.with_given(start.x + GAMMA * share * progress.slope, first.done)
         middle = newton.solve(guess, start, first, target=self.forces(first.done))
 
-        second = self._advance(GAMMA * share, share)
+        second = self._increment(GAMMA * share, share)
         guess = equations.with_given(start.x + (middle.x - start.x) / GAMMA, second.done)
         end = newton.solve(guess, middle, second, target=self.forces(second.done) + second.dt * middle.flow)
 
-        whole = equations.evaluate(end.x, start, self._advance(0, share)) if equations.laws.remember else end
+        whole = equations.evaluate(end.x, start, self._increment(0, share)) if equations.laws.remember else end
         return Step(share, middle, end, whole)
 
     def error(self, step: Step) -> float:
@@ -70,7 +70,9 @@ class Stepper:
         """
         curvature = (1 - GAMMA) * self.progress.flow + GAMMA * step.end.flow - step.middle.flow
         defect = 2 / 3 * step.share * self._duration * curvature
-        defect[: self._moves] = _TWO_PART_ERROR * (step.end.held - step.whole.held)[: self._moves]
+        defect[: self._first_pressure] = (
+            _TWO_PART_ERROR * (step.end.internal_force - step.whole.internal_force)[: self._first_pressure]
+        )
         try:
             return self.scales.errors(step.end.x, self.equations.solve(defect[self.equations.free], 0.5))[0]
         except NoSolution:
@@ -86,9 +88,9 @@ class Stepper:
             progress.slope = (end.x - middle.x) / ((1 - GAMMA) * share)
         if equations.consolidates:
             flowed = share * self._duration * ((1 - GAMMA) * middle.flow + GAMMA * end.flow)
-            progress.water_expelled += abs(float(end.held[self._moves :].sum()))
-            progress.water_lost += float((end.held - flowed)[equations.free_pressures].sum())
-            progress.peak_pressure = max(progress.peak_pressure, largest(end.x[self._moves :]))
+            progress.water_expelled += abs(float(end.internal_force[self._first_pressure :].sum()))
+            progress.water_lost += float((end.internal_force - flowed)[equations.free_pressures].sum())
+            progress.peak_pressure = max(progress.peak_pressure, largest(end.x[self._first_pressure :]))
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")  # a wild iterate is caught by its norm
     def step_towards(self, stop: float) -> None:
@@ -96,16 +98,16 @@ class Stepper:
         progress, failure = self.progress, NoEquilibrium()
         for rejections in range(_MAX_REJECTIONS):
             share, lands = step_size.towards(stop, progress)
-            leeway = step_size.leeway(stop, progress.done + share, self.loading)
+            tolerance_factor = step_size.tolerance_factor(stop, progress.done + share, self.loading)
             try:
-                step = self.attempt(share, leeway)
-                error = self.error(step) / leeway
+                step = self.attempt(share, tolerance_factor)
+                error = self.error(step) / tolerance_factor
             except NoEquilibrium as cause:
                 failure, error = NoEquilibrium(cause.element), math.inf
             if error <= 1:
                 self.accept(step)
                 progress.done = stop if lands else progress.done + share
-                costly = self.equations.matrix.reuses_factors and self.equations.laws.nearly_linear
+                costly = self.equations.jacobian.reuses_factors and self.equations.laws.nearly_linear
                 progress.share = step_size.after_success(progress, share, error, rejections > 0, costly)
                 return
             progress.rejected += 1
@@ -126,7 +128,9 @@ class Stepper:
             guess, reach = equations.start.x.copy(), min(opened + share, 1)
             guess[equations.drained] = (first + reach * (last - first))[equations.drained]
             try:
-                end = newton.solve(guess, equations.start, Advance(0.0, 0.0, progress.done), self.forces(progress.done))
+                end = newton.solve(
+                    guess, equations.start, Increment(0.0, 0.0, progress.done), self.forces(progress.done)
+                )
             except NoEquilibrium:
                 if (share := share / 8) < 1e-7:
                     raise

@@ -31,7 +31,7 @@ def drained_dofs(ground: Ground, present: Mask) -> Indices:
     site, mesh, tight = ground.site, ground.site.mesh, ground.by_element([soil.tight for soil in ground.soils])
     facets, behind, _ = mesh.exposed(present)
     on_boundary = mesh.facets[facets[site.drained[facets] & ~tight[behind]], : mesh.dimension]
-    return site.moves + np.union1d(on_boundary, mesh.corners[present & ~ground.saturated & ~tight])
+    return site.first_pressure + np.union1d(on_boundary, mesh.corners[present & ~ground.saturated & ~tight])
 
 
 def given_pressures(ground: Ground, present: Mask, actions: Actions) -> Array:
@@ -55,7 +55,7 @@ def steady_excess(ground: Ground, present: Mask, actions: Actions) -> Array:
         site.elements.gradients[wet],
         seepage(ground, -1, np.flatnonzero(wet)),
     )
-    free = np.setdiff1d(corners, drained_dofs(ground, present) - site.moves)
+    free = np.setdiff1d(corners, drained_dofs(ground, present) - site.first_pressure)
     if excess.any() and len(free):
         passing = np.column_stack([flow.across, flow.upward]) * site.elements.weights[wet].sum(axis=1, keepdims=True)
         blocks = np.einsum("eak,ek,ebk->eab", gradients, passing, gradients)
@@ -69,7 +69,7 @@ def steady_excess(ground: Ground, present: Mask, actions: Actions) -> Array:
 def lumped_share(site: Site, chosen: Indices | slice, drained: Indices) -> Array:
     """Of each of these elements' storage."""
     mesh, near = site.mesh, np.zeros(site.mesh.corner_count, dtype=bool)
-    near[drained - site.moves] = near[mesh.facets[site.on_interface, : mesh.dimension]] = True
+    near[drained - site.first_pressure] = near[mesh.facets[site.on_interface, : mesh.dimension]] = True
     corners = mesh.corners[chosen]
     share = np.where(near[corners].any(axis=1), _LUMPED_BESIDE[mesh.dimension], 0.5)
     for _ in range(_LUMPED_RINGS - 1):
@@ -115,7 +115,7 @@ def seepage(ground: Ground, stage: int, chosen: Indices | slice) -> Seepage:
     site = ground.site
     weight, upward = site.water_weight or 1, ground.values("permeability", 0)
     void_ratios = ground.values("void_ratio")
-    clogging, stiffening = np.zeros((2, len(upward)))
+    permeability_decay, stiffening = np.zeros((2, len(upward)))
     for name, zone in site.zones.items():
         soil, part = ground.soil(name), zone.elements
         if soil.Ck and not soil.void_ratio:
@@ -125,10 +125,12 @@ def seepage(ground: Ground, stage: int, chosen: Indices | slice) -> Seepage:
                 .mean(axis=1)
             )
         if soil.cv:
-            compliance, (stiffening if site.spec.large_strain else clogging)[part] = _virgin_compliance(ground, name)
+            compliance, (stiffening if site.spec.large_strain else permeability_decay)[part] = _virgin_compliance(
+                ground, name
+            )
             upward[part] = weight * ground.values("cv")[part] * compliance
     across = np.where(np.isnan(given := ground.values("horizontal_permeability")), upward, given)
-    clogging += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
+    permeability_decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
     radial = np.zeros(len(upward))
     for drains in site.spec.drains.values():
         if stage >= 0 and (drains.stage is None or site.spec.stage_number(drains.stage) <= stage):
@@ -141,5 +143,5 @@ def seepage(ground: Ground, stage: int, chosen: Indices | slice) -> Seepage:
                 * across
                 / (drains.cell_diameter**2 * (_hansbo_factor(drains) + resistance))
             )
-    parts = across / weight, upward / weight, radial / weight, clogging, stiffening
+    parts = across / weight, upward / weight, radial / weight, permeability_decay, stiffening
     return Seepage(ground.saturated[chosen], *(part[chosen] for part in parts))

@@ -91,7 +91,7 @@ def _buried_drains(ground: Ground) -> Iterator[str]:
     for name, drains in site.spec.drains.items():
         start, present = _wet_after(site, site.spec.stage_number(drains.stage) if drains.stage else 0)
         if (inside := water.within_drains(site, drains) & start.saturated).any():
-            outlets = water.drained_dofs(start, present) - site.moves
+            outlets = water.drained_dofs(start, present) - site.first_pressure
             if not np.isin(site.mesh.corners[inside], outlets).any():
                 yield (
                     f"The drains '{name}' reach no drained face or draining soil, yet they are taken to have an "

@@ -36,7 +36,7 @@ class Probes:
         self.site, self.elements, self.linear = site, elements, linear
         self.shapes = quadratic_shapes(self.linear)
         self._from_points = self.linear @ site.elements.to_corners
-        self.pressures = site.moves + site.mesh.corners[self.elements]
+        self.pressures = site.first_pressure + site.mesh.corners[self.elements]
 
     def interpolate(self, moved: Array) -> Array:
         """[point, (horizontal movement, settlement)] from displacements at [element, node, direction]."""

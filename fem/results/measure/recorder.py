@@ -167,7 +167,7 @@ class Recorder(Resumable):
             actions=site.schedule.actions(moment.phase, moment.done),
             moved=moved,
             moved_after=self.moved_after(),
-            excess=ground.x[site.moves + site.mesh.corners] * ground.saturated[:, None],
+            excess=ground.x[site.first_pressure + site.mesh.corners] * ground.saturated[:, None],
             stress=ground.read("stress"),
             creep=ground.read("creep_strain"),
             materials=dict(ground.materials),

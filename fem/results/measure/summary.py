@@ -76,14 +76,14 @@ def _reaction(recorder: Recorder) -> dict[str, float]:
     present = site.schedule.present(moment.phase)
     actions = site.schedule.actions(moment.phase, moment.done)
     water = still_water(site, actions, site.elements.positions)
-    water += ground.x[site.moves + site.mesh.corners] @ site.elements.linear.T * ground.saturated[:, None]
+    water += ground.x[site.first_pressure + site.mesh.corners] @ site.elements.linear.T * ground.saturated[:, None]
     total = (ground.read("stress") + water[..., None] * UNIT) * present[:, None, None]
     lost = lost_weight(ground, actions) if site.spec.buoyancy else 0
     applied = external_forces(site, present, ground.unit_weights - lost, actions, effective=False)
     upward = np.unique(site.node_dofs[:, -1])
-    held = np.intersect1d(upward, site.fixed_dofs(present))
+    fixed = np.intersect1d(upward, site.fixed_dofs(present))
     reaction = stress_forces(site, total[..., 1:2] if site.components == 1 else total) - applied
-    return {"vertical_reaction_kn": float(reaction[held].sum()), "weight_and_load_kn": float(-applied[upward].sum())}
+    return {"vertical_reaction_kn": float(reaction[fixed].sum()), "weight_and_load_kn": float(-applied[upward].sum())}
 
 
 def summarise(

@@ -92,7 +92,7 @@ def drained_faces(site: Site) -> Mask:
     )
     facets, found = site.mesh.exposed(ground.saturated)[0], np.zeros(len(site.mesh.facets), dtype=bool)
     found[facets] = np.isin(
-        site.moves + site.mesh.facets[facets, : site.mesh.dimension], drained_dofs(ground, present)
+        site.first_pressure + site.mesh.facets[facets, : site.mesh.dimension], drained_dofs(ground, present)
     ).all(axis=1)
     return found
 

@@ -30,8 +30,8 @@ def _correction(storage: Any, passage: Any, tangent: Any, residual: Any, move: A
 
 @compiled
 def consolidate(
-    update: Any, constants: Any, old: Any, hints: Any, sizes: Any, conductivity: float, clogging: float, steps: Any,
-    settlement: Any,
+    update: Any, constants: Any, old: Any, hints: Any, sizes: Any, conductivity: float, permeability_decay: float,
+    steps: Any, settlement: Any,
 ) -> bool:  # fmt: skip
     """Fill `settlement` at the end of each step, by BDF2 and damped Newton. Returns whether every step has a solution.
 
@@ -47,7 +47,7 @@ def consolidate(
         behind = 0.0
         for i in range(n):
             last[i] = move[i] = change[i] = change[i] if ratio else 0.0
-            resistance = sizes[i] / 2 / conductivity * math.exp(clogging * (strain[i] + last[i]))
+            resistance = sizes[i] / 2 / conductivity * math.exp(permeability_decay * (strain[i] + last[i]))
             passage[i], behind = dt / (behind + resistance), resistance
             storage[i] = sizes[i] * (1 + 2 * ratio) / (1 + ratio)
         best, length = math.inf, 1.0

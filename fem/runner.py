@@ -55,7 +55,7 @@ class _Run:
                 if checkpoint and moment.restartable:
                     checkpoint.save_if_due(site.plain, self.parts)
                 if progress:
-                    share = (moment.phase + moment.done**0.5) / len(site.schedule.phases)
+                    share = (moment.phase + moment.load_factor**0.5) / len(site.schedule.phases)
                     progress(share, f"{site.spec.stages[recorder.stage_of(moment)].name}, {moment.time:,.5g} d")
         except AnalysisError:
             recorder.observe_failure()

@@ -71,7 +71,7 @@ def test_second_order_in_time(soil):
         lumping = stepper.equations.lumping
         for step in range(steps):
             stepper.equations.lumping = lumping  # it discretises space, and follows the soil a step behind
-            stepper.progress.done = step / steps
+            stepper.progress.load_factor = step / steps
             stepper.accept(stepper.attempt(1 / steps, 1.0))
         return stepper.equations.start.x[:first_pressure]
 

@@ -65,7 +65,7 @@ class Survey(Resumable):
         if not (moment.is_output or moment.ends_stage) or moment.phase < 0:
             return
         site, ground, surface = self.site, self.ground, self.surface(moment.phase)
-        moved = ground.moved() * site.schedule.finished(moment.phase, moment.done)[:, None, None]
+        moved = ground.moved() * site.schedule.finished(moment.phase, moment.load_factor)[:, None, None]
         profile = np.abs(surface.probes.interpolate(moved)[:, 1]) if surface else np.zeros(1)
         self.times.append(moment.time)
         self.asked.append(moment.is_output)

@@ -50,58 +50,69 @@ class Analysis(Resumable):
         """Increment the ground, stopping after each step so that the caller can look at it."""
         progress, phases = self.progress, self.site.schedule.phases
         while progress.phase < len(phases):
-            if progress.done < 1:
+            if progress.load_factor < 1:
                 yield from self._run_phase(phases[progress.phase])
-            progress.phase, progress.done = progress.phase + 1, 0.0
+            progress.phase, progress.load_factor = progress.phase + 1, 0.0
         self._equations = None
 
     def _run_phase(self, phase: Phase) -> Iterator[Moment]:
         progress, site = self.progress, self.site
         present = site.schedule.present(progress.phase)
         extra = [1 - _LAST_STEP] if phase is site.schedule.phases[-1] and phase.duration else []
-        stops = step_size.stops_ahead(phase, progress.done, self._times, extra)
-        if progress.done == 0:
+        stops = step_size.stops_ahead(phase, progress.load_factor, self._times, extra)
+        if progress.load_factor == 0:
             self._change_ground(phase, present)
         if not present.any():
-            for progress.done, time, is_output in stops:
-                yield Moment(time, progress.phase, progress.done, is_output, progress.done == 1 and phase.ends_stage)
+            for progress.load_factor, time, is_output in stops:
+                yield Moment(
+                    time,
+                    progress.phase,
+                    progress.load_factor,
+                    is_output,
+                    progress.load_factor == 1 and phase.ends_stage,
+                )
             return
         stop, watch = stops[0], CollapseWatch(self.ground, progress) if site.spec.can_fail else None
         try:
             stepper = self.stepper(phase, present)
-            if progress.done == 0:
+            if progress.load_factor == 0:
                 stepper.open_drains()
             for stop in stops:
-                while progress.done < stop.share:
+                while progress.load_factor < stop.load_factor:
                     self._check_steps()
                     before = stepper.equations.start.x
-                    stepper.step_towards(stop.share)
+                    stepper.step_towards(stop.load_factor)
                     if watch:
                         watch.after_step(overload(self.ground, stepper.equations, before), stepper.loading)
                     yield self._arrive(phase, stepper.equations, stop)
         except StepFailure as failure:
-            ahead = step_size.towards(stop.share, progress)[0] if isinstance(failure, ImpossibleStrain) else 0.0
+            ahead = step_size.towards(stop.load_factor, progress)[0] if isinstance(failure, ImpossibleStrain) else 0.0
             if watch:
                 watch.after_failure()
             place = self.ground.describe(int(np.flatnonzero(present)[failure.element]))
-            raise AnalysisError(failure.explain(f"{site.when(phase, progress.done + ahead)}, {place}")) from None
+            raise AnalysisError(failure.explain(f"{site.when(phase, progress.load_factor + ahead)}, {place}")) from None
 
     def _check_steps(self) -> None:
         if self.progress.steps >= (limit := self.site.spec.limits.steps):
             raise AnalysisError(f"the run is over the limit of {limit:,} steps. To raise it, set steps under [limits].")
 
     def _arrive(self, phase: Phase, equations: Equations, stop: step_size.Stop) -> Moment:
-        progress, landed = self.progress, self.progress.done == stop.share
-        if ended := progress.done == 1:
+        progress, landed = self.progress, self.progress.load_factor == stop.load_factor
+        if ended := progress.load_factor == 1:
             finished = np.flatnonzero(self.site.schedule.ready == progress.phase)
             self.ground.datum[finished] += self.ground.moved(finished)
             if self._top_up:
                 self._top_up.finish(self.site.spec.stages[phase.stage].name)
         if restartable := ended or progress.steps % _RESTART_EVERY == 0:
             equations.forget()
-        time = stop.time if landed else phase.start + progress.done * phase.duration
+        time = stop.time if landed else phase.start + progress.load_factor * phase.duration
         return Moment(
-            time, progress.phase, progress.done, stop.is_output and landed, ended and phase.ends_stage, restartable
+            time,
+            progress.phase,
+            progress.load_factor,
+            stop.is_output and landed,
+            ended and phase.ends_stage,
+            restartable,
         )
 
     @property
@@ -134,7 +145,7 @@ class Analysis(Resumable):
     def _applied_stress(self, phase: Phase) -> float:
         """About the largest stress that the phase adds or takes off."""
         site, schedule, number = self.site, self.site.schedule, self.progress.phase
-        applied = phase.share * sum(
+        applied = phase.fraction * sum(
             abs(load.pressure) for load in site.spec.stages[phase.stage].load if phase.stage >= 0
         )
         moved = ((schedule.born <= number) & (number <= schedule.ready)) | (schedule.gone == number)
@@ -162,12 +173,12 @@ class Analysis(Resumable):
         stress = float(ground.read("equivalent_stress")[equations.chosen].mean())
         progress.least_pressure = max(applied, progress.peak_pressure, 0.02 * stress, 1e-9)
         if phase.duration == 0 or not (equations.laws.creep or equations.consolidates):
-            progress.share = 0.25 if site.spec.can_fail and applied else 1.0
+            progress.step_size = 0.25 if site.spec.can_fail and applied else 1.0
         elif not self._starts_stage:
-            progress.share = progress.first_share or 0.1
+            progress.step_size = progress.first_step or 0.1
         else:
             jolted = progress.phase > 0 and site.schedule.phases[progress.phase - 1].duration == 0
-            progress.share = 1e-4 if jolted else 0.1 if applied else 1e-3
+            progress.step_size = 1e-4 if jolted else 0.1 if applied else 1e-3
 
     def stepper(self, phase: Phase, present: Mask) -> Stepper:
         """It uses the last phase's equations if they still fit, with their ordering and factors."""
@@ -179,7 +190,7 @@ class Analysis(Resumable):
         self._top_up = TopUp(self.ground, present, progress.phase_start) if self._tops_up(phase) else None
         equations.enter(phase, self._top_up)
         progress.unknowns = max(progress.unknowns, len(equations.free))
-        if progress.done == 0:
+        if progress.load_factor == 0:
             self._begin(phase, present, equations, applied)
         equations.lumping = progress.lumping
         least = 1e-6 * site.mesh.height, progress.least_pressure

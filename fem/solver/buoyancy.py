@@ -9,19 +9,19 @@ from materials.support.arrays import Array, Indices, Mask
 
 
 def _share_below(depths: Array) -> Array:
-    """The share of each line or triangle in which a linear function, given at [corner, element], is positive."""
+    """The fraction of each line or triangle in which a linear function, given at [corner, element], is positive."""
     low, high = depths.min(axis=0), depths.max(axis=0)
-    share = (low >= 0).astype(float)
+    fraction = (low >= 0).astype(float)
     crossed = np.flatnonzero((low < 0) & (high > 0))
     low, high = low[crossed], high[crossed]
     if len(depths) == 2:
-        share[crossed] = high / (high - low)
+        fraction[crossed] = high / (high - low)
     else:  # the part that is cut off at the one corner on its own side
         middle = np.median(depths[:, crossed], axis=0)
         alone = np.where(middle <= 0, high, low)
         part = alone**2 / (np.abs(alone - middle) * (high - low))
-        share[crossed] = np.where(middle <= 0, part, 1 - part)
-    return share
+        fraction[crossed] = np.where(middle <= 0, part, 1 - part)
+    return fraction
 
 
 class Buoyancy:
@@ -36,13 +36,13 @@ class Buoyancy:
         self._dofs = site.node_dofs[:, -1][mesh.elements[elements]].ravel()
         self._displaced = site.water_weight * site.elements.weights[elements] @ site.elements.shapes  # [element, node]
 
-    def gone_under(self, x: Array, done: float) -> Array:
-        """The share of each element that the displacements x put below the table, this far through the phase."""
-        drawn = (1 - done) * self._before + done * self._after
+    def gone_under(self, x: Array, load_factor: float) -> Array:
+        """The fraction of each element that the displacements x put below the table, this far through the phase."""
+        drawn = (1 - load_factor) * self._before + load_factor * self._after
         return self._volumes * _share_below(drawn + self._sunk - x[self._corner_dofs]) - _share_below(drawn)
 
-    def uplift(self, x: Array, done: float) -> Array:
-        return np.bincount(self._dofs, (self.gone_under(x, done)[:, None] * self._displaced).ravel(), len(x))
+    def uplift(self, x: Array, load_factor: float) -> Array:
+        return np.bincount(self._dofs, (self.gone_under(x, load_factor)[:, None] * self._displaced).ravel(), len(x))
 
 
 def lost_weight(ground: Ground, actions: Actions) -> Array:

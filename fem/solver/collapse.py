@@ -19,7 +19,7 @@ class CollapseWatch:
         self._ground, self._progress, self._present = ground, progress, schedule.present(progress.phase)
         self._phase = schedule.phases[progress.phase]
         self._stage = ground.site.spec.stages[self._phase.stage]
-        if progress.done == 0:
+        if progress.load_factor == 0:
             progress.overload = float(np.clip(progress.overload, *_OVERLOAD))
 
     def after_step(self, overload: float, loading: bool) -> None:
@@ -30,8 +30,8 @@ class CollapseWatch:
             if reserve > 0.05 or not loading:
                 progress.overload = overload * (1.5 + 5 * reserve)
             else:
-                progress.share = min(progress.share, 0.7 * reserve * max(progress.done, 0.3))
-        if progress.done == 1 and phase.ends_stage and phase.stage >= 0 and self._stage.safety:
+                progress.step_size = min(progress.step_size, 0.7 * reserve * max(progress.load_factor, 0.3))
+        if progress.load_factor == 1 and phase.ends_stage and phase.stage >= 0 and self._stage.safety:
             self._note(factor_of_safety(self._ground, self._present))
 
     def after_failure(self) -> None:
@@ -44,22 +44,22 @@ class CollapseWatch:
         if (safety := factor_of_safety(ground, self._present, highest=1.25)).factor > least:
             return safety.factor
         earlier = sum(other.stage == phase.stage for other in ground.site.schedule.phases[: progress.phase])
-        share = phase.share * (earlier + progress.done)
-        load = f"{100 * share:.1f} % of that stage's load" if self._stage.is_work else "all of its load"
+        reached = phase.fraction * (earlier + progress.load_factor)
+        load = f"{100 * reached:.1f} % of that stage's load" if self._stage.is_work else "all of its load"
         self._note(safety)
         collapse = Collapse(
-            f"the ground collapses {ground.site.when(phase, progress.done)}, under {load}. "
+            f"the ground collapses {ground.site.when(phase, progress.load_factor)}, under {load}. "
             f"It slides {ground.describe(safety.element)}. Build more slowly, flatten the slope, or load less."
         )
         collapse.safety = ground.safety[-1]
         raise collapse
 
     def _note(self, safety: Safety) -> None:
-        phase, done = self._phase, self._progress.done
+        phase, load_factor = self._phase, self._progress.load_factor
         self._ground.safety.append(
             {
                 "stage": self._stage.name,
-                "time_d": phase.end if done == 1 else phase.start + done * phase.duration,
+                "time_d": phase.end if load_factor == 1 else phase.start + load_factor * phase.duration,
                 "phase": self._progress.phase,
                 "factor": safety.factor,
                 "place_m": self._ground.site.mesh.centres[safety.element].round(3).tolist(),

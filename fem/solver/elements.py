@@ -54,7 +54,7 @@ class Elements:
 
 def make_elements(mesh: Mesh, geometry: str, *, plastic: bool) -> Elements:
     """For `plastic` soil the hoop strain is made linear like the others, or flow at constant volume would lock."""
-    linear, shares = map(np.array, _RULES[geometry])
+    linear, rule_weights = map(np.array, _RULES[geometry])
     corners = mesh.nodes[mesh.corners]
     if mesh.dimension == 1:
         volumes = corners[:, 1, 1] - corners[:, 0, 1]
@@ -64,7 +64,7 @@ def make_elements(mesh: Mesh, geometry: str, *, plastic: bool) -> Elements:
         volumes = (opposite[:, 0, 0] * opposite[:, 1, 1] - opposite[:, 0, 1] * opposite[:, 1, 0]) / 2
         gradients = opposite[..., ::-1] * [-1, 1] / (2 * volumes[:, None, None])
     positions = linear @ corners
-    weights = np.outer(volumes, shares)
+    weights = np.outer(volumes, rule_weights)
     shapes = quadratic_shapes(linear)
 
     unit, (a, b) = np.eye(linear.shape[1]), _edges(linear.shape[1])

@@ -37,8 +37,8 @@ class Increment(NamedTuple):
     """How far a trial lies beyond the one that its laws start from."""
 
     dt: float
-    share: float  # of the phase
-    done: float  # the share of the phase that it reaches
+    size: float  # in load factor
+    load_factor: float  # that it reaches
     pace: float = 0.0  # its length against the loading so far, for the viscosity of plastic flow
 
 
@@ -73,7 +73,7 @@ class Equations:
         self.free, self.jacobian = _layout(site, present, saturated, self.drained[:0] if sealed else self.drained)
         self.free_pressures = self.free[self.free >= site.first_pressure]
         self.geometry = assembly.geometry(site.elements, site.dofs, self.chosen)
-        self._lumped_share = water.lumped_share(site, self.chosen, self.drained)
+        self._lumped_fraction = water.lumped_fraction(site, self.chosen, self.drained)
         self._materials: dict[str, str] = {}  # that the laws are for
         self._assembled: tuple[float, Array, Array] | None = None  # the flow time, tangent and lumping in the matrix
 
@@ -113,13 +113,13 @@ class Equations:
             for at in (phase.before, phase.after)
         )
         self._given = before, after - before
-        self._strain, self.lumping = ground.strain[chosen].copy(), np.zeros(len(self._lumped_share))
+        self._strain, self.lumping = ground.strain[chosen].copy(), np.zeros(len(self._lumped_fraction))
         self.start = Trial(ground.x.copy(), self.laws.load(), np.empty(0), np.empty(0), np.empty(0), 0.0)
 
-    def with_given(self, x: Array, done: float) -> Array:
+    def with_given(self, x: Array, load_factor: float) -> Array:
         """Put into x the pressures that drained soil has this far through the phase, unless it is sealed off."""
         if not self.sealed:
-            x[self.drained] = self._given[0] + done * self._given[1]
+            x[self.drained] = self._given[0] + load_factor * self._given[1]
         return x
 
     def strain(self, x: Array, since: Array) -> Array:
@@ -135,23 +135,23 @@ class Equations:
             left = 1 - self._strain - self.strain(x, self.start.x)
             strain = np.log1p(strain / left)
         if self._wetting is not None:
-            strain -= increment.share * self._wetting
+            strain -= increment.size * self._wetting
         states, stress, tangent = self.laws.update(previous.states, strain, increment.dt, increment.pace)
         if self._large:
             tangent /= left[..., None]
         internal_force, flow, vacuum = (
             np.zeros(len(x)),
             np.zeros(len(x)),
-            self._vacuum[0] + increment.done * self._vacuum[1],
+            self._vacuum[0] + increment.load_factor * self._vacuum[1],
         )
         assembly.balance(
             self.geometry, self._seepage, self.lumping, self._strain, stress, x, self.start.x, vacuum, self._large,
             internal_force, flow,
         )  # fmt: skip
         if self._buoyancy:
-            internal_force -= self._buoyancy.uplift(x, increment.done)
+            internal_force -= self._buoyancy.uplift(x, increment.load_factor)
         if self._top_up:
-            internal_force += self._top_up.weight(x, increment.done)
+            internal_force += self._top_up.weight(x, increment.load_factor)
         return Trial(x, states, tangent, internal_force, flow, vacuum)
 
     def linearise(self, trial: Trial, flow_time: float) -> None:
@@ -196,7 +196,7 @@ class Equations:
                 tangent = storing.update(storing.load(), np.zeros(storing.shape), age)[2]
                 moduli = np.abs(tangent[:, :, vertical, vertical]).sum(axis=1) / tangent.shape[1]
                 self.lumping = np.zeros(len(wet))
-                self.lumping[wet] = self._lumped_share[wet] / np.maximum(moduli, 1e-9)
+                self.lumping[wet] = self._lumped_fraction[wet] / np.maximum(moduli, 1e-9)
                 if self._large:
                     self.lumping *= 1 - self._strain[..., 0].mean(axis=1)
         return self.lumping

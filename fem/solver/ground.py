@@ -104,7 +104,7 @@ class Ground(Resumable):
         """The strain that wetting adds over this phase, if any."""
         if self.collapse is None:
             return self.soaking
-        return phase.share * self.collapse + (0 if self.soaking is None else self.soaking)
+        return phase.fraction * self.collapse + (0 if self.soaking is None else self.soaking)
 
     def rest_under(self, stress: Array) -> None:
         """Put every point at rest under its effective stress."""

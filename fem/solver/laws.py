@@ -60,7 +60,7 @@ class Laws:
         kernels = {name: ground.kernel(name) for name in members if len(members[name])}
         worth = sum(len(members[name]) * points / kernel.points_per_thread for name, kernel in kernels.items())
         threads = max(1, min(thread_count(), int(worth)))
-        self._groups, self._shares = list[_Group](), [np.empty(len(kernels), _RUN) for _ in range(threads)]
+        self._groups, self._chunks = list[_Group](), [np.empty(len(kernels), _RUN) for _ in range(threads)]
         first = constants = states = hints = 0
         for k, (name, kernel) in enumerate(kernels.items()):
             count = len(members[name])
@@ -75,7 +75,7 @@ class Laws:
                 has_strength,
             )
             self._groups.append(group)
-            for thread, runs in enumerate(self._shares):  # each takes a part of every zone
+            for thread, runs in enumerate(self._chunks):  # each takes a part of every zone
                 size = count * (thread + 1) // threads - count * thread // threads
                 runs[k] = kernel.code.address, first, first + size, constants, states, hints, has_strength
                 first += size
@@ -92,7 +92,7 @@ class Laws:
         """The new states, the stress and the tangent after this increment of strain at [element, point]."""
         new, stress, tangent = np.empty(len(states)), np.empty(strain.shape), np.empty(strain.shape + strain.shape[-1:])
         given = self._constants, self._hints, dt, strain, states, new, stress, tangent
-        if (failed := max(in_threads(lambda runs: _update(runs, *given), self._shares))) >= 0:
+        if (failed := max(in_threads(lambda runs: _update(runs, *given), self._chunks))) >= 0:
             raise NoEquilibrium(failed)
         for group in (group for group in self._groups if group.has_strength):
             assert self.limits is not None

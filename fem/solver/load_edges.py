@@ -29,7 +29,7 @@ def edge_widths(spec: Spec, mesh: Mesh, schedule: Schedule) -> dict[float, float
     """By the x of each edge that needs spreading. It is kept to half the width of its narrowest load."""
     widths: dict[float, float] = {}
     for number, phase in enumerate(schedule.phases if spec.can_fail else ()):
-        loads = [(load.x or (-np.inf, np.inf), share * load.pressure) for load, share in phase.after.loads]
+        loads = [(load.x or (-np.inf, np.inf), factor * load.pressure) for load, factor in phase.after.loads]
         facets, behind, normals = mesh.exposed(schedule.present(number))
         spans = np.sort(mesh.nodes[mesh.facets[facets, :2], 0], axis=1)
         for x in {x for ends, _ in loads for x in ends if spans.min(initial=np.inf) < x < spans.max(initial=-np.inf)}:

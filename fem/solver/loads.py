@@ -12,7 +12,7 @@ from materials.support.arrays import Array, Indices, Mask
 from materials.tensors import UNIT
 
 _ALONG = (1 + np.sqrt(0.6) * np.array([-1, 0, 1])) / 2
-_SHARES = np.array([5, 8, 5]) / 18
+_WEIGHTS = np.array([5, 8, 5]) / 18
 
 
 def hydrostatic(site: Site, actions: Actions, positions: Array) -> Array:
@@ -37,7 +37,7 @@ def _facet_points(site: Site, facets: Indices, low: Array, high: Array) -> tuple
     along = low[:, None] + np.outer(high - low, _ALONG)
     linear = np.stack([1 - along, along], axis=-1)
     positions = linear @ ends
-    areas = np.outer(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) * (high - low), _SHARES)
+    areas = np.outer(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) * (high - low), _WEIGHTS)
     if site.spec.geometry == "axisymmetric":
         areas *= 2 * np.pi * positions[..., 0]
     return quadratic_shapes(linear), positions, areas
@@ -81,10 +81,10 @@ def external_forces(
         _push(site, forces, facets[bare], shapes, areas * hydrostatic(site, actions, positions), -normals[bare])
     upward = normals[:, 1] > LEVEL
     facets, plan = facets[upward], normals[upward] * [0, -1]  # a surface load is vertical, on the area in plan
-    for load, share in actions.loads:
+    for load, factor in actions.loads:
         if not load.x:
             shapes, _, areas = _facet_points(site, facets, np.zeros(len(facets)), np.ones(len(facets)))
-            _push(site, forces, facets, shapes, areas * share * load.pressure, plan)
+            _push(site, forces, facets, shapes, areas * factor * load.pressure, plan)
             continue
         start, end = mesh.nodes[mesh.facets[facets, :2], 0].T
         corners = [x + side * site.edge_widths.get(x, 0) / 2 for x in load.x for side in (-1, 1)]
@@ -92,6 +92,6 @@ def external_forces(
             if span[0] < span[1]:
                 low, high = np.sort(np.clip((np.array(span)[:, None] - start) / (end - start), 0, 1), axis=0)
                 shapes, positions, areas = _facet_points(site, facets, low, high)
-                pressure = share * load.pressure * np.interp(positions[..., 0], span, levels)
+                pressure = factor * load.pressure * np.interp(positions[..., 0], span, levels)
                 _push(site, forces, facets, shapes, areas * pressure, plan)
     return forces

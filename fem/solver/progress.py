@@ -14,10 +14,10 @@ class Progress(Resumable):
     """With the Ground, this is all that an analysis needs to go on."""
 
     phase: int = 0
-    done: float = 0.0  # the share of that phase
-    share: float = 0.0  # of the next step
-    safe_share: float = 0.0  # the step that the last error allowed
-    first_share: float = 0.0  # what the first step of the last phase should have been
+    load_factor: float = 0.0  # from 0 to 1 through that phase
+    step_size: float = 0.0  # of the next step, in load factor
+    safe_step: float = 0.0  # the step that the last error allowed
+    first_step: float = 0.0  # what the first step of the last phase should have been
     overload: float = 0.0  # the share of the load on viscosity that prompts a look for collapse
     least_pressure: float = 0.0  # the pore pressure that errors are measured against in this phase
     peak_pressure: float = 0.0
@@ -32,7 +32,7 @@ class Progress(Resumable):
     first_forces: Array = _UNSET  # at the phase's start
     last_forces: Array = _UNSET  # and at its end
     flow: Array = _UNSET  # at the end of the last step
-    slope: Array = _UNSET  # of the unknowns in that step, against the share of the phase
+    slope: Array = _UNSET  # of the unknowns in that step, against the load factor
     lumping: Array = _UNSET  # of each element that is present. It is fixed within a step, so that water is conserved
 
 
@@ -44,7 +44,7 @@ class Moment(NamedTuple):
 
     time: float
     phase: int
-    done: float
+    load_factor: float
     is_output: bool = False
     ends_stage: bool = False
     restartable: bool = False  # whether a run that resumed from here would repeat this one bit for bit

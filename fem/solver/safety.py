@@ -66,13 +66,18 @@ class _StandIn:
             self.equations, Scales(tolerance, np.zeros(site.first_pressure), least, 1.0, 0), Progress(), 0.0, 1.0
         )
 
-    def weaken(self, share: float, hardening: float, *, davis: bool = True) -> None:
+    def weaken(self, strength_factor: float, hardening: float, *, davis: bool = True) -> None:
         """Leave it this share of its strength. Its flow is associated, so Davis's (1968) factor allows for less."""
         cohesion, friction, dilatancy, tension = self._strengths
-        friction, dilatancy = np.arctan(share * np.tan(friction)), np.arctan(share * np.tan(dilatancy))
+        friction, dilatancy = (
+            np.arctan(strength_factor * np.tan(friction)),
+            np.arctan(strength_factor * np.tan(dilatancy)),
+        )
         less = np.cos(dilatancy) * np.cos(friction) / (1 - np.sin(dilatancy) * np.sin(friction)) if davis else 1
         angle = np.arctan(less * np.tan(friction))
-        self.equations.laws.limits = limits_of(less * share * cohesion, angle, angle, share * tension, hardening)
+        self.equations.laws.limits = limits_of(
+            less * strength_factor * cohesion, angle, angle, strength_factor * tension, hardening
+        )
 
     def balance(self, guess: Array) -> Trial:
         """Equilibrium with the forces that the real stresses held. Raises NoEquilibrium."""
@@ -86,21 +91,21 @@ class _StandIn:
         left = np.einsum("eqi,eqij,eqj->eq", strain, trial.tangent, strain)
         return bool((weights * left).sum() < 2.5 * hardening * (weights * elastic).sum())
 
-    def reach(self, trial: Trial, share: float, hardening: float) -> float:
+    def reach(self, trial: Trial, strength_factor: float, hardening: float) -> float:
         """How much more of its strength would take this movement away, going by its present slope."""
         equations = self.equations
         equations.linearise(trial, 0.0)
-        self.weaken(1.0001 * share, hardening)
+        self.weaken(1.0001 * strength_factor, hardening)
         stronger = equations.evaluate(trial.x, equations.start, _AT_ONCE)
         slope = equations.solve((stronger.internal_force - trial.internal_force)[equations.free], 1e-3) / (
-            0.0001 * share
+            0.0001 * strength_factor
         )
         return dot(trial.x, trial.x) / dot(trial.x, slope)
 
 
-def _found(site: Site, share: float, x: Array) -> Safety:
+def _found(site: Site, strength_factor: float, x: Array) -> Safety:
     sizes = np.abs(x[site.node_dofs[site.mesh.elements]]).mean(axis=(1, 2))
-    return Safety(min(1 / share, HIGHEST), x / (np.abs(x).max() + 1e-300), int(sizes.argmax()))
+    return Safety(min(1 / strength_factor, HIGHEST), x / (np.abs(x).max() + 1e-300), int(sizes.argmax()))
 
 
 @np.errstate(over="ignore", invalid="ignore")
@@ -111,33 +116,40 @@ def factor_of_safety(ground: Ground, present: Mask, highest: float = HIGHEST) ->
     is followed back to no movement, with ever less hardening.
     """
     model, x, site = _StandIn(ground, present, 0.02), np.zeros(ground.site.size), ground.site
-    share, hardening, solved = 1 / 1.25, _FIRST_HARDENING, 1.0
+    strength_factor, hardening, solved = 1 / 1.25, _FIRST_HARDENING, 1.0
     slid: Array | None = None  # the last movement that was a slide, and the share of strength at which it was
     slid_at = 0.0
     for _ in range(50):
-        model.weaken(share, hardening)
+        model.weaken(strength_factor, hardening)
         try:
             trial = model.balance(x)
-            gap = model.reach(trial, share, hardening) / share if model.slides(trial, hardening) else 0.0
+            gap = (
+                model.reach(trial, strength_factor, hardening) / strength_factor
+                if model.slides(trial, hardening)
+                else 0.0
+            )
         except (NoEquilibrium, NoSolution):
-            share, hardening = (share + solved) / 2, min(2 * hardening, 0.2)
+            strength_factor, hardening = (strength_factor + solved) / 2, min(2 * hardening, 0.2)
             continue
-        x, solved = trial.x, share
+        x, solved = trial.x, strength_factor
         if gap > 0:
-            slid, slid_at = x, share
-            if gap < (_GAP_NEAR_1 if 0.95 < share < 1.03 else _GAP) or share > 1 / _LOWEST:
-                return _found(site, share * (1 + 0.9 * gap), x)
-            share, hardening = share * (1 + 0.65 * min(gap, 1)), max(hardening * _SOFTENING, _LEAST_HARDENING)
-        elif slid is None and share > 1 / highest:
-            share = max(0.75 * share, 1 / highest)
+            slid, slid_at = x, strength_factor
+            if gap < (_GAP_NEAR_1 if 0.95 < strength_factor < 1.03 else _GAP) or strength_factor > 1 / _LOWEST:
+                return _found(site, strength_factor * (1 + 0.9 * gap), x)
+            strength_factor, hardening = (
+                strength_factor * (1 + 0.65 * min(gap, 1)),
+                max(hardening * _SOFTENING, _LEAST_HARDENING),
+            )
+        elif slid is None and strength_factor > 1 / highest:
+            strength_factor = max(0.75 * strength_factor, 1 / highest)
         elif hardening > 1e-3:  # which may be what held it
             hardening *= _SOFTENING
         elif slid is None:
-            return _found(site, share, x)
-        elif share < (1 + _GAP_NEAR_1) * slid_at:
-            return _found(site, share, slid)
+            return _found(site, strength_factor, x)
+        elif strength_factor < (1 + _GAP_NEAR_1) * slid_at:
+            return _found(site, strength_factor, slid)
         else:
-            share = (share + slid_at) / 2
+            strength_factor = (strength_factor + slid_at) / 2
     raise AnalysisError("the factor of safety could not be found. Try another mesh.")
 
 

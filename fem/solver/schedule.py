@@ -18,7 +18,7 @@ _MAX_TABLE_PARTS = 24
 class Actions:
     """What acts on the soil at one moment, besides its weight."""
 
-    loads: tuple[tuple[Load, float], ...]  # each with the share of it that is on
+    loads: tuple[tuple[Load, float], ...]  # each with its load factor
     tables: tuple[tuple[list[tuple[float, float]], float], ...]  # the water table, as a blend of lines
     heads: dict[str, float] = field(default_factory=dict)  # by region
     vacuum: float = 0.0
@@ -28,30 +28,30 @@ class Actions:
         edges = np.unique([x for load, _ in self.loads for x in load.x or ()])
         x = np.append((edges[1:] + edges[:-1]) / 2, np.inf)
         parts = [
-            share * load.pressure * ((x > load.x[0]) & (x < load.x[1]) if load.x else x == x)
-            for load, share in self.loads
+            factor * load.pressure * ((x > load.x[0]) & (x < load.x[1]) if load.x else x == x)
+            for load, factor in self.loads
         ]
         return float(np.max(sum(parts)))
 
-    def towards(self, other: "Actions", share: float) -> "Actions":
-        """The actions this share of the way to others."""
+    def towards(self, other: "Actions", factor: float) -> "Actions":
+        """The actions at this load factor on the way to others."""
         loads = [
             (load, part * weight)
-            for actions, weight in ((self, 1 - share), (other, share))
+            for actions, weight in ((self, 1 - factor), (other, factor))
             for load, part in actions.loads
         ]
         tables = [
             (line, part * weight)
-            for actions, weight in ((self, 1 - share), (other, share))
+            for actions, weight in ((self, 1 - factor), (other, factor))
             for line, part in actions.tables
         ]
-        heads = {name: level + share * (other.heads[name] - level) for name, level in self.heads.items()}
-        return Actions(tuple(loads), tuple(tables), heads, self.vacuum + share * (other.vacuum - self.vacuum))
+        heads = {name: level + factor * (other.heads[name] - level) for name, level in self.heads.items()}
+        return Actions(tuple(loads), tuple(tables), heads, self.vacuum + factor * (other.vacuum - self.vacuum))
 
     def table_at(self, x: Array) -> Array:
         if not self.tables:
             return np.full(np.shape(x), -np.inf)
-        return sum((share * np.interp(x, *np.array(line).T) for line, share in self.tables), np.zeros(np.shape(x)))
+        return sum((factor * np.interp(x, *np.array(line).T) for line, factor in self.tables), np.zeros(np.shape(x)))
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,7 @@ class Phase:
     before: Actions
     after: Actions
     ends_stage: bool
-    share: float  # of its stage
+    fraction: float  # of its stage
     lingering: float  # the share of a new lift's weight, or a removed one's, still to come or go after this phase
 
     @staticmethod
@@ -83,11 +83,13 @@ class Schedule:
     def present(self, phase: int) -> Mask:
         return (self.born <= phase) & (phase < self.gone)
 
-    def actions(self, phase: int, done: float) -> Actions:
+    def actions(self, phase: int, load_factor: float) -> Actions:
         if phase < 0:
             return self.initial
         return (
-            self.phases[phase].after if done == 1 else self.phases[phase].before.towards(self.phases[phase].after, done)
+            self.phases[phase].after
+            if load_factor == 1
+            else self.phases[phase].before.towards(self.phases[phase].after, load_factor)
         )
 
     def flooded(self, centres: Array) -> Indices:
@@ -98,9 +100,9 @@ class Schedule:
             found[dry & self.present(k) & (y < phase.after.table_at(x))] = k
         return found
 
-    def finished(self, phase: int, done: float, elements: Indices | slice = slice(None)) -> Mask:
+    def finished(self, phase: int, load_factor: float, elements: Indices | slice = slice(None)) -> Mask:
         """Which of these elements are present, and finished to level, this far through a phase."""
-        return self.present(phase)[elements] & (self.ready[elements] < phase + (done == 1))
+        return self.present(phase)[elements] & (self.ready[elements] < phase + (load_factor == 1))
 
 
 def _parts_per_lift(mesh: Mesh, stage: Stage, actions: Actions) -> int:
@@ -134,16 +136,16 @@ def make_schedule(spec: Spec, mesh: Mesh) -> Schedule:
                 gone[inside] = len(phases) + (stage.lifts - 1 - lift) * parts
         first, count = actions, stage.lifts * parts
         for k in range(count):
-            share, tables = (k + 1) / count, first.tables
+            factor, tables = (k + 1) / count, first.tables
             if stage.water_table:
                 tables = (
-                    *((line, part * (1 - share)) for line, part in tables if share < 1),
-                    (stage.water_table, share),
+                    *((line, part * (1 - factor)) for line, part in tables if factor < 1),
+                    (stage.water_table, factor),
                 )
             vacuum = first.vacuum if stage.vacuum is None else stage.vacuum
-            water = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), share)
-            after = replace(water, loads=first.loads + tuple((load, share) for load in stage.load), tables=tables)
-            times = start + stage.duration * k / count, stage.duration / count, start + stage.duration * share
+            water = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), factor)
+            after = replace(water, loads=first.loads + tuple((load, factor) for load in stage.load), tables=tables)
+            times = start + stage.duration * k / count, stage.duration / count, start + stage.duration * factor
             left = parts - k % parts
             phases.append(Phase(number, *times, actions, after, k + 1 == count, 1 / count, (left - 1) / left))
             actions = after

@@ -76,9 +76,10 @@ class Site:
         """For a message."""
         return f"y = {y:.6g}" if self.spec.is_column else f"({x:.6g}, {y:.6g})"
 
-    def when(self, phase: Phase, done: float) -> str:
+    def when(self, phase: Phase, load_factor: float) -> str:
         """For a message."""
-        return f"at {phase.start + done * phase.duration:.6g} d, in the stage '{self.spec.stages[phase.stage].name}'"
+        time = phase.start + load_factor * phase.duration
+        return f"at {time:.6g} d, in the stage '{self.spec.stages[phase.stage].name}'"
 
     def fixed_dofs(self, present: Mask) -> Indices:
         fixed = boundaries.fixed_directions(self.spec, self.mesh, self.supports, present)

@@ -21,14 +21,14 @@ _MAX_REJECTIONS = 25  # in a row
 class Step(NamedTuple):
     """A step that has been solved, but not yet accepted."""
 
-    share: float  # of the phase
+    size: float  # in load factor
     middle: Trial
     end: Trial
     whole: Trial  # the end's own unknowns, with the laws taken there in one part
 
 
 class Stepper:
-    """Steps through one phase, whose progress runs from 0 to 1. A sudden phase has a duration of 0."""
+    """Steps through one phase, whose load factor runs from 0 to 1. A sudden phase has a duration of 0."""
 
     def __init__(
         self, equations: Equations, progress: Progress, scales: Scales, duration: float, age: float, loading: bool
@@ -38,30 +38,32 @@ class Stepper:
         self._duration, self._age, self.loading, self._first_pressure = duration, age, loading, len(scales.stage_start)
         self._change = progress.last_forces - progress.first_forces
 
-    def forces(self, done: float) -> Array:
-        return self.progress.first_forces + done * self._change
+    def forces(self, load_factor: float) -> Array:
+        return self.progress.first_forces + load_factor * self._change
 
     def _increment(self, begin: float, end: float) -> Increment:
-        """Between these shares of the phase beyond the start of the step."""
-        done, share = self.progress.done, end - begin
-        return Increment(share * self._duration, share, done + end, share if self.loading else share / max(done, 1e-3))
+        """Between these load factors, counted from the start of the step."""
+        load_factor, size = self.progress.load_factor, end - begin
+        return Increment(
+            size * self._duration, size, load_factor + end, size if self.loading else size / max(load_factor, 1e-3)
+        )
 
-    def attempt(self, share: float, tolerance_factor: float) -> Step:
-        """Solve the two stages of a step over `share` of the phase. Raises NoEquilibrium."""
+    def attempt(self, size: float, tolerance_factor: float) -> Step:
+        """Solve the two stages of a step of this size. Raises NoEquilibrium."""
         equations, progress = self.equations, self.progress
         start = equations.start
-        newton = Newton(equations, self.scales, progress, GAMMA * share * self._duration, tolerance_factor)
+        newton = Newton(equations, self.scales, progress, GAMMA * size * self._duration, tolerance_factor)
 
-        first = self._increment(0, GAMMA * share)
-        guess = equations.with_given(start.x + GAMMA * share * progress.slope, first.done)
-        middle = newton.solve(guess, start, first, target=self.forces(first.done))
+        first = self._increment(0, GAMMA * size)
+        guess = equations.with_given(start.x + GAMMA * size * progress.slope, first.load_factor)
+        middle = newton.solve(guess, start, first, target=self.forces(first.load_factor))
 
-        second = self._increment(GAMMA * share, share)
-        guess = equations.with_given(start.x + (middle.x - start.x) / GAMMA, second.done)
-        end = newton.solve(guess, middle, second, target=self.forces(second.done) + second.dt * middle.flow)
+        second = self._increment(GAMMA * size, size)
+        guess = equations.with_given(start.x + (middle.x - start.x) / GAMMA, second.load_factor)
+        end = newton.solve(guess, middle, second, target=self.forces(second.load_factor) + second.dt * middle.flow)
 
-        whole = equations.evaluate(end.x, start, self._increment(0, share)) if equations.laws.remember else end
-        return Step(share, middle, end, whole)
+        whole = equations.evaluate(end.x, start, self._increment(0, size)) if equations.laws.remember else end
+        return Step(size, middle, end, whole)
 
     def error(self, step: Step) -> float:
         """In tolerances. The flow's error follows from its curvature in time, and the laws' from the step in one part.
@@ -69,7 +71,7 @@ class Stepper:
         The matrix turns both into errors of the unknowns, and damps what the scheme damps.
         """
         curvature = (1 - GAMMA) * self.progress.flow + GAMMA * step.end.flow - step.middle.flow
-        defect = 2 / 3 * step.share * self._duration * curvature
+        defect = 2 / 3 * step.size * self._duration * curvature
         defect[: self._first_pressure] = (
             _TWO_PART_ERROR * (step.end.internal_force - step.whole.internal_force)[: self._first_pressure]
         )
@@ -80,14 +82,17 @@ class Stepper:
 
     def accept(self, step: Step) -> None:
         """Bring the ground to the end of a step. Raises ImpossibleStrain."""
-        equations, progress, (share, middle, end, _) = self.equations, self.progress, step
+        equations, progress, (size, middle, end, _) = self.equations, self.progress, step
         equations.accept(end)
         progress.steps += 1
-        progress.flow, progress.lumping = end.flow, equations.lump(self._age + (progress.done + share) * self._duration)
-        if share:
-            progress.slope = (end.x - middle.x) / ((1 - GAMMA) * share)
+        progress.flow, progress.lumping = (
+            end.flow,
+            equations.lump(self._age + (progress.load_factor + size) * self._duration),
+        )
+        if size:
+            progress.slope = (end.x - middle.x) / ((1 - GAMMA) * size)
         if equations.consolidates:
-            flowed = share * self._duration * ((1 - GAMMA) * middle.flow + GAMMA * end.flow)
+            flowed = size * self._duration * ((1 - GAMMA) * middle.flow + GAMMA * end.flow)
             progress.water_expelled += abs(float(end.internal_force[self._first_pressure :].sum()))
             progress.water_lost += float((end.internal_force - flowed)[equations.free_pressures].sum())
             progress.peak_pressure = max(progress.peak_pressure, largest(end.x[self._first_pressure :]))
@@ -97,22 +102,22 @@ class Stepper:
         """Take one step, cutting it until it converges within the tolerance. Raises a StepFailure."""
         progress, failure = self.progress, NoEquilibrium()
         for rejections in range(_MAX_REJECTIONS):
-            share, lands = step_size.towards(stop, progress)
-            tolerance_factor = step_size.tolerance_factor(stop, progress.done + share, self.loading)
+            size, lands = step_size.towards(stop, progress)
+            tolerance_factor = step_size.tolerance_factor(stop, progress.load_factor + size, self.loading)
             try:
-                step = self.attempt(share, tolerance_factor)
+                step = self.attempt(size, tolerance_factor)
                 error = self.error(step) / tolerance_factor
             except NoEquilibrium as cause:
                 failure, error = NoEquilibrium(cause.element), math.inf
             if error <= 1:
                 self.accept(step)
-                progress.done = stop if lands else progress.done + share
+                progress.load_factor = stop if lands else progress.load_factor + size
                 costly = self.equations.jacobian.reuses_factors and self.equations.laws.nearly_linear
-                progress.share = step_size.after_success(progress, share, error, rejections > 0, costly)
+                progress.step_size = step_size.after_success(progress, size, error, rejections > 0, costly)
                 return
             progress.rejected += 1
-            progress.share = step_size.after_rejection(share, error, rejections)
-            if progress.share < 1e-9 * progress.done:
+            progress.step_size = step_size.after_rejection(size, error, rejections)
+            if progress.step_size < 1e-9 * progress.load_factor:
                 break
         raise failure
 
@@ -120,20 +125,20 @@ class Stepper:
     def open_drains(self) -> None:
         """Let the pressure at drained boundaries take its given value in no time, if it has another."""
         equations, progress = self.equations, self.progress
-        first, last = equations.start.x, equations.with_given(equations.start.x.copy(), progress.done)
+        first, last = equations.start.x, equations.with_given(equations.start.x.copy(), progress.load_factor)
         if np.allclose(last, first, rtol=0, atol=1e-9):
             return
-        newton, opened, share = Newton(equations, self.scales, progress, 0.0, 1.0), 0.0, 1.0
+        newton, opened, size = Newton(equations, self.scales, progress, 0.0, 1.0), 0.0, 1.0
         while opened < 1:  # soil that is very soft at the face takes it in parts
-            guess, reach = equations.start.x.copy(), min(opened + share, 1)
+            guess, reach = equations.start.x.copy(), min(opened + size, 1)
             guess[equations.drained] = (first + reach * (last - first))[equations.drained]
             try:
                 end = newton.solve(
-                    guess, equations.start, Increment(0.0, 0.0, progress.done), self.forces(progress.done)
+                    guess, equations.start, Increment(0.0, 0.0, progress.load_factor), self.forces(progress.load_factor)
                 )
             except NoEquilibrium:
-                if (share := share / 8) < 1e-7:
+                if (size := size / 8) < 1e-7:
                     raise
                 continue
             self.accept(Step(0.0, end, end, end))
-            opened, share = reach, 2 * share
+            opened, size = reach, 2 * size

@@ -12,7 +12,7 @@ from fem.mesh.mesh import Mesh
 from fem.solver.failures import ImpossibleStrain
 from materials.support.arrays import Array, Indices
 
-_SHARE_OF_THICKNESS = 1 / 3
+_FRACTION_OF_THICKNESS = 1 / 3
 _SHORTEST = 1.0  # m, unless the region is thinner
 
 
@@ -24,7 +24,7 @@ class Patches:
 
     @cached_property
     def _layout(self) -> tuple[Indices, Array]:
-        """Each element's patch, and its share of that. A patch that holds only a tip of its region counts as larger."""
+        """Each element's patch, and its fraction of that. A patch with only a tip of its region counts as larger."""
         mesh, patch, least = (
             self._mesh,
             np.zeros((len(self._mesh.elements), 3), dtype=int),
@@ -34,7 +34,7 @@ class Patches:
             inside = mesh.region == number
             corners, size = mesh.nodes[mesh.corners[inside]].reshape(-1, 2), mesh.sizes[inside].sum()
             width = np.ptp(corners[:, 0]) or 1.0
-            length = min(size / width, max(_SHARE_OF_THICKNESS * size / width, _SHORTEST))
+            length = min(size / width, max(_FRACTION_OF_THICKNESS * size / width, _SHORTEST))
             patch[inside, 0] = number
             patch[inside, 1:] = np.abs(mesh.centres[inside] - [corners[:, 0].min(), corners[:, 1].max()]) // length
             least[inside] = 0.5 * length * (min(length, width) if mesh.dimension == 2 else 1)
@@ -43,8 +43,8 @@ class Patches:
 
     def strains(self, strain: Array, elements: Indices | slice = slice(None)) -> tuple[Array, Array]:
         """The largest normal strain, and the volume strain, of the patch that each of these elements is in."""
-        numbers, shares = (part[elements] for part in self._layout)
-        normal = np.array([np.bincount(numbers, shares * part) for part in strain[..., :3].mean(axis=1).T])
+        numbers, fractions = (part[elements] for part in self._layout)
+        normal = np.array([np.bincount(numbers, fractions * part) for part in strain[..., :3].mean(axis=1).T])
         return np.abs(normal).max(axis=0)[numbers], normal.sum(axis=0)[numbers]
 
 

@@ -29,12 +29,14 @@ class TopUp:
         self._weights = weights @ site.elements.shapes * (unit_weights * self._areas / self._volumes)[:, None]
         self._short = ground.sunk[self._corners] - start[self._heights]
 
-    def _thickness(self, x: Array, done: float) -> Array:
-        return np.maximum(self._ground.sunk[self._corners] - x[self._heights] - (1 - done) * self._short, 0)
+    def _thickness(self, x: Array, load_factor: float) -> Array:
+        return np.maximum(self._ground.sunk[self._corners] - x[self._heights] - (1 - load_factor) * self._short, 0)
 
-    def weight(self, x: Array, done: float) -> Array:
+    def weight(self, x: Array, load_factor: float) -> Array:
         """Downward forces, at the displacements x."""
-        return np.bincount(self._dofs, (self._thickness(x, done).mean(axis=1)[:, None] * self._weights).ravel(), len(x))
+        return np.bincount(
+            self._dofs, (self._thickness(x, load_factor).mean(axis=1)[:, None] * self._weights).ravel(), len(x)
+        )
 
     def finish(self, stage: str) -> None:
         """Make what was added a part of the ground."""

@@ -23,7 +23,7 @@ def check_uplift(ground: Ground) -> None:
             for k in (k for k in range(-1, len(schedule.phases)) if schedule.present(k)[element]):
                 actions, cover = schedule.actions(k, 1), thickness * schedule.present(k)
                 loads = sum(
-                    share * load.pressure for load, share in actions.loads if not load.x or load.x[0] < x < load.x[1]
+                    factor * load.pressure for load, factor in actions.loads if not load.x or load.x[0] < x < load.x[1]
                 )
                 weight = cover @ weights + loads + hydrostatic(site, actions, np.array([x, y + cover.sum()]))
                 if (pressure := site.water_weight * (actions.heads[region] - y)) > weight + 1e-6:

@@ -13,7 +13,7 @@ from fem.solver.site import Site
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices, Mask
 
-# The share of storage that is lumped: a half in general, which is most accurate; all of it in the rings of elements
+# The fraction of storage that is lumped: a half in general, which is most accurate; all of it in the rings of elements
 # round a drained face or another soil, which stops overshoot; and more in the first ring of irregular triangles.
 _LUMPED_RINGS = 4
 _LUMPED_BESIDE = {1: 1.0, 2: 1.25}
@@ -66,15 +66,15 @@ def steady_excess(ground: Ground, present: Mask, actions: Actions) -> Array:
     return excess
 
 
-def lumped_share(site: Site, chosen: Indices | slice, drained: Indices) -> Array:
+def lumped_fraction(site: Site, chosen: Indices | slice, drained: Indices) -> Array:
     """Of each of these elements' storage."""
     mesh, near = site.mesh, np.zeros(site.mesh.corner_count, dtype=bool)
     near[drained - site.first_pressure] = near[mesh.facets[site.on_interface, : mesh.dimension]] = True
     corners = mesh.corners[chosen]
-    share = np.where(near[corners].any(axis=1), _LUMPED_BESIDE[mesh.dimension], 0.5)
+    fraction = np.where(near[corners].any(axis=1), _LUMPED_BESIDE[mesh.dimension], 0.5)
     for _ in range(_LUMPED_RINGS - 1):
         near[corners[near[corners].any(axis=1)]] = True
-    return np.maximum(share, near[corners].any(axis=1))
+    return np.maximum(fraction, near[corners].any(axis=1))
 
 
 def _hansbo_factor(drains: Drains) -> float:

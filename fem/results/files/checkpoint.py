@@ -18,12 +18,12 @@ import numpy as np
 from fem.mesh.mesh import Mesh
 from fem.model.model import fingerprint
 from fem.model.schema import Spec
-from fem.results.files.checkpoint_1 import migrate
+from fem.results.files import checkpoint_1, checkpoint_2
 from fem.results.files.folder import write_atomically
 from fem.solver.saving import Resumable, Saved
 from materials.errors import InputError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 _INTERVAL = 1.0  # seconds between checkpoints, or twenty times as long as one takes
 _ARRAY = "\0array"  # the only key of what stands for an array in the text
 
@@ -65,11 +65,15 @@ class Checkpoint:
             raise self._refusal(f"the checkpoint has format {whole['format_version']}, from a later creepfem.")
         if whole["model"] != self._model:
             raise self._refusal("the model or its mesh has changed since this checkpoint.")
-        if whole["format_version"] > 1:
-            return Mesh(**whole["mesh"]), whole["parts"]
-        if found := migrate(whole, arrays, self._spec):
-            return found
-        raise self._refusal("the model or its mesh has changed since this checkpoint.")
+        version = whole["format_version"]
+        found = (
+            (Mesh(**whole["mesh"]), whole["parts"]) if version > 1 else checkpoint_1.migrate(whole, arrays, self._spec)
+        )
+        if not found:
+            raise self._refusal("the model or its mesh has changed since this checkpoint.")
+        if version < 3:
+            checkpoint_2.migrate(found[1])
+        return found
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:

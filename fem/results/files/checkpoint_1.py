@@ -42,7 +42,7 @@ def migrate(text: dict[str, Any], arrays: dict[str, Any], spec: Spec) -> tuple[M
             "watch": group("watch"),
             "split": group("split"),
             "reference": arrays["reference"],
-            "last": Moment(**text["last"]),
+            "last": Moment(load_factor=text["last"].pop("done"), **text["last"]),
         },
         "survey": {"mapping": False, "reference": arrays["reference"]},  # so that it keeps its mesh
         "written": {"series": {"times": text["series"]}, "film": text["film"] | {"frames": frames}},

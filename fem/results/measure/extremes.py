@@ -30,7 +30,7 @@ class Watch(Resumable):
         stress = ground.read("stress").mean(axis=1)
         strain, volume = site.patches.strains(ground.strain)
         low, high = principal_range(stress)
-        finished = site.schedule.finished(moment.phase, moment.done)
+        finished = site.schedule.finished(moment.phase, moment.load_factor)
         for extreme, values in (
             (self.level, ground.read("equivalent_stress").mean(axis=1)),
             (self.unloading, (self.vertical - stress[:, 1]) / (self.vertical + 1.0)),

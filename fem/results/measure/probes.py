@@ -67,20 +67,20 @@ class Gauges:
 
     def read(self, moment: Moment) -> Array:
         """[(settlement, excess pressure), point]. NaN where the soil is not finished."""
-        if self._laid_for != (moment.phase, moment.done == 1):
+        if self._laid_for != (moment.phase, moment.load_factor == 1):
             self._lay_out(moment)
         return np.vecdot(self._ground.x[self._dofs], self._weights) + self._zero
 
     def _lay_out(self, moment: Moment) -> None:
         probes, ground, site = self._probes, self._ground, self._ground.site
-        self._laid_for, corners = (moment.phase, moment.done == 1), probes.linear.shape[1]
+        self._laid_for, corners = (moment.phase, moment.load_factor == 1), probes.linear.shape[1]
         self._dofs = np.array([site.node_dofs[site.mesh.elements[probes.elements], -1]] * 2)
         self._weights = np.array([-probes.shapes, 0 * probes.shapes])
         self._dofs[1, :, :corners] = probes.pressures
         self._weights[1, :, :corners] = probes.linear * ground.saturated[probes.elements, None]
         zero = np.vecdot(ground.datum[probes.elements, :, -1], probes.shapes)
         self._zero = np.where(
-            site.schedule.finished(moment.phase, moment.done, probes.elements), [zero, 0 * zero], np.nan
+            site.schedule.finished(moment.phase, moment.load_factor, probes.elements), [zero, 0 * zero], np.nan
         )
 
 

@@ -77,7 +77,7 @@ class Recorder(Resumable):
         return self.site.schedule.phases[max(moment.phase, 0)].stage
 
     def finished(self, moment: Moment) -> Array:
-        return self.site.schedule.finished(moment.phase, moment.done)
+        return self.site.schedule.finished(moment.phase, moment.load_factor)
 
     def observe(self, moment: Moment) -> None:
         """Note the ground as it is at this moment."""
@@ -86,7 +86,7 @@ class Recorder(Resumable):
         if len(curve) > _MAX_CURVE_POINTS:
             del curve[1:-1:2]
         self.last = moment
-        if moment.is_output or moment.done == 1:
+        if moment.is_output or moment.load_factor == 1:
             self._note_ground(moment)
 
     def _note_ground(self, moment: Moment) -> None:
@@ -95,7 +95,7 @@ class Recorder(Resumable):
         there = finished[probes.elements]
         self.watch.observe(moment)
         stage = self.site.spec.stages[self.stage_of(moment)]
-        if moment.done == 1 and moment.phase >= 0:
+        if moment.load_factor == 1 and moment.phase >= 0:
             self.split.observe(moment, there & (self.site.schedule.ready[probes.elements] < moment.phase))
         if moment.is_output or moment.ends_stage:
             moved, excess = probes.movement(ground), probes.excess_pressure(ground)
@@ -113,7 +113,7 @@ class Recorder(Resumable):
     def observe_failure(self) -> None:
         """Give the last step that succeeded its rows, if it has none."""
         if not (self.last.is_output or self.last.ends_stage) and self.last.phase >= 0:
-            self.last = self.last._replace(is_output=True, done=min(self.last.done, 1 - 1e-12))
+            self.last = self.last._replace(is_output=True, load_factor=min(self.last.load_factor, 1 - 1e-12))
             self._note_ground(self.last)
 
     def _note_profiles(self, moment: Moment, finished: Array) -> None:
@@ -153,7 +153,7 @@ class Recorder(Resumable):
     def wants_snapshot(self, moment: Moment) -> bool:
         """At the start, at output times, and when a lift or a stage ends."""
         schedule = self.site.schedule
-        lift_ends = moment.done == 1 and (moment.phase < 0 or not schedule.phases[moment.phase].lingering)
+        lift_ends = moment.load_factor == 1 and (moment.phase < 0 or not schedule.phases[moment.phase].lingering)
         return bool((moment.is_output or lift_ends) and schedule.present(moment.phase).any())
 
     def snapshot(self) -> Snapshot:
@@ -164,7 +164,7 @@ class Recorder(Resumable):
             time=moment.time,
             stage=site.spec.stages[self.stage_of(moment)].name,
             present=site.schedule.present(moment.phase),
-            actions=site.schedule.actions(moment.phase, moment.done),
+            actions=site.schedule.actions(moment.phase, moment.load_factor),
             moved=moved,
             moved_after=self.moved_after(),
             excess=ground.x[site.first_pressure + site.mesh.corners] * ground.saturated[:, None],

@@ -74,7 +74,7 @@ def _reaction(recorder: Recorder) -> dict[str, float]:
     """The upward force of the supports, from total stress, and the weight and loads that they carry."""
     site, ground, moment = recorder.site, recorder.ground, recorder.last
     present = site.schedule.present(moment.phase)
-    actions = site.schedule.actions(moment.phase, moment.done)
+    actions = site.schedule.actions(moment.phase, moment.load_factor)
     water = still_water(site, actions, site.elements.positions)
     water += ground.x[site.first_pressure + site.mesh.corners] @ site.elements.linear.T * ground.saturated[:, None]
     total = (ground.read("stress") + water[..., None] * UNIT) * present[:, None, None]

@@ -148,7 +148,7 @@ def _no_buoyancy(watch: Watch, moment: Moment) -> Iterator[str]:
     ground, site = watch.ground, watch.ground.site
     if not site.spec.water or site.spec.buoyancy:
         return
-    present, actions = site.schedule.present(moment.phase), site.schedule.actions(moment.phase, moment.done)
+    present, actions = site.schedule.present(moment.phase), site.schedule.actions(moment.phase, moment.load_factor)
     if (lost := float((site.elements.weights.sum(axis=1) * present) @ lost_weight(ground, actions))) > 0:
         forces = external_forces(
             site, present, ground.unit_weights * (site.schedule.born >= 0), Actions(actions.loads, ())

@@ -129,8 +129,8 @@ class Saturated(Forward):
         top = Gauges(named_probes(analysis.site), analysis.ground)
         curves = [list[tuple[float, float]]() for _ in loading(test).steps]
         for moment in analysis.run():
-            if moment.phase % 2 or moment.done == 1:
-                clock = moment.done * spec.stages[moment.phase].duration
+            if moment.phase % 2 or moment.load_factor == 1:
+                clock = moment.load_factor * spec.stages[moment.phase].duration
                 curves[moment.phase // 2].append((clock, top.read(moment)[0, 0] / path))
         strain = np.empty(len(test.time))
         for step, curve in zip(loading(test).steps, curves, strict=True):

@@ -95,7 +95,7 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
     for moment in analysis.run():
         trace.append([moment.time, *gauges.read(moment)[0].tolist()])
         if moment.ends_stage and schedule.phases[moment.phase].stage == stage:
-            reference = ground.moved() * schedule.finished(moment.phase, moment.done)[:, None, None]
+            reference = ground.moved() * schedule.finished(moment.phase, moment.load_factor)[:, None, None]
             ended = moment.time
     after = ground.moved() - reference
     present = schedule.present(len(schedule.phases) - 1)

@@ -7,7 +7,9 @@ from materials import binding
 from materials.kernel import Kernel
 from materials.law import Law
 from materials.rate import RateLaw
+from materials.shear_chain import ShearChainLaw
 from materials.support.arrays import Array
+from materials.tensor_law import TensorLaw
 
 
 class Behaviour:
@@ -43,6 +45,19 @@ class Behaviour:
         if kernel.local is None:
             return self._rows[0]
         return self.law(dict(zip([*self.parameters, *self.law.derived], kernel.local.T, strict=False)))
+
+    def in_situ(self, kernel: Kernel, stress: Array, normal: Array) -> Array:
+        """The states of ground that rests under these stresses."""
+        return kernel.at_rest(stress)
+
+    @property
+    def keeps_lateral_stress(self) -> bool:
+        """Whether a confined point of it can leave the K0 line."""
+        return issubclass(self.law, TensorLaw | ShearChainLaw)
+
+    @property
+    def tested_time(self) -> float:
+        return self._given.get("tested_time", 1.0)
 
     @property
     def built_in(self) -> bool:

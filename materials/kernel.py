@@ -1,8 +1,10 @@
 """A material bound to its compiled update, for many points at once."""
 
+import copy
+
 import numpy as np
 
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 from materials.symbolic.machine import Compiled
 
 
@@ -21,6 +23,14 @@ class Kernel:
         self.linear = code.unknowns == 0  # whether its stiffness is the same for any strain
         self.local: Array | None = None  # [point, constant], if each point has its own
         self.endless = False  # whether its creep grows without bound, and faster than log time
+
+    def of_points(self, points: Indices) -> "Kernel":
+        """For some of the points that have their own constants."""
+        if self.local is None:
+            return self
+        some = copy.copy(self)
+        some.local = self.local[points]
+        return some
 
     def read(self, state: Array, name: str) -> Array:
         """A view of one named part of the state; a scalar comes without its last axis."""

@@ -95,6 +95,7 @@ class Law:
     derived: ClassVar[tuple[str, ...]] = ()  # further constants, set by `resolve`
     recoverable: ClassVar[bool] = True
     natural: ClassVar[bool] = False  # whether its strain is ln(first height/height), even in a laboratory test
+    engineering: ClassVar[bool] = False  # whether it stays a share of the first height, even at large strain
     ties_nu_to_K0: ClassVar[bool] = True  # or else both may be given, and only one that is left out follows the other
     tracks_void_ratio: ClassVar[bool] = False  # whether its e0 is a state, or only scales strain
     K0: Any = Parameter("", "lateral stress ratio at rest; 0.5 unless nu is given", optional=True, at_least=0, below=1)

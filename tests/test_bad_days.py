@@ -103,14 +103,16 @@ def test_a_checkpoint_of_format_1_resumes_and_a_damaged_or_later_one_is_refused(
     assert found[len(rows) :] == pytest.approx(fem.run(model).history["settlement_m"][len(rows) :], rel=1e-3)
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_a_stored_checkpoint_of_a_section_resumes(tmp_path, version):
+@pytest.mark.parametrize(
+    ("folder", "name", "safety"), [("section_1", "bank_1", 0), ("section_2", "bank_2", 1), ("wetted_2", "valley_2", 0)]
+)
+def test_a_stored_checkpoint_of_a_section_resumes(tmp_path, folder, name, safety):
     stored, shares = ROOT / "tests" / "stored", []
-    draft, model = shutil.copytree(stored / f"section_{version}", tmp_path / DRAFT), stored / f"bank_{version}.toml"
+    draft, model = shutil.copytree(stored / folder, tmp_path / DRAFT), stored / f"{name}.toml"
     (draft / "checkpoint.npz").rename(draft / ".checkpoint.npz")
     resumed = fem.run(fem.load(model), tmp_path, resume=True, report=False, progress=lambda at, _: shares.append(at))
     whole = fem.run(fem.load(model))
-    assert shares[0] > 0.4 and len(resumed.summary["safety"]) == version - 1
+    assert shares[0] > 0.4 and len(resumed.summary["safety"]) == safety
     assert resumed.history["settlement_m"] == pytest.approx(whole.history["settlement_m"], rel=3e-3, abs=1e-6)
 
 

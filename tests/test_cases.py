@@ -27,8 +27,13 @@ COLUMNS = [
     "no_creep_bm3_15e",
     "cv_bm4_8d",
     "profile_pop",
+    "wetted_from_start",
+    "wetted_keeps_creep",
+    "change_with_lifts",
+    "rising_table_weight",
+    "wetted_by_level",
 ]
-LARGE = ["xie_leo", "abc_bm3_2g"]
+LARGE = ["xie_leo", "abc_bm3_2g", "large_strain_Cc"]
 SECTIONS = [
     "footing_weightless",
     "footing_no_dilation",
@@ -37,6 +42,8 @@ SECTIONS = [
     "valley_merchant",
     "strip",
     "strip_shear_creep",
+    "wetting_front",
+    "drawdown",
 ]
 MESHED = ["mesh_tight_column", "ds_bm3_10d", "mesh_deep_clay", "mesh_peat_toe", "mesh_valley_gradient"]
 

@@ -9,7 +9,7 @@ import fem
 from fem.mesh.build import build_mesh
 from fem.solver import newton
 from fem.solver.analysis import Analysis
-from fem.solver.equations import Increment
+from fem.solver.laws import Increment
 from fem.solver.site import Site
 from fem.solver.stepper import GAMMA
 
@@ -47,8 +47,7 @@ def stepper_for(tables):
     spec = fem.Model(**tables)._spec
     analysis = Analysis(Site(spec, build_mesh(spec)))
     phase, present = analysis.site.schedule.phases[0], analysis.site.schedule.present(0)
-    analysis._change_ground(phase, present)
-    stepper = analysis.stepper(phase, present)
+    stepper = analysis.renew(phase, present, 1.0)
     stepper.scales = newton.Scales(1e-9, np.zeros(analysis.site.first_pressure), 1.0, 100.0, stepper.scales.pressures)
     return stepper, analysis.site.first_pressure
 

@@ -70,7 +70,7 @@ class Survey(Resumable):
         self.times.append(moment.time)
         self.asked.append(moment.is_output)
         self.settlements.append([*self._probes.interpolate(moved)[:, 1].tolist(), float(profile.max())])
-        if moment.ends_stage and site.schedule.phases[moment.phase].stage == site.spec.reference_stage:
+        if moment.ends_stage and site.schedule.phases[moment.phase].stage_number == site.spec.reference_stage:
             self.reference, self.reference_strain = moved, ground.strain.copy() if self.mapping else np.zeros(0)
         if (
             self.mapping

@@ -32,8 +32,11 @@ def permeable_regions(spec: Spec) -> list[str]:
     return [name for name in spec.regions if spec.water and any(soil.permeable for soil in spec.soils_of(name))]
 
 
-def wetted_regions(spec: Spec) -> list[str]:
-    return [name for name in spec.regions if any(soil.wetted for soil in spec.soils_of(name))]
+def water_sensitive_regions(spec: Spec) -> list[str]:
+    """Those whose material or weight is another below the table."""
+    return [
+        name for name in spec.regions if any(soil.wetted or soil.saturated_unit_weight for soil in spec.soils_of(name))
+    ]
 
 
 def may_overlap(spec: Spec, first: str, second: str) -> bool:
@@ -66,7 +69,7 @@ def cuts(spec: Spec, vertices: dict[str, Array]) -> list[Cut]:
         along = np.concatenate([[left], x[(x > left) & (x < right) & (len(x) > 1)], [right]])
         line = np.column_stack([along, np.interp(along, x, y)])
         found.append(Cut(line, permeable_regions(spec), drains=True))
-        found += [Cut(line, wetting)] if (wetting := wetted_regions(spec)) else []
+        found += [Cut(line, sensitive)] if (sensitive := water_sensitive_regions(spec)) else []
     for cut in found:  # ground that is replaced has the lines of what replaces it
         cut.regions = [name for name in spec.regions if {name, *spec.replaced_by(name)} & set(cut.regions)]
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Spec
-from materials.support.arrays import Mask
+from materials.support.arrays import Indices, Mask
 
 
 def refills(spec: Spec, mesh: Mesh) -> dict[str, Mask]:
@@ -23,3 +23,15 @@ def refills(spec: Spec, mesh: Mesh) -> dict[str, Mask]:
             if (inside := inside & mesh.of_regions([first])).any():
                 found[name] = found.get(name, inside) | inside
     return found
+
+
+def with_refills(spec: Spec, plain: Mesh) -> tuple[Mesh, Indices]:
+    """The mesh with the soil that replaces other soil added, and the element of the plain one that each came from."""
+    origins, region = np.arange(len(plain.elements)), plain.region
+    for name, inside in refills(spec, plain).items():
+        origins = np.append(origins, np.flatnonzero(inside))
+        region = np.append(region, np.full(inside.sum(), plain.region_names.index(name)))
+    order = np.argsort(region, kind="stable")
+    return plain.rearranged(origins[order], region[order]) if len(order) > len(plain.elements) else plain, origins[
+        order
+    ]

@@ -18,6 +18,7 @@ from materials.support.arrays import Array
 
 SOIL_UNITS = {
     "unit_weight": "kN/m3",
+    "saturated_unit_weight": "kN/m3",
     "permeability": "m/d",
     "horizontal_permeability": "m/d",
     "cv": "m2/d",
@@ -51,6 +52,7 @@ class Soil(Table):
 
     law: Material
     unit_weight: UnitWeight
+    saturated_unit_weight: UnitWeight | None = None
     permeability: Annotated[float, in_unit("m/d"), Field(ge=0, lt=1e9)] | None = None
     cv: Annotated[float, in_unit("m2/d"), Field(gt=0, lt=1e9)] | None = None
     saturated: StrictBool = False
@@ -80,6 +82,8 @@ class Soil(Table):
         """One of its own keys, or its strength's, at these levels."""
         if key in self.profiles:
             return self.profiles[key].at(y)
+        if key == "saturated_unit_weight" and self.saturated_unit_weight is None:
+            return self.at("unit_weight", y)
         value = (
             getattr(self.strength, key, None)
             if self.strength and key in Strength.model_fields
@@ -155,6 +159,11 @@ class Soil(Table):
                     else "needs `permeability`, the vertical one, beside it."
                 )
                 raise InputError(cause, (key,))
+        if self.saturated_unit_weight is not None and self.saturated_unit_weight < self.unit_weight:
+            cause = (
+                f"cannot be below `unit_weight` = {self.unit_weight:g} kN/m3. Give the total weight, not the buoyant."
+            )
+            raise InputError(cause, ("saturated_unit_weight",))
         if self.Ck and not self.initial_void_ratio:
             raise InputError(f"needs `void_ratio`, since the law '{self.law.law}' has no e0.", ("Ck",))
         for key in ("cohesion", "friction_angle") if self.strength else ():

@@ -5,13 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fem.solver import buoyancy, step_size, water
+from fem.solver import step_size, water
 from fem.solver.collapse import CollapseWatch
-from fem.solver.equations import Equations, Increment
+from fem.solver.equations import Equations
 from fem.solver.failures import ImpossibleStrain, StepFailure
+from fem.solver.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
 from fem.solver.ground import Ground
 from fem.solver.initial import start_at_rest
-from fem.solver.loads import external_forces
+from fem.solver.laws import Increment
+from fem.solver.loads import surface_forces
 from fem.solver.newton import Scales
 from fem.solver.progress import Moment, Progress
 from fem.solver.safety import overload
@@ -19,13 +21,14 @@ from fem.solver.saving import Resumable, Saved
 from fem.solver.schedule import Phase
 from fem.solver.site import Site
 from fem.solver.stepper import Stepper
-from fem.solver.top_up import TopUp
-from fem.solver.wetting import wet
+from fem.solver.wetting import Wetting, begin_wetting
 from materials.errors import AnalysisError
 from materials.support.arrays import Mask
 
 _RESTART_EVERY = 16  # steps
 _LAST_STEP = 0.03  # of the last phase, at most, so that it shows the final rate of settlement
+_LEAST_PRESSURE = 0.02  # of the mean stress: errors in a smaller pore pressure do not matter
+_LEAST_MOVEMENT = 1e-6  # of the height, likewise
 
 
 class Analysis(Resumable):
@@ -52,7 +55,7 @@ class Analysis(Resumable):
         while progress.phase < len(phases):
             if progress.load_factor < 1:
                 yield from self._run_phase(phases[progress.phase])
-            progress.phase, progress.load_factor = progress.phase + 1, 0.0
+            progress.phase, progress.load_factor, progress.horizon = progress.phase + 1, 0.0, 0.0
         self._equations = None
 
     def _run_phase(self, phase: Phase) -> Iterator[Moment]:
@@ -60,26 +63,22 @@ class Analysis(Resumable):
         present = site.schedule.present(progress.phase)
         extra = [1 - _LAST_STEP] if phase is site.schedule.phases[-1] and phase.duration else []
         stops = step_size.stops_ahead(phase, progress.load_factor, self._times, extra)
-        if progress.load_factor == 0:
-            self._change_ground(phase, present)
         if not present.any():
-            for progress.load_factor, time, is_output in stops:
-                yield Moment(
-                    time,
-                    progress.phase,
-                    progress.load_factor,
-                    is_output,
-                    progress.load_factor == 1 and phase.ends_stage,
-                )
+            self.ground.saturated = present
+            for stop in stops:
+                progress.load_factor = stop.load_factor
+                yield self._moment(phase, stop)
             return
         stop, watch = stops[0], CollapseWatch(self.ground, progress) if site.spec.can_fail else None
+        longest, stepper = step_size.longest(phase, site.mesh), None
         try:
-            stepper = self.stepper(phase, present)
-            if progress.load_factor == 0:
-                stepper.open_drains()
             for stop in stops:
                 while progress.load_factor < stop.load_factor:
                     self._check_steps()
+                    if step_size.passes_horizon(stop.load_factor, progress, longest):
+                        stepper = self.renew(phase, present, min(progress.load_factor + longest, 1))
+                    progress.step_size = step_size.at_most(longest, progress)
+                    stepper = stepper or self._stepper(phase, self._equations_for(phase, present))
                     before = stepper.equations.start.x
                     stepper.step_towards(stop.load_factor)
                     if watch:
@@ -97,102 +96,86 @@ class Analysis(Resumable):
             raise AnalysisError(f"the run is over the limit of {limit:,} steps. To raise it, set steps under [limits].")
 
     def _arrive(self, phase: Phase, equations: Equations, stop: step_size.Stop) -> Moment:
-        progress, landed = self.progress, self.progress.load_factor == stop.load_factor
-        if ended := progress.load_factor == 1:
-            finished = np.flatnonzero(self.site.schedule.ready == progress.phase)
+        if ended := self.progress.load_factor == 1:
+            finished = np.flatnonzero(self.site.schedule.born == self.progress.phase)
             self.ground.datum[finished] += self.ground.moved(finished)
             if self._top_up:
-                self._top_up.finish(self.site.spec.stages[phase.stage].name)
-        if restartable := ended or progress.steps % _RESTART_EVERY == 0:
+                self._top_up.finish(phase.stage.name)
+        if restartable := ended or self.progress.steps % _RESTART_EVERY == 0:
             equations.forget()
-        time = stop.time if landed else phase.start + progress.load_factor * phase.duration
-        return Moment(
-            time,
-            progress.phase,
-            progress.load_factor,
-            stop.is_output and landed,
-            ended and phase.ends_stage,
-            restartable,
-        )
+        return self._moment(phase, stop)._replace(restartable=restartable)
 
-    @property
-    def _starts_stage(self) -> bool:
-        return self.progress.phase == 0 or self.site.schedule.phases[self.progress.phase - 1].ends_stage
-
-    def _age(self, phase: Phase) -> float:
-        """How long its stage has been going when a phase starts."""
-        return max(phase.start - sum(stage.duration for stage in self.site.spec.stages[: max(phase.stage, 0)]), 0.0)
-
-    def _tops_up(self, phase: Phase) -> bool:
-        return phase.stage >= 0 and self.site.spec.stages[phase.stage].top_up
+    def _moment(self, phase: Phase, stop: step_size.Stop) -> Moment:
+        reached = self.progress.load_factor
+        time, is_output = (stop.time, stop.is_output) if reached == stop.load_factor else (phase.time(reached), False)
+        return Moment(time, self.progress.phase, reached, is_output, reached == 1 and phase.ends_stage)
 
     def _change_ground(self, phase: Phase, present: Mask) -> None:
-        """What happens at once when a phase starts: new materials, new soil, and a new reach of the water."""
-        ground, site = self.ground, self.site
-        wet(ground, self.progress.phase, self._starts_stage)
-        if self._starts_stage:
-            self.progress.stage_start = ground.x[: site.first_pressure].copy()
-        self.progress.phase_start = ground.x[: site.first_pressure].copy() if self._tops_up(phase) else np.empty(0)
-        if (site.schedule.born == self.progress.phase).any():
-            buoyancy.inherit_sinking(ground, site.schedule.present(self.progress.phase - 1), present)
-        ground.saturated = water.saturated_elements(
-            ground, present, phase.before.towards(phase.after, 0.5 if phase.duration else 1)
-        )
-        ground.x[site.first_pressure :][
-            np.bincount(site.mesh.corners[ground.saturated].ravel(), minlength=site.mesh.corner_count) == 0
-        ] = 0
+        """What changes at once, before the steps up to the horizon: new soil, new materials, and what consolidates."""
+        ground, site, progress = self.ground, self.site, self.progress
+        if (start := progress.load_factor) == 0:
+            moved = ground.x[: site.first_pressure].copy()
+            progress.stage_start = progress.stage_start if phase.number else moved
+            progress.phase_start = moved if phase.stage.top_up else np.empty(0)
+            if (site.schedule.born == progress.phase).any():
+                inherit_sinking(ground, site.schedule.present(progress.phase - 1), present)
+        begin_wetting(ground, phase, present, start, progress.horizon)
+        progress.wetting = Wetting.is_under_way(ground, present)
+        middle = (start + progress.horizon) / 2 if phase.duration else 1
+        ground.saturated = water.saturated_elements(ground, progress.phase, middle)
+        wet_corners = np.bincount(site.mesh.corners[ground.saturated].ravel(), minlength=site.mesh.corner_count)
+        ground.x[site.first_pressure :][wet_corners == 0] = 0
 
     def _applied_stress(self, phase: Phase) -> float:
         """About the largest stress that the phase adds or takes off."""
-        site, schedule, number = self.site, self.site.schedule, self.progress.phase
-        applied = phase.fraction * sum(
-            abs(load.pressure) for load in site.spec.stages[phase.stage].load if phase.stage >= 0
-        )
-        moved = ((schedule.born <= number) & (number <= schedule.ready)) | (schedule.gone == number)
-        if moved.any():
-            applied += np.ptp(site.mesh.nodes[site.mesh.corners[moved], 1]) * self.ground.unit_weights[moved].max()
-        if phase.before.tables != phase.after.tables:
-            x = site.mesh.centres[:, 0]
-            applied += site.water_weight * np.abs(phase.after.table_at(x) - phase.before.table_at(x)).max()
-        heads = (abs(level - phase.before.heads[name]) for name, level in phase.after.heads.items())
-        return float(
-            applied + site.water_weight * max(heads, default=0) + abs(phase.after.vacuum - phase.before.vacuum)
-        )
+        mesh, schedule, (before, after) = self.site.mesh, self.site.schedule, (phase.before, phase.after)
+        applied = sum(abs(load.pressure) for load in phase.stage.load) / phase.count + abs(after.vacuum - before.vacuum)
+        if (moved := (schedule.born == self.progress.phase) | (schedule.gone == self.progress.phase)).any():
+            applied += np.ptp(mesh.nodes[mesh.corners[moved], 1]) * self.ground.values("unit_weight")[moved].max()
+        if phase.moves_water:
+            rises = [level - before.heads[name] for name, level in after.heads.items()]
+            rises.append(np.abs(after.table_at(mesh.centres[:, 0]) - before.table_at(mesh.centres[:, 0])).max())
+            applied += self.site.water_weight * np.abs(rises).max()
+        return float(applied)
 
-    def _begin(self, phase: Phase, present: Mask, equations: Equations, applied: float) -> None:
-        """Find the forces that the phase runs between. It starts from whatever the soil that is now present holds."""
-        progress, ground, site = self.progress, self.ground, self.site
-        now = equations.evaluate(equations.start.x, equations.start, Increment(0.0, 0.0, 0.0))
-        last = external_forces(site, present, ground.unit_weights, phase.after)
-        if phase.lingering:
-            last += phase.lingering * (
-                now.internal_force - external_forces(site, present, ground.unit_weights, phase.before)
-            )
-        progress.first_forces, progress.last_forces, progress.flow = now.internal_force, last, now.flow
-        progress.slope, progress.lumping = np.zeros(site.size), equations.lump(self._age(phase))
-        stress = float(ground.read("equivalent_stress")[equations.chosen].mean())
-        progress.least_pressure = max(applied, progress.peak_pressure, 0.02 * stress, 1e-9)
-        if phase.duration == 0 or not (equations.laws.creep or equations.consolidates):
-            progress.step_size = 0.25 if site.spec.can_fail and applied else 1.0
-        elif not self._starts_stage:
-            progress.step_size = progress.first_step or 0.1
-        else:
-            jolted = progress.phase > 0 and site.schedule.phases[progress.phase - 1].duration == 0
-            progress.step_size = 1e-4 if jolted else 0.1 if applied else 1e-3
-
-    def stepper(self, phase: Phase, present: Mask) -> Stepper:
-        """It uses the last phase's equations if they still fit, with their ordering and factors."""
-        progress, site, sealed = self.progress, self.site, phase.duration == 0
-        if not (self._equations and self._equations.fit(present, sealed)):
+    def _equations_for(self, phase: Phase, present: Mask) -> Equations:
+        """With all their parts. They are the last ones if those still fit, with their ordering and factors."""
+        ground, progress, sealed = self.ground, self.progress, phase.duration == 0
+        if not (self._equations and self._equations.adapt(present, sealed)):
             self._equations = None  # free their memory first
-            self._equations = Equations(self.ground, present, sealed=sealed)
-        equations, applied = self._equations, self._applied_stress(phase)
-        self._top_up = TopUp(self.ground, present, progress.phase_start) if self._tops_up(phase) else None
-        equations.enter(phase, self._top_up)
-        progress.unknowns = max(progress.unknowns, len(equations.free))
-        if progress.load_factor == 0:
-            self._begin(phase, present, equations, applied)
-        equations.lumping = progress.lumping
-        least = 1e-6 * site.mesh.height, progress.least_pressure
-        scales = Scales(site.spec.solver.tolerance, progress.stage_start, *least, len(equations.free_pressures))
-        return Stepper(equations, progress, scales, phase.duration, self._age(phase), loading=applied > 0)
+            self._equations = Equations(ground, present, sealed=sealed)
+        wetting = Wetting(self._equations.laws, ground, present, phase) if progress.wetting else None
+        weight = Weight(ground, present, phase, wetting.share if wetting else None)
+        buoyancy = Buoyancy(ground, present, phase) if self.site.spec.buoyancy else None
+        self._top_up = TopUp(ground, present, phase, progress.phase_start) if phase.stage.top_up else None
+        self._equations.enter(phase, wetting, [load for load in (weight, buoyancy, self._top_up) if load])
+        progress.unknowns = max(progress.unknowns, len(self._equations.free))
+        return self._equations
+
+    def _stepper(self, phase: Phase, equations: Equations) -> Stepper:
+        progress, equations.lumping = self.progress, self.progress.lumping
+        least = _LEAST_MOVEMENT * self.site.mesh.height, progress.least_pressure
+        scales = Scales(self.site.spec.solver.tolerance, progress.stage_start, *least, len(equations.free_pressures))
+        loading = self._applied_stress(phase) > 0
+        return Stepper(equations, progress, scales, phase.duration, phase.number * phase.duration, loading)
+
+    def renew(self, phase: Phase, present: Mask, horizon: float) -> Stepper:
+        """Prepare the steps up to a load factor. Forces go from what the soil now holds to the phase's last ones."""
+        progress, site, start = self.progress, self.site, self.progress.load_factor
+        progress.horizon = horizon
+        self._change_ground(phase, present)
+        equations = self._equations_for(phase, present)
+        now = equations.evaluate(equations.start.x, equations.start, Increment(0.0, 0.0, start))
+        progress.last_forces, progress.flow = surface_forces(site, present, phase.after), now.flow
+        progress.first_forces = (now.internal_force - start * progress.last_forces) / (1 - start)
+        progress.lumping = equations.lump((phase.number + start) * phase.duration)
+        progress.slope = equations.spread(progress.slope[equations.free]) if start else np.zeros(site.size)
+        if start == 0:
+            stress, applied = self.ground.read("equivalent_stress")[present].mean(), self._applied_stress(phase)
+            progress.least_pressure = max(applied, progress.peak_pressure, _LEAST_PRESSURE * stress, 1e-9)
+            jolted = progress.phase > 0 and site.schedule.phases[progress.phase - 1].duration == 0
+            timed = phase.duration > 0 and (equations.laws.creep or equations.consolidates)
+            progress.step_size = step_size.first(progress, phase, applied > 0, timed, jolted, site.spec.can_fail)
+        stepper = self._stepper(phase, equations)
+        stepper.open_drains()
+        return stepper

@@ -23,7 +23,8 @@ class Seepage(NamedTuple):
     upward: Array
     drains: Array  # the drains' share of flow for each kPa, likewise
     permeability_decay: Array  # the fall of ln(permeability) with volume strain
-    stiffening: Array  # and with natural strain, at large strain
+    darcy_power: Array  # at large strain, the power of the element's thickness that Darcy's flow goes with
+    drain_power: Array  # and the drains'
 
 
 class Geometry(NamedTuple):
@@ -53,15 +54,13 @@ def _sizes(geometry: Geometry) -> tuple[int, int, int, int]:
 
 
 @inner
-def _openness(seepage: Seepage, e: int, volume: float, large: bool) -> tuple[float, float, float]:
+def _flow_factors(seepage: Seepage, e: int, volume: float) -> tuple[float, float, float]:
     """After this volume strain: the factors on Darcy's flow and the drains', and how fast ln(the first) falls."""
-    fall = seepage.permeability_decay[e]
-    if not large:
-        open_ = math.exp(-fall * volume) if fall else 1.0
-        return open_, open_, fall
-    left = 1 - volume  # water flows over the present thickness, and drains tap the present volume
-    open_ = math.exp(seepage.stiffening[e] * math.log(left) - fall * volume)
-    return open_ / left, open_ * left, fall + (seepage.stiffening[e] - 1) / left
+    decay, darcy, drain = seepage.permeability_decay[e], seepage.darcy_power[e], seepage.drain_power[e]
+    factor = math.exp(-decay * volume) if decay else 1.0
+    if darcy == drain:
+        return factor, factor, decay
+    return factor * (1 - volume) ** darcy, factor * (1 - volume) ** drain, decay + darcy / (1 - volume)
 
 
 @compiled
@@ -83,7 +82,7 @@ def strains(geometry: Geometry, x: Array, start: Array, strain: Array) -> None:
 @compiled
 def balance(
     geometry: Geometry, seepage: Seepage, lumping: Array, strained: Array, stress: Array, x: Array, start: Array,
-    vacuum: float, large: bool, internal_force: Array, flow: Array,
+    vacuum: float, internal_force: Array, flow: Array,
 ) -> None:  # fmt: skip
     """Add to `internal_force` that of stress and the water squeezed out since `start`, and to `flow` its rate."""
     components, normal, n_u, corners = _sizes(geometry)
@@ -111,12 +110,12 @@ def balance(
                 for c in range(corners):
                     pressure += linear[q, c] * now[n_u + c]
                     rise += linear[q, c] * change[n_u + c]
-                open_, tapped, _ = _openness(seepage, e, squeezed + volume, large)
+                darcy_factor, drain_factor, _ = _flow_factors(seepage, e, squeezed + volume)
                 for c in range(corners):
                     force[n_u + c] += w * linear[q, c] * (volume - lumping[e] * (change[n_u + c] - rise))
                     darcy = gradients[e, c, 0] * dx + gradients[e, c, 1] * dy
                     outflow[c] += w * (
-                        open_ * darcy + tapped * seepage.drains[e] * linear[q, c] * (now[n_u + c] + vacuum)
+                        darcy_factor * darcy + drain_factor * seepage.drains[e] * linear[q, c] * (now[n_u + c] + vacuum)
                     )
             for i in range(components):
                 total = w * (stress[e, q, i] + (pressure if i < normal else 0.0))
@@ -130,7 +129,7 @@ def balance(
 @compiled
 def jacobian(
     geometry: Geometry, seepage: Seepage, lumping: Array, strained: Array, tangent: Array, x: Array, start: Array,
-    dt: float, vacuum: float, large: bool, slots: Indices, values: Array,
+    dt: float, vacuum: float, slots: Indices, values: Array,
 ) -> bool:  # fmt: skip
     """Put the derivative of `internal_force - dt flow` into a matrix's values at `slots`. True if it is symmetric."""
     components, normal, n_u, corners = _sizes(geometry)
@@ -165,21 +164,21 @@ def jacobian(
                 for i in range(normal):
                     swell[a] += B[e, q, i, a]
                 volume += swell[a] * (x[dofs[e, a]] - start[dofs[e, a]])
-            open_, tapped, permeability_decay = _openness(seepage, e, volume, large)
-            symmetric &= permeability_decay == 0
+            darcy_factor, drain_factor, decay = _flow_factors(seepage, e, volume)
+            symmetric &= decay == 0
             for c in range(corners):
-                drains = dt * w * tapped * seepage.drains[e] * linear[q, c]
+                drains = dt * w * drain_factor * seepage.drains[e] * linear[q, c]
                 outflow = drains * vacuum
                 for d in range(corners):
                     passing = seepage.across[e] * gradients[e, c, 0] * gradients[e, d, 0]
                     passing += seepage.upward[e] * gradients[e, c, 1] * gradients[e, d, 1]
-                    passing = dt * w * open_ * passing + (c == d) * drains
+                    passing = dt * w * darcy_factor * passing + (c == d) * drains
                     stored = w * lumping[e] * linear[q, c] * ((c == d) - linear[q, d])
                     local[n_u + c, n_u + d] -= stored + passing
                     outflow += passing * x[dofs[e, n_u + d]]
                 for a in range(n_u):
                     local[a, n_u + c] += w * linear[q, c] * swell[a]
-                    local[n_u + c, a] += (w * linear[q, c] + permeability_decay * outflow) * swell[a]
+                    local[n_u + c, a] += (w * linear[q, c] + decay * outflow) * swell[a]
         for a in range(size):
             for b in range(size):
                 values[slots[e, a, b]] += local[a, b]

@@ -18,7 +18,6 @@ class CollapseWatch:
         schedule = ground.site.schedule
         self._ground, self._progress, self._present = ground, progress, schedule.present(progress.phase)
         self._phase = schedule.phases[progress.phase]
-        self._stage = ground.site.spec.stages[self._phase.stage]
         if progress.load_factor == 0:
             progress.overload = float(np.clip(progress.overload, *_OVERLOAD))
 
@@ -31,7 +30,7 @@ class CollapseWatch:
                 progress.overload = overload * (1.5 + 5 * reserve)
             else:
                 progress.step_size = min(progress.step_size, 0.7 * reserve * max(progress.load_factor, 0.3))
-        if progress.load_factor == 1 and phase.ends_stage and phase.stage >= 0 and self._stage.safety:
+        if progress.load_factor == 1 and phase.ends_stage and self._phase.stage.safety:
             self._note(factor_of_safety(self._ground, self._present))
 
     def after_failure(self) -> None:
@@ -43,9 +42,8 @@ class CollapseWatch:
         ground, progress, phase = self._ground, self._progress, self._phase
         if (safety := factor_of_safety(ground, self._present, highest=1.25)).factor > least:
             return safety.factor
-        earlier = sum(other.stage == phase.stage for other in ground.site.schedule.phases[: progress.phase])
-        reached = phase.fraction * (earlier + progress.load_factor)
-        load = f"{100 * reached:.1f} % of that stage's load" if self._stage.is_work else "all of its load"
+        reached = phase.of_stage(progress.load_factor)
+        load = f"{100 * reached:.1f} % of that stage's load" if self._phase.stage.is_work else "all of its load"
         self._note(safety)
         collapse = Collapse(
             f"the ground collapses {ground.site.when(phase, progress.load_factor)}, under {load}. "
@@ -55,11 +53,10 @@ class CollapseWatch:
         raise collapse
 
     def _note(self, safety: Safety) -> None:
-        phase, load_factor = self._phase, self._progress.load_factor
         self._ground.safety.append(
             {
-                "stage": self._stage.name,
-                "time_d": phase.end if load_factor == 1 else phase.start + load_factor * phase.duration,
+                "stage": self._phase.stage.name,
+                "time_d": self._phase.time(self._progress.load_factor),
                 "phase": self._progress.phase,
                 "factor": safety.factor,
                 "place_m": self._ground.site.mesh.centres[safety.element].round(3).tolist(),

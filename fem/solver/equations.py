@@ -1,6 +1,7 @@
 """Equilibrium and the balance of water, for the soil that is present: `internal_force - dt flow = forces`."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +10,15 @@ from fem.linear.band import BandMatrix
 from fem.linear.matrix import Matrix, norm
 from fem.linear.sparse import SparseMatrix
 from fem.solver import assembly, water
-from fem.solver.buoyancy import Buoyancy
 from fem.solver.failures import NoEquilibrium
+from fem.solver.follower_loads import FollowerLoad
 from fem.solver.ground import Ground
-from fem.solver.laws import Laws
+from fem.solver.large_strain import with_strain_measure
+from fem.solver.laws import Constitutive, Increment, Laws, States
 from fem.solver.schedule import Phase
 from fem.solver.site import Site
 from fem.solver.strain_limit import StrainLimit
-from fem.solver.top_up import TopUp
 from materials.lab.element import voids
-from materials.strength import limits_of
 from materials.support.arrays import Array, Indices, Mask
 
 
@@ -26,20 +26,11 @@ class Trial(NamedTuple):
     """The unknowns at one time, and what follows from them."""
 
     x: Array
-    states: Array
+    states: States
     tangent: Array
-    internal_force: Array  # the forces that stress holds, and the water squeezed out since the step began
+    internal_force: Array  # less the follower loads; and in the rows of pressure, the water squeezed out in this step
     flow: Array  # the rate at which water leaves
     vacuum: float  # in the drains
-
-
-class Increment(NamedTuple):
-    """How far a trial lies beyond the one that its laws start from."""
-
-    dt: float
-    size: float  # in load factor
-    load_factor: float  # that it reaches
-    pace: float = 0.0  # its length against the loading so far, for the viscosity of plastic flow
 
 
 def _layout(site: Site, present: Mask, saturated: Mask, drained: Indices) -> tuple[Indices, Matrix]:
@@ -66,7 +57,7 @@ class Equations:
     def __init__(self, ground: Ground, present: Mask, *, sealed: bool) -> None:
         """No water crosses the boundary if it is `sealed`, as under a sudden load."""
         site, saturated = ground.site, ground.saturated
-        self._ground, self._present, self._saturated, self._large = ground, present, saturated, site.spec.large_strain
+        self._ground, self._present, self._saturated, self._materials = ground, present, saturated, ground.materials
         self.chosen = slice(None) if present.all() else np.flatnonzero(present)
         self.sealed, self.consolidates = sealed, bool(saturated.any())
         self.drained = water.drained_dofs(ground, present)
@@ -74,47 +65,44 @@ class Equations:
         self.free_pressures = self.free[self.free >= site.first_pressure]
         self.geometry = assembly.geometry(site.elements, site.dofs, self.chosen)
         self._lumped_fraction = water.lumped_fraction(site, self.chosen, self.drained)
-        self._materials: dict[str, str] = {}  # that the laws are for
-        self._assembled: tuple[float, Array, Array] | None = None  # the flow time, tangent and lumping in the matrix
+        self._assembled: tuple[float, Array, Array] | None = None  # the flow time, tangent and lumping in the Jacobian
+        self._take_materials()
 
-    def fit(self, present: Mask, sealed: bool) -> bool:
-        """Whether their unknowns are those of the ground as it now is."""
+    def adapt(self, present: Mask, sealed: bool) -> bool:
+        """Take up the ground's materials, if it still has the same unknowns. Returns whether it has."""
         ground = self._ground
         same = np.array_equal(self._present, present) and np.array_equal(self._saturated, ground.saturated)
-        if same and self._materials != ground.materials:
-            same = np.array_equal(self.drained, water.drained_dofs(ground, present))
-        return same and (self.sealed == sealed or not self.consolidates)
+        same = same and (self.sealed == sealed or not self.consolidates)
+        if same and self._materials is not ground.materials:
+            self._take_materials()
+            return np.array_equal(self.drained, water.drained_dofs(ground, present))
+        return same
 
     def _take_materials(self) -> None:
         ground, site, chosen = self._ground, self._ground.site, self.chosen
-        self._materials = dict(ground.materials)
-        self.laws = Laws(
-            ground, self._present, limits_of(*ground.strengths()[:, chosen]) if site.spec.can_fail else None
-        )
+        self._materials, self.laws = ground.materials, Laws(ground, self._present, strong=site.spec.can_fail)
         self._storing = Laws(ground, self._saturated) if self.consolidates else None
-        most = ground.by_element([voids(soil.law) for soil in ground.soils])
+        self._storage = self._storing and with_strain_measure(self._storing, ground, self._saturated)
+        most = ground.by_element(lambda soil: voids(soil.law))
         self._limit = StrainLimit(site.patches, chosen, most[chosen], site.components)
 
-    def enter(self, phase: Phase, top_up: TopUp | None = None) -> None:
-        """Take up the ground's state and materials, and a phase's water, wetting and topping up."""
-        ground, chosen, site = self._ground, self.chosen, self._ground.site
-        if self._materials != ground.materials:
-            self._take_materials()
-        seepage = water.seepage(ground, phase.stage, chosen)
+    def enter(
+        self, phase: Phase, soil: Constitutive | None = None, follower_loads: Sequence[FollowerLoad] = ()
+    ) -> None:
+        """Take up the ground's state and a phase's water. `soil` is a part that wraps the `laws`."""
+        ground, site = self._ground, self._ground.site
+        self._soil = with_strain_measure(soil or self.laws, ground, self._present)
+        self.follower_loads, self.remember = follower_loads, self.laws.remember or soil is not None
+        seepage = water.seepage(ground, phase.stage_number, self._present)
         if self._assembled and not np.array_equal(seepage, self._seepage):
             self._assembled = None
         self._seepage: assembly.Seepage = seepage
-        self._flow_varies = self._large or bool(seepage.permeability_decay.any())
-        self._wetting = None if (wetting := ground.wetting(phase)) is None else wetting[chosen]
-        self._buoyancy = Buoyancy(ground, chosen, phase.before, phase.after) if site.spec.buoyancy else None
-        self._top_up, self._vacuum = top_up, (phase.before.vacuum, phase.after.vacuum - phase.before.vacuum)
-        before, after = (
-            water.given_pressures(ground, self._present, at)[self.drained - site.first_pressure]
-            for at in (phase.before, phase.after)
-        )
-        self._given = before, after - before
-        self._strain, self.lumping = ground.strain[chosen].copy(), np.zeros(len(self._lumped_fraction))
-        self.start = Trial(ground.x.copy(), self.laws.load(), np.empty(0), np.empty(0), np.empty(0), 0.0)
+        self._flow_varies = bool(seepage.permeability_decay.any() or seepage.drain_power.any())
+        self._vacuum = phase.before.vacuum, phase.after.vacuum - phase.before.vacuum
+        before, after = (water.given_pressures(ground, self._present, at) for at in (phase.before, phase.after))
+        self._given = np.array([before, after - before])[:, self.drained - site.first_pressure]
+        self._strain, self.lumping = ground.strain[self.chosen].copy(), np.zeros(len(self._lumped_fraction))
+        self.start = Trial(ground.x.copy(), self._soil.load(), np.empty(0), np.empty(0), np.empty(0), 0.0)
 
     def with_given(self, x: Array, load_factor: float) -> Array:
         """Put into x the pressures that drained soil has this far through the phase, unless it is sealed off."""
@@ -130,28 +118,13 @@ class Equations:
 
     def evaluate(self, x: Array, previous: Trial, increment: Increment) -> Trial:
         """Take the laws from `previous` to x. Raises NoEquilibrium if one fails."""
-        strain = self.strain(x, previous.x)
-        if self._large:  # the laws take natural strain
-            left = 1 - self._strain - self.strain(x, self.start.x)
-            strain = np.log1p(strain / left)
-        if self._wetting is not None:
-            strain -= increment.size * self._wetting
-        states, stress, tangent = self.laws.update(previous.states, strain, increment.dt, increment.pace)
-        if self._large:
-            tangent /= left[..., None]
-        internal_force, flow, vacuum = (
-            np.zeros(len(x)),
-            np.zeros(len(x)),
-            self._vacuum[0] + increment.load_factor * self._vacuum[1],
-        )
-        assembly.balance(
-            self.geometry, self._seepage, self.lumping, self._strain, stress, x, self.start.x, vacuum, self._large,
-            internal_force, flow,
-        )  # fmt: skip
-        if self._buoyancy:
-            internal_force -= self._buoyancy.uplift(x, increment.load_factor)
-        if self._top_up:
-            internal_force += self._top_up.weight(x, increment.load_factor)
+        states, stress, tangent = self._soil.update(previous.states, self.strain(x, previous.x), increment)
+        internal_force, flow = np.zeros(len(x)), np.zeros(len(x))
+        vacuum = self._vacuum[0] + increment.load_factor * self._vacuum[1]
+        given = self.geometry, self._seepage, self.lumping, self._strain
+        assembly.balance(*given, stress, x, self.start.x, vacuum, internal_force, flow)
+        for load in self.follower_loads:
+            internal_force -= load.force(x, increment.load_factor)
         return Trial(x, states, tangent, internal_force, flow, vacuum)
 
     def linearise(self, trial: Trial, flow_time: float) -> None:
@@ -161,10 +134,8 @@ class Equations:
             old_dt, tangent, lumping = self._assembled
             if abs(dt - old_dt) <= 1e-10 * dt and assembly.unchanged(tangent, trial.tangent, lumping, self.lumping):
                 return
-        symmetric = assembly.jacobian(
-            self.geometry, self._seepage, self.lumping, self._strain, trial.tangent, trial.x, self.start.x, dt,
-            trial.vacuum, self._large, self.jacobian.slots, self.jacobian.values,
-        )  # fmt: skip
+        given = self.geometry, self._seepage, self.lumping, self._strain, trial.tangent, trial.x, self.start.x
+        symmetric = assembly.jacobian(*given, dt, trial.vacuum, self.jacobian.slots, self.jacobian.values)
         self.jacobian.changed(symmetric, dt)
         self._assembled = dt, trial.tangent, self.lumping
 
@@ -190,15 +161,15 @@ class Equations:
 
         The last step's own would not do: that tends to the elastic one as steps shrink, and the answer drifts with it.
         """
-        if storing := self._storing:
+        if self._storing and self._storage:
             with contextlib.suppress(NoEquilibrium):
                 wet, vertical = self._seepage.saturated, self._ground.site.vertical
-                tangent = storing.update(storing.load(), np.zeros(storing.shape), age)[2]
+                tangent = self._storage.update(
+                    self._storage.load(), np.zeros(self._storing.shape), Increment(age, 0, 0)
+                )[2]
                 moduli = np.abs(tangent[:, :, vertical, vertical]).sum(axis=1) / tangent.shape[1]
                 self.lumping = np.zeros(len(wet))
                 self.lumping[wet] = self._lumped_fraction[wet] / np.maximum(moduli, 1e-9)
-                if self._large:
-                    self.lumping *= 1 - self._strain[..., 0].mean(axis=1)
         return self.lumping
 
     def accept(self, trial: Trial) -> None:
@@ -207,7 +178,7 @@ class Equations:
         self._limit.check(strain)
         self.start, self._strain = trial, strain
         self._ground.x[:], self._ground.strain[self.chosen] = trial.x, strain
-        self.laws.store(trial.states)
+        self._soil.store(trial.states)
 
     def forget(self) -> None:
         """Drop what only saves time, so that what follows depends on the ground alone."""

@@ -1,134 +1,175 @@
 """The state of the whole site at one moment."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from fem.model.soil import Soil, Strength
+from fem.model.soil import Strength
+from fem.solver.loads import submerged
 from fem.solver.saving import Resumable, Saved
-from fem.solver.schedule import Phase
+from fem.solver.schedule import Actions
 from fem.solver.site import Site
+from fem.solver.zones import Zone, values_of, zones_of
 from materials.errors import InputError
 from materials.kernel import Kernel
 from materials.support.arrays import Array, Indices
-from materials.tensor_law import TensorLaw
+
+BLENDED = ("unit_weight", "saturated_unit_weight", *Strength.model_fields)  # these follow the share wetted
+
+
+class Wetness(Resumable):
+    """At [element, point]: how far soil is on its way from the material that it had to the one that it has."""
+
+    kept = ("share", "soaking", "flooded", "former", "gap", "softening", "strain")
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.share = np.ones(shape[:2])  # the share wetted, which is 1 where no change is under way
+        self.soaking = np.zeros(shape[:2], dtype=bool)  # whether that follows the water
+        self.flooded = np.zeros(shape[0], dtype=bool)  # whether water has reached each element
+        self.former: dict[str, Array] = {}  # the BLENDED keys at a share of 0
+        self.gap, self.softening = np.zeros(shape), np.ones(shape[:2])  # of a `Change`, less the gap gained so far
+        self.strain = np.zeros(shape[:2])  # all the vertical strain that wetting has added
 
 
 class Ground(Resumable):
     """Arrays cover every element, placed or not. Soil that is not yet placed is free of stress and strain."""
 
     kept = (
-        "materials", "x", "strain", "datum", "initial_stress", "collapse", "soaking", "sunk", "thickened", "saturated",
+        "materials", "x", "strain", "datum", "initial_stress", "wetness", "sunk", "thickened", "saturated",
         "first_pressures", "safety", "topped_up",
     )  # fmt: skip
 
     def __init__(self, site: Site) -> None:
+        """Ground that starts under water is of its `wetted` material."""
         self.site = site
-        self.materials = {name: site.spec.regions[zone.region].material for name, zone in site.zones.items()}
         self.x = np.zeros(site.size)
         self.strain = np.zeros((*site.elements.weights.shape, site.components))  # against the first size
-        self.states: dict[str, Array] = {}  # by zone: [element, point, state]
+        self.states = np.zeros((*self.strain.shape[:2], 0))  # [element, point, state], as wide as the widest law's
         self.datum = np.zeros((*site.mesh.elements.shape, site.mesh.dimension))  # where its nodes were when finished
-        self.initial_stress = np.zeros_like(self.strain)
+        self.initial_stress, self.wetness = np.zeros_like(self.strain), Wetness(self.strain.shape)
         self.first_pressures = np.zeros(site.mesh.corner_count)  # the excess of steady seepage at the start
-        self.collapse: Array | None = None  # the strain that a `change` adds over the current stage
-        self.soaking: Array | None = None  # and that a rising table adds over the current phase
         self.sunk = np.zeros(site.mesh.corner_count)  # how far a corner is below its drawn level, less its own movement
         self.thickened = np.zeros(len(site.mesh.elements))  # the fill that topping up has added, over each volume
         self.saturated = np.zeros(len(site.mesh.elements), dtype=bool)
         self.safety: list[dict[str, Any]] = []  # at the stages that ask, as `CollapseWatch` notes them
         self.topped_up: dict[str, float] = {}  # the volume of extra fill, by stage
         self._kernels: dict[tuple[str, str, int], Kernel] = {}
+        self.wetness.flooded = site.schedule.present(-1) & (submerged(site, site.schedule.initial).mean(axis=1) > 0.5)
+        self.become(np.where(self.wetness.flooded, site.wetted_materials[site.materials], site.materials))
+
+    def become(self, materials: Indices) -> None:
+        """Give each element the material that has this place among the model's. Its states are left as they are."""
+        self.materials, self.zones = materials, zones_of(self.site, materials)
 
     def save(self) -> Saved:
         """The laws' states go by name, so that their order may change."""
-        states = {
-            zone: {name: state[..., part] for name, part in self.kernel(zone).columns.items() if name != "parameters"}
-            for zone, state in self.states.items()
-        }
+        columns = [(self.states[zone.elements], self.kernel(zone).columns) for zone in self.zones]
+        states = [
+            {name: state[..., at] for name, at in parts.items() if name != "parameters"} for state, parts in columns
+        ]
         return super().save() | {"states": states}
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
-        for zone, state in saved["states"].items():
+        self.become(self.materials)
+        for zone, state in zip(self.zones, saved["states"], strict=True):
             kernel = self.kernel(zone)
             local = {} if kernel.local is None else {"parameters": kernel.local.reshape(*state["stress"].shape[:2], -1)}
-            self.states[zone] = np.concatenate([(state | local)[name] for name in kernel.columns], axis=-1)
+            self.set_states(zone, np.concatenate([(state | local)[name] for name in kernel.columns], axis=-1))
 
-    def soil(self, zone: str) -> Soil:
-        return self.site.spec.materials[self.materials[zone]]
-
-    @property
-    def soils(self) -> list[Soil]:
-        """In the order that `Site.zone` counts."""
-        return [self.soil(zone) for zone in self.site.zones]
-
-    def kernel(self, zone: str, size: int | None = None) -> Kernel:
+    def kernel(self, zone: Zone, size: int | None = None) -> Kernel:
         """For the zone's points, with the site's number of components or with this one."""
-        key = zone, self.materials[zone], size or self.site.components
+        key, region = (zone.region, zone.material, size or self.site.components), self.site.regions[zone.region]
         if key not in self._kernels:
-            levels = self.site.elements.positions[self.site.zones[zone].elements, :, 1].ravel()
             try:
-                self._kernels[key] = self.soil(zone).kernel(key[2], levels)
+                self._kernels[key] = zone.soil.kernel(key[2], self.site.elements.positions[region, :, 1].ravel())
             except InputError as error:
-                raise error.under("materials", self.materials[zone]) from None
-        return self._kernels[key]
+                raise error.under("materials", zone.material) from None
+        points = self.strain.shape[1]
+        return self._kernels[key].of_points(
+            ((zone.elements - region.start)[:, None] * points + np.arange(points)).ravel()
+        )
 
-    def law_at_points(self, zone: str) -> Any:
+    def set_states(self, zone: Zone, states: Array) -> None:
+        if (width := states.shape[-1]) > self.states.shape[-1]:
+            self.states = np.pad(self.states, [(0, 0), (0, 0), (0, width - self.states.shape[-1])])
+        self.states[zone.elements, :, :width] = states.reshape(len(zone.elements), -1, width)
+
+    def law_at_points(self, zone: Zone) -> Any:
         """A zone's law, whose numbers are arrays over its points if they vary."""
-        return self.soil(zone).behaviour.at_points(self.kernel(zone))
+        return zone.soil.behaviour.at_points(self.kernel(zone))
 
-    def by_element(self, values: list[Any]) -> Array:
-        """One value for each zone, spread over its elements."""
-        return np.array(values)[self.site.zone]
+    def by_element(self, value: Callable[[Any], Any]) -> Array:
+        """Something of each element's `Soil`."""
+        return np.array([value(soil) for soil in self.site.spec.materials.values()])[self.materials]
+
+    def by_point(self, value: Callable[[Zone], Any]) -> Array:
+        """[element, point], from one number for each zone, or one for each of its points."""
+        found = np.empty(self.strain.shape[:2])
+        for zone in self.zones:
+            found[zone.elements] = np.reshape(numbers := value(zone), (-1, min(np.size(numbers), found.shape[1])))
+        return found
 
     def values(self, key: str, default: float = np.nan, *, at_points: bool = False) -> Array:
         """A key of the materials, at each element's centre or at [element, point]."""
         y = self.site.elements.positions[..., 1] if at_points else self.site.mesh.centres[:, 1]
-        return np.concatenate(
-            [self.soil(name).at(key, y[zone.elements], default) for name, zone in self.site.zones.items()]
-        )
+        return values_of(self.zones, key, y, default)
 
-    @property
-    def unit_weights(self) -> Array:
-        return self.values("unit_weight") * (1 + self.thickened)
+    def blended(self, key: str, share: Array | None = None) -> Array:
+        """A BLENDED key at [element, point], with the present share wetted or with this one."""
+        now, former = self.values(key, at_points=True), self.wetness.former.get(key)
+        if key in Strength.model_fields:
+            now[~self.by_element(lambda soil: bool(soil.strength))] = np.nan
+        left = 1 - (self.wetness.share if share is None else share)
+        return now if former is None else now + left * np.nan_to_num(former - now)
 
-    def strengths(self) -> Array:
+    def unit_weights(self, actions: Actions, share: Array | None = None) -> Array:
+        """Of each element, with the water where these actions have it."""
+        weights = self.blended("unit_weight", share)
+        if any(soil.saturated_unit_weight for soil in self.site.spec.materials.values()):
+            weights += submerged(self.site, actions) * (self.blended("saturated_unit_weight", share) - weights)
+        return np.average(weights, axis=1, weights=self.site.elements.weights) * (1 + self.thickened)
+
+    def strengths(self, share: Array | None = None) -> Array:
         """[(cohesion, friction, dilatancy, tension), element, point], in kPa and radians. NaN where none acts."""
-        found = np.array([self.values(key, at_points=True) for key in Strength.model_fields])
+        found = np.array([self.blended(key, share) for key in Strength.model_fields])
         found[1:3] = np.radians(found[1:3])
-        found[:, ~self.by_element([bool(soil.strength) for soil in self.soils])] = np.nan
         return found
 
-    def wetting(self, phase: Phase) -> Array | None:
-        """The strain that wetting adds over this phase, if any."""
-        if self.collapse is None:
-            return self.soaking
-        return phase.fraction * self.collapse + (0 if self.soaking is None else self.soaking)
-
-    def rest_under(self, stress: Array) -> None:
-        """Put every point at rest under its effective stress."""
-        self.initial_stress = stress
-        for name, zone in self.site.zones.items():
-            kernel, soil, given = self.kernel(name), self.soil(name), stress[zone.elements]
-            if kernel.size == 1 and soil.initial_K0 is not None and issubclass(soil.behaviour.law, TensorLaw):
-                lateral = given * self.values("initial_K0", at_points=True)[zone.elements, :, None]
-                kernel, given = self.kernel(name, 4), np.concatenate([lateral, given, lateral, 0 * given], axis=-1)
-            self.states[name] = kernel.at_rest(given).reshape(*given.shape[:2], -1)
+    def rest_under(self, stress: Array, normal: Array | None = None) -> None:
+        """Put every point at rest under its effective stress. `normal` is what that would be without `initial_K0`."""
+        self.initial_stress, ratios = stress, self.values("initial_K0", at_points=True)
+        for zone in self.zones:
+            kernel, behaviour, given = self.kernel(zone), zone.soil.behaviour, stress[zone.elements]
+            usual = given if normal is None else normal[zone.elements]
+            if (
+                kernel.size == 1
+                and zone.soil.initial_K0 is not None
+                and behaviour.keeps_lateral_stress
+                and not behaviour.recoverable
+            ):
+                kernel = self.kernel(zone, 4)
+                usual = given = given * ([0, 1, 0, 0] + ratios[zone.elements, :, None] * [1, 0, 1, 0])
+            self.set_states(zone, behaviour.in_situ(kernel, given, usual))
 
     def at_start(self) -> "Ground":
         """Ground with the first materials, stresses and pressures, though no states."""
         first = Ground(self.site)
-        first.initial_stress, first.x[self.site.first_pressure :], first.saturated = (
-            self.initial_stress,
-            self.first_pressures,
-            first.by_element([soil.permeable for soil in first.soils]),
-        )
+        first.initial_stress, first.x[self.site.first_pressure :] = self.initial_stress, self.first_pressures
+        first.saturated = first.by_element(lambda soil: soil.permeable)
         return first
 
+    @property
+    def stress(self) -> Array:
+        """Effective, at [element, point, (xx, yy, zz, xy)]. Every law's state begins with it."""
+        return self.states[..., :4].copy()
+
     def read(self, name: str) -> Array:
-        """A named part of the laws' state, for every element and point."""
-        return np.concatenate([self.kernel(zone).read(self.states[zone], name) for zone in self.site.zones])
+        """A named number of the laws' state at [element, point], or zero where a law has none."""
+        return self.by_point(
+            lambda zone: self.states[zone.elements, :, at.start] if (at := self.kernel(zone).columns.get(name)) else 0
+        )
 
     def moved(self, elements: Indices | slice = slice(None)) -> Array:
         """[element, node, direction]: displacement since it was finished to level."""
@@ -136,6 +177,5 @@ class Ground(Resumable):
 
     def describe(self, element: int) -> str:
         """Where an element is, in words."""
-        (x, y), zone = self.site.mesh.centres[element], list(self.site.zones)[self.site.zone[element]]
-        place = self.site.place(x, y)
-        return f"near {place} in the material '{self.materials[zone]}' of the region '{self.site.zones[zone].region}'"
+        zone, place = next(z for z in self.zones if element in z.elements), self.site.mesh.centres[element]
+        return f"near {self.site.place(*place)} in the material '{zone.material}' of the region '{zone.region}'"

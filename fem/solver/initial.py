@@ -7,35 +7,22 @@ from fem.solver import water
 from fem.solver.equations import Equations
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
-from fem.solver.loads import external_forces, hydrostatic, still_water, stress_forces
+from fem.solver.loads import hydrostatic, still_water, stress_forces, surface_forces, weight_forces
 from fem.solver.safety import factor_of_safety, within_strength
 from fem.solver.schedule import Phase
 from fem.solver.uplift import check_uplift
+from fem.solver.zones import Zone
 from materials.errors import AnalysisError, InputError
 from materials.material import behaviour
 from materials.strength import excess, limits_of
 from materials.support.arrays import Array, Mask
-from materials.tensors import on_rest_line
+from materials.tensors import UNIT
 
 
-def _unit_stiffness(K0: float, components: int) -> Array:
-    stiffness = np.diag([1 - K0, 1 - K0, 1 - K0, (1 - K0) / 2])
-    stiffness[:3, :3] += K0
-    return stiffness[:components, :components]
-
-
-def _lateral_ratios(ground: Ground) -> Array:
-    """At [element, point]: `initial_K0`, or else the law's K0."""
-    ratios = ground.values("initial_K0", at_points=True)
-    for name, zone in ground.site.zones.items():
-        if ground.soil(name).initial_K0 is None:
-            ratios[zone.elements].ravel()[:] = ground.law_at_points(name).K0
-    return ratios
-
-
-def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure: Array) -> Array | None:
-    """Overburden with K0, if that is in equilibrium, as it is in level layers. It saves solving for the same answer."""
-    site, weights, actions = ground.site, ground.unit_weights, ground.site.schedule.initial
+def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure: Array, ratios: Array) -> Array | None:
+    """Overburden with these lateral ratios, if that is in equilibrium, as in level layers. It saves solving for it."""
+    site, actions = ground.site, ground.site.schedule.initial
+    weights = ground.unit_weights(actions)
     heights = site.mesh.nodes[site.mesh.corners, 1]
     positions = site.elements.positions
     top = heights[present].max()
@@ -52,7 +39,7 @@ def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure:
             )
     stress = (vertical * present[:, None])[..., None]
     if site.components > 1:
-        stress = stress * ([0, 1, 0, 0] + _lateral_ratios(ground)[..., None] * [1, 0, 1, 0])
+        stress = stress * ([0, 1, 0, 0] + ratios[..., None] * [1, 0, 1, 0])
     missed = (forces - stress_forces(site, stress))[: site.first_pressure]
     missed[site.fixed_dofs(present)] = 0
     return (
@@ -63,10 +50,11 @@ def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure:
     )
 
 
-def _elastic_stress(ground: Ground, equations: Equations, forces: Array, moduli: Array) -> Array:
-    site, start = ground.site, equations.start
-    units = np.array([_unit_stiffness(soil.law["K0"], site.components) for soil in ground.soils])
-    tangent = (moduli[:, None, None] * units)[site.zone[equations.chosen], None].repeat(ground.strain.shape[1], 1)
+def _elastic_stress(ground: Ground, equations: Equations, forces: Array, moduli: Array, K0: Array) -> Array:
+    """With an oedometer modulus and a K0 at each [element, point]."""
+    size, start, K0 = ground.site.components, equations.start, K0[..., None, None]
+    units = ((1 - K0) * np.diag([1, 1, 1, 0.5]) + K0 * np.outer(UNIT, UNIT))[..., :size, :size]
+    tangent = np.ascontiguousarray((moduli[..., None, None] * units)[equations.chosen])
     equations.linearise(start._replace(tangent=tangent), 0.0)
     try:
         moved = equations.solve(forces[equations.free], 1e-10)
@@ -78,17 +66,16 @@ def _elastic_stress(ground: Ground, equations: Equations, forces: Array, moduli:
     return stress
 
 
-def _typical_moduli(ground: Ground, stress: Array) -> Array:
-    """Each zone's instantaneous modulus at its mean vertical stress."""
-    site, moduli = ground.site, []
-    for soil, zone in zip(ground.soils, site.zones.values(), strict=True):
-        level = max(
-            np.average(stress[zone.elements, :, site.vertical], weights=site.elements.weights[zone.elements]), 0
-        )
-        kernel = soil.behaviour.kernel(site.components)
-        at_rest = kernel.at_rest(np.array(level if site.components == 1 else on_rest_line(level, soil.law["K0"])))
-        moduli.append(kernel.modulus(at_rest)[0])
-    return np.array(moduli)
+def _typical_moduli(ground: Ground, present: Mask, stress: Array, K0: Array) -> Array:
+    """Each point's modulus on unloading from the ground's mean vertical stress, however that is cut into regions."""
+    level = max(float(np.average(stress[present, :, 1], weights=ground.site.elements.weights[present])), 0)
+
+    def moduli(zone: Zone) -> Array:
+        kernel = ground.kernel(zone)
+        states = kernel.at_rest(level * ([0, 1, 0, 0] + K0[zone.elements].reshape(-1, 1) * [1, 0, 1, 0]))
+        return kernel.update(np.tile([0, -1e-9, 0, 0], (len(states), 1)), states, 0.0)[1][:, 1, 1]
+
+    return ground.by_point(moduli)
 
 
 def _yielded(ground: Ground, present: Mask) -> Array:
@@ -102,72 +89,68 @@ def _yielded(ground: Ground, present: Mask) -> Array:
         ) from None
 
 
-def _check(ground: Ground, stress: Array) -> None:
-    site = ground.site
-    levels = ground.read("equivalent_stress")
-    for name, zone in site.zones.items():
-        soil, part, key = ground.soil(name), zone.elements, ("materials", ground.materials[name])
-        if site.schedule.born[part.start] >= 0:
-            continue
-        if (weight := ground.unit_weights[part].min()) < site.water_weight and stress[
-            part, :, site.vertical
-        ].min() < -1e-6:
+def _check(ground: Ground, present: Mask) -> None:
+    site, levels = ground.site, ground.read("equivalent_stress").max(axis=1)
+    floats = ground.initial_stress[..., site.vertical].min(axis=1) < -1e-6
+    weights = ground.unit_weights(site.schedule.initial)
+    for zone in (zone for zone in ground.zones if present[zone.elements[0]]):
+        soil, part, key = zone.soil, zone.elements, ("materials", zone.material)
+        if (weight := weights[part].min()) < site.water_weight and floats[part].any():
             cause = f"{weight:g} kN/m3 is lighter than water, so this soil would float. Give the total weight."
             raise InputError(cause, (*key, "unit_weight"))
-        order = part.start + np.argsort(-levels[part].max(axis=1))
-        varying = soil.profiles.keys() & soil.behaviour.parameters.keys()
+        order, varying = part[np.argsort(-levels[part])], soil.profiles.keys() & soil.behaviour.parameters.keys()
         for element in order[:: 1 + len(order) // 12] if varying else order[:1]:
             y = site.mesh.centres[element, 1]
             law = soil.law.replace(**{key: float(soil.profiles[key].at(y)) for key in varying}) if varying else soil.law
-            if refusal := behaviour(law).refusal(float(levels[element].max())):
+            if refusal := behaviour(law).refusal(float(levels[element])):
                 raise InputError(f"in the region '{zone.region}', {refusal}", key)
 
 
-def _elastic_start(ground: Ground, present: Mask, forces: Array) -> Array:
-    site, equations = ground.site, Equations(ground, present, sealed=True)
-    equations.enter(Phase.waiting(site.schedule.initial, 0.0))
-    stress = _elastic_stress(ground, equations, forces, np.ones(len(site.zones)))
-    if site.components > 1:
-        if np.ptp(site.mesh.region[present]):  # stiff ground draws load from soft
-            stress = _elastic_stress(ground, equations, forces, _typical_moduli(ground, stress))
-        more = _lateral_ratios(ground) - ground.by_element([soil.law["K0"] for soil in ground.soils])[:, None]
-        if more.any():  # add it sideways, and let the ground move to bear that
-            stress += more[..., None] * stress[..., 1:2] * [1, 0, 1, 0]
-            stress += _elastic_stress(
-                ground, equations, forces - stress_forces(site, stress), _typical_moduli(ground, stress)
-            )
-    return stress
-
-
-def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> Array:
-    """With this excess pressure at the corners."""
-    site, wet = ground.site, water.saturated_elements(ground, present, ground.site.schedule.initial)
+def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array, Array]:
+    """With this excess pressure at the corners; and what that stress would be without `initial_K0`."""
+    site, actions, wet = ground.site, ground.site.schedule.initial, water.saturated_elements(ground, -1, 1)
     pressure = corners[site.mesh.corners] @ site.elements.linear.T * wet[:, None]
-    forces = external_forces(site, present, ground.unit_weights, site.schedule.initial)
+    forces = weight_forces(site, present, ground.unit_weights(actions), actions) + surface_forces(
+        site, present, actions
+    )
     if pressure.any():
-        forces -= stress_forces(site, pressure[..., None] * np.array([1, 1, 1, 0])[: site.components])
+        forces -= stress_forces(site, pressure[..., None] * np.array(UNIT)[: site.components])
     if not forces.any():
-        return np.zeros(ground.strain.shape)
-    level = _level_ground_stress(ground, present, forces, pressure)
-    return _elastic_start(ground, present, forces) if level is None else level
+        return np.zeros(ground.strain.shape), np.zeros(ground.strain.shape)
+    K0 = ground.by_point(lambda zone: ground.law_at_points(zone).K0)
+    ratios = np.where(np.isnan(given := ground.values("initial_K0", at_points=True)), K0, given)
+    stress, normal = (_level_ground_stress(ground, present, forces, pressure, at) for at in (ratios, K0))
+    if stress is not None and normal is not None:
+        return stress, normal
+    equations = Equations(ground, present, sealed=True)
+    equations.enter(Phase.waiting(actions, 0.0))
+    stress = normal = _elastic_stress(ground, equations, forces, np.ones(K0.shape), K0)
+    if site.components > 1:
+        moduli = _typical_moduli(ground, present, normal, K0)
+        if np.ptp(moduli[present]) > 1e-6 * moduli[present].max():  # stiff ground draws load from soft
+            stress = normal = _elastic_stress(ground, equations, forces, moduli, K0)
+        if (ratios != K0).any():  # add it sideways, and let the ground move to bear that
+            stress = normal + (ratios - K0)[..., None] * normal[..., 1:2] * [1, 0, 1, 0]
+            stress += _elastic_stress(ground, equations, forces - stress_forces(site, stress), moduli, K0)
+    return stress, normal
 
 
 def start_at_rest(ground: Ground) -> None:
     """Give existing ground a stress in equilibrium, with no settlement, and with its water in steady seepage."""
     site, present, actions = ground.site, ground.site.schedule.present(-1), ground.site.schedule.initial
     ground.rest_under(np.zeros(ground.strain.shape))
-    pressures, dry = ground.x[site.first_pressure :], ground.saturated
-    ground.rest_under(_stress_at_rest(ground, present, pressures))
+    pressures, dry, wet = ground.x[site.first_pressure :], ground.saturated, water.saturated_elements(ground, -1, 1)
+    ground.rest_under(*(stresses := _stress_at_rest(ground, present, pressures)))
     if actions.heads:
         check_uplift(ground)
-        for _ in range(3 if any(soil.cv for soil in ground.soils) else 1):  # with cv, permeability follows the stress
-            ground.saturated = water.saturated_elements(ground, present, actions)
+        for _ in range(3 if ground.values("cv", 0).any() else 1):  # with cv, permeability follows the stress
+            ground.saturated = wet
             pressures, ground.saturated = water.steady_excess(ground, present, actions), dry
-            ground.rest_under(_stress_at_rest(ground, present, pressures))
+            ground.rest_under(*(stresses := _stress_at_rest(ground, present, pressures)))
         ground.x[site.first_pressure :] = ground.first_pressures = pressures
-        ground.saturated = water.saturated_elements(ground, present, actions)
+    ground.saturated = wet
     if site.spec.can_fail and (excess(ground.initial_stress, limits_of(*ground.strengths())) > 1e-6).any():
-        ground.rest_under(_yielded(ground, present))
-    _check(ground, ground.initial_stress)
-    if any(soil.cv for soil in ground.soils):
-        water.seepage(ground, -1, slice(None))  # which refuses a cv that the law cannot use
+        ground.rest_under(_yielded(ground, present), stresses[1])
+    _check(ground, present)
+    if ground.values("cv", 0).any():
+        water.seepage(ground, -1, present)  # which refuses a cv that the law cannot use

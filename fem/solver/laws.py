@@ -1,23 +1,45 @@
 """The laws of the zones that are present, applied to all their points."""
 
-from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from materials.kernel import Kernel
-from materials.strength import return_mapping
+from materials.strength import limits_of, return_mapping
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
 from materials.support.jit import compiled
 from materials.support.threads import in_threads, thread_count
 
-# A run of elements with one law: its kernel's address, the elements, where its constants, states and hints start, and
-# whether it has a strength
-_RUN = np.dtype(
-    [(name, np.int64) for name in ("address", "first", "last", "constants", "states", "hints", "has_strength")]
-)
+States = dict[str, Array]
+
+
+class Increment(NamedTuple):
+    """How far a trial lies beyond the one that its laws start from."""
+
+    dt: float
+    size: float  # in load factor
+    load_factor: float  # that it reaches
+    pace: float = 0.0  # its length against the loading so far, for the viscosity of plastic flow
+
+
+class Constitutive(Protocol):
+    """What turns strain into stress: the `Laws`, or a part that wraps them and adds states of its own."""
+
+    def update(self, states: States, strain: Array, increment: Increment) -> tuple[States, Array, Array]:
+        """The new states, the stress and the tangent after this strain at [element, point]. Raises NoEquilibrium."""
+
+    def load(self) -> States:
+        """The states that the ground has."""
+
+    def store(self, states: States) -> None:
+        """Give the ground these."""
+
+
+# A run of elements with one law: its kernel's address, the elements, and where its constants, states and hints start
+_RUN = np.dtype([(name, np.int64) for name in ("address", "first", "last", "constants", "states", "hints", "strong")])
 
 
 @compiled
@@ -33,87 +55,83 @@ def _update(
             run.address, constants[run.constants :], (run.last - run.first) * points, dt, strain[run.first],
             old[run.states :], new[run.states :], stress[run.first], tangent[run.first], hints[run.hints :],
         )  # fmt: skip
-        if failed >= 0 and not run.has_strength:
+        if failed >= 0 and not run.strong:
             worst = run.first + failed // points
     return worst
 
 
-@dataclass
-class _Group:
+class _Group(NamedTuple):
     """The present elements of one zone."""
 
-    zone: str
     kernel: Kernel
-    members: Indices | slice  # in the zone
-    elements: slice  # among those present
+    members: Indices  # in the mesh
+    elements: slice  # among those present, sorted by zone
     states: slice
-    has_strength: bool
+    strong: bool  # whether it has a strength
 
 
 class Laws:
     """The states of all zones lie end to end in one vector. So do their hints, from which local solves start."""
 
-    def __init__(self, ground: Ground, present: Mask, limits: Array | None = None) -> None:
-        """`limits` are the strengths at [element, point] of those present, as `limits_of` gives them."""
-        self._ground, self.limits, points = ground, limits, ground.strain.shape[1]
-        members = {name: np.flatnonzero(present[zone.elements]) for name, zone in ground.site.zones.items()}
-        kernels = {name: ground.kernel(name) for name in members if len(members[name])}
-        worth = sum(len(members[name]) * points / kernel.points_per_thread for name, kernel in kernels.items())
+    def __init__(self, ground: Ground, present: Mask, *, strong: bool = False) -> None:
+        """Strengths act only if it is `strong`. `limits` then holds them for [element, point], as `limits_of` does."""
+        self._ground, points = ground, ground.strain.shape[1]
+        self.limits = limits_of(*ground.strengths()[:, present]) if strong else None
+        zones = [
+            (zone, ground.kernel(zone), inside) for zone in ground.zones if (inside := present[zone.elements]).any()
+        ]
+        worth = sum(inside.sum() * points / kernel.points_per_thread for _, kernel, inside in zones)
         threads = max(1, min(thread_count(), int(worth)))
-        self._groups, self._chunks = list[_Group](), [np.empty(len(kernels), _RUN) for _ in range(threads)]
+        self._groups, self._chunks = list[_Group](), [np.empty(len(zones), _RUN) for _ in range(threads)]
         first = constants = states = hints = 0
-        for k, (name, kernel) in enumerate(kernels.items()):
-            count = len(members[name])
-            within = slice(None) if count == len(ground.states[name]) else members[name]
-            has_strength = limits is not None and bool(ground.soil(name).strength)
-            group = _Group(
-                name,
-                kernel,
-                within,
-                slice(first, first + count),
-                slice(states, states + count * points * kernel.width),
-                has_strength,
-            )
-            self._groups.append(group)
+        for k, (zone, kernel, inside) in enumerate(zones):
+            count, acts = int(inside.sum()), strong and bool(zone.soil.strength)
+            spans = slice(first, first + count), slice(states, states + count * points * kernel.width)
+            self._groups.append(_Group(kernel, zone.elements[inside], *spans, acts))
             for thread, runs in enumerate(self._chunks):  # each takes a part of every zone
                 size = count * (thread + 1) // threads - count * thread // threads
-                runs[k] = kernel.code.address, first, first + size, constants, states, hints, has_strength
+                runs[k] = kernel.code.address, first, first + size, constants, states, hints, acts
                 first += size
                 states, hints = states + size * points * kernel.width, hints + size * points * kernel.hint_width
             constants += len(kernel.constants)
-        self._constants = np.concatenate([kernel.constants for kernel in kernels.values()])
+        self._constants = np.concatenate([group.kernel.constants for group in self._groups])
         self._hints = np.full(hints, np.nan)
+        order = np.cumsum(present)[np.concatenate([group.members for group in self._groups])] - 1
+        self._order, self._places, self._mixed = order, np.argsort(order), bool((np.diff(order) < 0).any())
         self.shape = first, *ground.strain.shape[1:]  # of their strain
-        self.creep = any(kernel.facts["creeps"] for kernel in kernels.values())
-        self.remember = self.creep or limits is not None  # whether their answer depends on the path
-        self.nearly_linear = all(ground.soil(name).behaviour.recoverable for name in kernels) and limits is None
+        self.creep = any(group.kernel.facts["creeps"] for group in self._groups)
+        self.remember = self.creep or strong  # whether their answer depends on the path
+        self.nearly_linear = all(zone.soil.behaviour.recoverable for zone, _, _ in zones) and not strong
 
-    def update(self, states: Array, strain: Array, dt: float, pace: float = 0.0) -> tuple[Array, Array, Array]:
-        """The new states, the stress and the tangent after this increment of strain at [element, point]."""
-        new, stress, tangent = np.empty(len(states)), np.empty(strain.shape), np.empty(strain.shape + strain.shape[-1:])
-        given = self._constants, self._hints, dt, strain, states, new, stress, tangent
+    def update(self, states: States, strain: Array, increment: Increment) -> tuple[States, Array, Array]:
+        old, strain = states["laws"], strain[self._order] if self._mixed else strain
+        new, stress, tangent = np.empty(len(old)), np.empty(strain.shape), np.empty(strain.shape + strain.shape[-1:])
+        given = self._constants, self._hints, increment.dt, strain, old, new, stress, tangent
         if (failed := max(in_threads(lambda runs: _update(runs, *given), self._chunks))) >= 0:
-            raise NoEquilibrium(failed)
-        for group in (group for group in self._groups if group.has_strength):
+            raise NoEquilibrium(int(self._order[failed]))
+        for group in (group for group in self._groups if group.strong):
             assert self.limits is not None
-            limits, *at_points = (
-                part[group.elements].reshape(-1, *part.shape[2:]) for part in (self.limits, strain, stress, tangent)
-            )
-            old_and_new = (part[group.states].reshape(len(limits), -1) for part in (states, new))
-            if (
-                failed := return_mapping(group.kernel, limits, pace, dt, at_points[0], *old_and_new, *at_points[1:])
-            ) >= 0:
-                raise NoEquilibrium(group.elements.start + failed // strain.shape[1])
-        return new, stress, tangent
+            within = self._order[group.elements]
+            parts = self.limits[within], *(part[group.elements] for part in (strain, stress, tangent))
+            limits, at_points, *results = (part.reshape(-1, *part.shape[2:]) for part in parts)
+            both = (part[group.states].reshape(len(limits), -1) for part in (old, new))
+            failed = return_mapping(group.kernel, limits, increment.pace, increment.dt, at_points, *both, *results)
+            if failed >= 0:
+                raise NoEquilibrium(int(within[failed // strain.shape[1]]))
+        if self._mixed:
+            stress, tangent = stress[self._places], tangent[self._places]
+        return {"laws": new}, stress, tangent
 
-    def load(self) -> Array:
-        """The states that the ground has."""
-        return np.concatenate([self._ground.states[group.zone][group.members].ravel() for group in self._groups])
+    def load(self) -> States:
+        parts = (self._ground.states[group.members, :, : group.kernel.width].ravel() for group in self._groups)
+        return {"laws": np.concatenate(list(parts))}
 
-    def store(self, states: Array) -> None:
+    def store(self, states: States) -> None:
         for group in self._groups:
-            kept = self._ground.states[group.zone]
-            kept[group.members] = states[group.states].reshape(-1, *kept.shape[1:])
+            width = group.kernel.width
+            self._ground.states[group.members, :, :width] = states["laws"][group.states].reshape(
+                -1, self.shape[1], width
+            )
 
     def forget(self) -> None:
         self._hints[:] = np.nan

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from fem.mesh.boundaries import LEVEL
+from fem.mesh.clipping import positive_near
 from fem.solver.elements import quadratic_shapes
 from fem.solver.schedule import Actions
 from fem.solver.site import Site
@@ -20,13 +21,22 @@ def hydrostatic(site: Site, actions: Actions, positions: Array) -> Array:
     return site.water_weight * np.maximum(actions.table_at(positions[..., 0]) - positions[..., 1], 0)
 
 
-def still_water(site: Site, actions: Actions, positions: Array) -> Array:
-    """The same at [element, place] of the mesh, where an aquifer has its own head."""
-    pressure = hydrostatic(site, actions, positions)
+def _depths(site: Site, actions: Actions, positions: Array) -> Array:
+    """Of [element, place] of the mesh below the table, or in an aquifer below its own head."""
+    depths = actions.table_at(positions[..., 0]) - positions[..., 1]
     for region, head in actions.heads.items():
-        part = site.regions[region]
-        pressure[part] = site.water_weight * np.maximum(head - positions[part, :, 1], 0)
-    return pressure
+        depths[site.regions[region]] = head - positions[site.regions[region], :, 1]
+    return depths
+
+
+def still_water(site: Site, actions: Actions, positions: Array) -> Array:
+    """The pore pressure of still water at [element, place] of the mesh."""
+    return site.water_weight * np.maximum(_depths(site, actions, positions), 0)
+
+
+def submerged(site: Site, actions: Actions) -> Array:
+    """At [element, point]: the fraction of the soil round it that is under water."""
+    return positive_near(site.elements.linear, _depths(site, actions, site.mesh.nodes[site.mesh.corners]))
 
 
 def _facet_points(site: Site, facets: Indices, low: Array, high: Array) -> tuple[Array, Array, Array]:
@@ -48,14 +58,6 @@ def _push(site: Site, forces: Array, facets: Indices, shapes: Array, pushes: Arr
     np.add.at(forces, site.node_dofs[site.mesh.facets[facets]], nodal)
 
 
-def body_forces(site: Site, elements: Indices, unit_weights: Array) -> Array:
-    """Forces from a downward weight per volume in each of these elements."""
-    nodal = (site.elements.weights[elements] * unit_weights[:, None]) @ site.elements.shapes
-    return -np.bincount(site.node_dofs[site.mesh.elements[elements], -1].ravel(), nodal.ravel(), site.size).astype(
-        float
-    )
-
-
 def stress_forces(site: Site, stress: Array) -> Array:
     """The nodal forces that a stress at [element, point] holds."""
     strain = site.elements.strain
@@ -65,20 +67,25 @@ def stress_forces(site: Site, stress: Array) -> Array:
     return np.bincount(site.dofs[:, : strain.shape[-1]].ravel(), nodal.ravel(), site.size)
 
 
-def external_forces(
-    site: Site, present: Mask, unit_weights: Array, actions: Actions, *, effective: bool = True
-) -> Array:
-    """The forces that effective stress and excess pore pressure must hold; or, if not `effective`, total stress."""
+def weight_forces(site: Site, present: Mask, unit_weights: Array, actions: Actions, *, effective: bool = True) -> Array:
+    """Of soil and still water, for effective stress and excess pressure to hold; or else for total stress."""
     mesh, elements = site.mesh, site.elements
-    forces = body_forces(site, np.flatnonzero(present), unit_weights[present])
-    facets, _, normals = mesh.exposed(present)
+    nodal = (elements.weights * (unit_weights * present)[:, None]) @ elements.shapes
+    forces = -np.bincount(site.node_dofs[mesh.elements, -1].ravel(), nodal.ravel(), site.size)
     if site.spec.water:
         if effective:
             water = still_water(site, actions, elements.positions) * present[:, None]
             forces -= stress_forces(site, water[..., None] * UNIT[: site.components])
+        facets, _, normals = mesh.exposed(present)
         bare = np.isin(site.supports[facets], ("free", "plate"))
         shapes, positions, areas = _facet_points(site, facets[bare], np.zeros(bare.sum()), np.ones(bare.sum()))
         _push(site, forces, facets[bare], shapes, areas * hydrostatic(site, actions, positions), -normals[bare])
+    return forces
+
+
+def surface_forces(site: Site, present: Mask, actions: Actions) -> Array:
+    mesh, forces = site.mesh, np.zeros(site.size)
+    facets, _, normals = mesh.exposed(present)
     upward = normals[:, 1] > LEVEL
     facets, plan = facets[upward], normals[upward] * [0, -1]  # a surface load is vertical, on the area in plan
     for load, factor in actions.loads:

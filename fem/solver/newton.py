@@ -5,14 +5,19 @@ import math
 from dataclasses import dataclass
 
 from fem.linear.matrix import NoSolution, dot, largest, norm
-from fem.solver.equations import Equations, Increment, Trial
+from fem.solver.equations import Equations, Trial
 from fem.solver.failures import NoEquilibrium
+from fem.solver.laws import Increment
 from fem.solver.progress import Progress
 from materials.support.arrays import Array
 
 _MAX_ITERATIONS = 25
 _SHARE_OF_TOLERANCE = 0.03
 _LINEAR_TOLERANCE = 3e-3
+_ARMIJO = 0.1  # the least fall of the residual, for a whole correction
+_SHORTEST, _SHORTEST_IN_YIELD = 1e-3, 1e-5  # lengths of a correction, below which a shorter step does better
+_CUT, _DEEP_CUT, _WILD = 0.5, 0.25, 10  # the second is for a law that fails, or a residual that grows this many times
+_MOST_RISE, _MOST_OVERSHOOT = 30, 0.5  # of the residual and of the energy's slope, while points start and stop yielding
 
 
 @dataclass
@@ -77,19 +82,17 @@ class Newton:
         equations, length, before = self._equations, 1.0, self._equations.norm(residual) + 1e-300
         # As points start and stop yielding the residual may rise, though the energy along the correction falls.
         push = dot(residual, correction[equations.free]) if equations.laws.limits is not None else 0.0
-        while length >= (1e-5 if push > 0 else 1e-3):
+        while length >= (_SHORTEST_IN_YIELD if push > 0 else _SHORTEST):
             try:
                 trial, residual = self._residual(x + length * correction)
             except NoEquilibrium:
-                if (length := 0.25 * length) < 1e-3:
+                if (length := _DEEP_CUT * length) < _SHORTEST:
                     raise
                 continue
-            shrunk = equations.norm(residual) / before
-            if shrunk < 1 - 0.1 * length or (
-                push > 0 and shrunk < 30 and dot(residual, correction[equations.free]) > -0.5 * push
-            ):
+            shrunk, slope = equations.norm(residual) / before, dot(residual, correction[equations.free]) if push else 0
+            if shrunk < 1 - _ARMIJO * length or (push > 0 and shrunk < _MOST_RISE and slope > -_MOST_OVERSHOOT * push):
                 return trial, residual, shrunk
             if shrunk < math.inf and self._scales.errors(trial.x, correction)[0] < self._allowed:
                 return trial, residual, shrunk
-            length *= 0.5 if shrunk < 10 else 0.25
+            length *= _CUT if shrunk < _WILD else _DEEP_CUT
         raise NoEquilibrium(equations.worst_element(residual))

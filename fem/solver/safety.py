@@ -10,9 +10,10 @@ import numpy as np
 
 from fem.linear.matrix import NoSolution, dot
 from fem.model.soil import Soil
-from fem.solver.equations import Equations, Increment, Trial
+from fem.solver.equations import Equations, Trial
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
+from fem.solver.laws import Increment
 from fem.solver.loads import stress_forces
 from fem.solver.newton import Newton, Scales
 from fem.solver.progress import Progress
@@ -40,7 +41,7 @@ class Safety(NamedTuple):
 def overload(ground: Ground, equations: Equations, before: Array) -> float:
     """The share of the work since the unknowns were `before` that stress beyond the strength did, by viscosity."""
     assert equations.laws.limits is not None
-    stress, limits = ground.read("stress")[equations.chosen], equations.laws.limits
+    stress, limits = ground.stress[equations.chosen], equations.laws.limits
     slip = np.abs(equations.strain(ground.x, before)).sum(axis=2) * equations.geometry.weights
     low, high = principal_range(stress)
     beyond = np.fmax(excess(stress, limits) * Limits(*np.moveaxis(limits, -1, 0)).friction, 0)
@@ -54,10 +55,9 @@ class _StandIn:
             name: Soil.model_validate(STAND_IN | {"unit_weight": 0, "strength": soil.strength})
             for name, soil in site.spec.materials.items()
         }
-        water = site.spec.water and site.spec.water.model_copy(update={"buoyancy": False})
-        self.ground = Ground(site.varied(materials=soils, water=water, drains={}))
-        self.ground.materials = dict(ground.materials)
-        self.ground.rest_under(stress := ground.read("stress") * present[:, None, None])
+        self.ground = Ground(site.varied(materials=soils, drains={}))
+        self.ground.become(ground.materials)
+        self.ground.rest_under(stress := ground.stress * present[:, None, None])
         self.equations = Equations(self.ground, present, sealed=True)
         self.equations.enter(Phase.waiting(site.schedule.initial, 0.0))
         self._strengths, self._forces = ground.strengths()[:, present], stress_forces(site, stress)
@@ -163,4 +163,4 @@ def within_strength(ground: Ground, present: Mask) -> Array:
     if model.slides(trial, hardening):
         raise NoEquilibrium
     model.equations.laws.store(trial.states)
-    return model.ground.read("stress")
+    return model.ground.stress

@@ -1,6 +1,5 @@
-"""Stages divided into phases, in each of which the same soil is present and every load changes linearly."""
+"""Stages divided into phases, in each of which the same soil is present and every action changes linearly."""
 
-import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -11,7 +10,7 @@ from fem.model.schema import Load, Spec, Stage
 from materials.support.arrays import Array, Indices, Mask
 
 NEVER = 2**30
-_MAX_TABLE_PARTS = 24
+_WAIT = Stage.model_construct(name="", duration=0.0)
 
 
 @dataclass(frozen=True)
@@ -56,27 +55,44 @@ class Actions:
 
 @dataclass(frozen=True)
 class Phase:
-    stage: int  # -1 for ground that is left alone
+    stage: Stage
+    stage_number: int  # -1 for ground that is left alone
     start: float
     duration: float
     end: float
     before: Actions
     after: Actions
-    ends_stage: bool
-    fraction: float  # of its stage
-    lingering: float  # the share of a new lift's weight, or a removed one's, still to come or go after this phase
+    number: int = 0  # within its stage
+    count: int = 1  # of its stage's phases
 
     @staticmethod
     def waiting(actions: Actions, duration: float) -> "Phase":
         """Ground that is left alone from the start."""
-        return Phase(-1, 0.0, duration, duration, actions, actions, True, 1, 0)
+        return Phase(_WAIT, -1, 0.0, duration, duration, actions, actions)
+
+    @property
+    def ends_stage(self) -> bool:
+        return self.number + 1 == self.count
+
+    @property
+    def moves_water(self) -> bool:
+        return self.before.tables != self.after.tables or self.before.heads != self.after.heads
+
+    def time(self, load_factor: float) -> float:
+        return self.end if load_factor == 1 else self.start + load_factor * self.duration
+
+    def of_stage(self, load_factor: float) -> float:
+        """The load factor of the whole stage."""
+        return (self.number + load_factor) / self.count
+
+    def actions(self, load_factor: float) -> Actions:
+        return self.after if load_factor == 1 else self.before.towards(self.after, load_factor)
 
 
 @dataclass
 class Schedule:
     phases: list[Phase]
-    born: Indices  # the phase in which each element is placed; -1 for existing ground
-    ready: Indices  # the phase at whose end it is finished to level
+    born: Indices  # the phase in which each element is placed, and at whose end it is finished. -1 for existing ground
     gone: Indices  # the phase in which it is removed
     initial: Actions
 
@@ -84,70 +100,50 @@ class Schedule:
         return (self.born <= phase) & (phase < self.gone)
 
     def actions(self, phase: int, load_factor: float) -> Actions:
-        if phase < 0:
-            return self.initial
-        return (
-            self.phases[phase].after
-            if load_factor == 1
-            else self.phases[phase].before.towards(self.phases[phase].after, load_factor)
-        )
-
-    def flooded(self, centres: Array) -> Indices:
-        """The phase in which the table first reaches each element that was not below it at the start, or NEVER."""
-        (x, y), found = centres.T, np.full(len(centres), NEVER)
-        dry = (self.born >= 0) | (y > self.initial.table_at(x))
-        for k, phase in reversed(list(enumerate(self.phases))):
-            found[dry & self.present(k) & (y < phase.after.table_at(x))] = k
-        return found
+        return self.initial if phase < 0 else self.phases[phase].actions(load_factor)
 
     def finished(self, phase: int, load_factor: float, elements: Indices | slice = slice(None)) -> Mask:
         """Which of these elements are present, and finished to level, this far through a phase."""
-        return self.present(phase)[elements] & (self.ready[elements] < phase + (load_factor == 1))
+        return self.present(phase)[elements] & (self.born[elements] < phase + (load_factor == 1))
 
+    def highest_table(self, x: Array, phase: int, load_factor: float) -> Array:
+        """Above each element's x, since it was placed and until this far through a phase."""
+        highest = self.actions(phase, load_factor).table_at(x)
+        for k, earlier in enumerate(self.phases[: phase + 1]):
+            if earlier.moves_water:
+                highest = np.where(self.born <= k, np.maximum(highest, earlier.before.table_at(x)), highest)
+        return highest
 
-def _parts_per_lift(mesh: Mesh, stage: Stage, actions: Actions) -> int:
-    """A moving table is followed in parts, so that it crosses about one element in each."""
-    if not (stage.water_table and stage.duration):
-        return 1
-    x, y = mesh.nodes[mesh.corners].T
-    levels = np.clip([actions.table_at(x), np.interp(x, *np.array(stage.water_table).T)], y.min(), y.max())
-    crossed = np.abs(levels[1] - levels[0]).max() / np.median(np.ptp(y, axis=0))
-    return max(1, math.ceil(min(crossed - 1e-6, _MAX_TABLE_PARTS) / stage.lifts))
+    def first_loaded(self, elements: Indices) -> Array:
+        """When each was placed; or for existing ground, when anything first happened to it."""
+        worked = {*np.unique(self.born).tolist(), *np.unique(self.gone).tolist()}
+        first = next((p.start for k, p in enumerate(self.phases) if k in worked or p.before != p.after), 0.0)
+        return np.array([*(phase.start for phase in self.phases), first])[self.born[elements]]
 
 
 def make_schedule(spec: Spec, mesh: Mesh) -> Schedule:
-    born, ready, gone = np.full((3, len(mesh.elements)), [[-1], [-1], [NEVER]])
-    loads = tuple((load, 1.0) for load in spec.initial.load)
-    initial = actions = Actions(
-        loads, ((spec.water.table, 1.0),) if spec.water else (), spec.water.heads if spec.water else {}
-    )
+    born, gone = np.full((2, len(mesh.elements)), [[-1], [NEVER]])
+    loads, water = tuple((load, 1.0) for load in spec.initial.load), spec.water
+    initial = actions = Actions(loads, ((water.table, 1.0),) if water else (), water.heads if water else {})
     phases: list[Phase] = []
     start = 0.0
     for number, stage in enumerate(spec.stages):
-        parts = _parts_per_lift(mesh, stage, actions)
+        first, count = actions, stage.lifts
         if stage.place or stage.remove:
             inside = mesh.of_regions(stage.place or stage.remove)
-            levels = lift_levels(mesh.nodes[mesh.corners[inside], 1], stage.lifts)
+            levels = lift_levels(mesh.nodes[mesh.corners[inside], 1], count)
             lift = np.searchsorted(levels[1:-1], mesh.centres[inside, 1])
-            if stage.place:
-                born[inside] = len(phases) + lift * parts
-                ready[inside] = len(phases) + (lift + 1) * parts - 1
-            else:
-                gone[inside] = len(phases) + (stage.lifts - 1 - lift) * parts
-        first, count = actions, stage.lifts * parts
+            (born if stage.place else gone)[inside] = len(phases) + (lift if stage.place else count - 1 - lift)
         for k in range(count):
             factor, tables = (k + 1) / count, first.tables
             if stage.water_table:
-                tables = (
-                    *((line, part * (1 - factor)) for line, part in tables if factor < 1),
-                    (stage.water_table, factor),
-                )
+                left = [(line, part * (1 - factor)) for line, part in tables if factor < 1]
+                tables = (*left, (stage.water_table, factor))
             vacuum = first.vacuum if stage.vacuum is None else stage.vacuum
-            water = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), factor)
-            after = replace(water, loads=first.loads + tuple((load, factor) for load in stage.load), tables=tables)
+            pumped = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), factor)
+            after = replace(pumped, loads=first.loads + tuple((load, factor) for load in stage.load), tables=tables)
             times = start + stage.duration * k / count, stage.duration / count, start + stage.duration * factor
-            left = parts - k % parts
-            phases.append(Phase(number, *times, actions, after, k + 1 == count, 1 / count, (left - 1) / left))
+            phases.append(Phase(stage, number, *times, actions, after, k, count))
             actions = after
         start += stage.duration
-    return Schedule(phases, born, ready, gone, initial)
+    return Schedule(phases, born, gone, initial)

@@ -8,6 +8,7 @@ import numpy as np
 
 from fem.mesh import boundaries, support
 from fem.mesh.mesh import Mesh
+from fem.mesh.refill import with_refills
 from fem.model.cautions import cautions
 from fem.model.checks import within_limit
 from fem.model.schema import Spec
@@ -15,7 +16,6 @@ from fem.solver.elements import make_elements
 from fem.solver.load_edges import edge_widths
 from fem.solver.schedule import Phase, Schedule, make_schedule
 from fem.solver.strain_limit import Patches
-from fem.solver.zones import lay_out
 from materials.errors import InputError
 from materials.support.arrays import Indices, Mask
 
@@ -24,12 +24,11 @@ class Site:
     """Displacements come first in a vector of unknowns, node by node, then the corners' excess pore pressures."""
 
     def __init__(self, spec: Spec, plain: Mesh) -> None:
-        """`mesh` is the `plain` one as `lay_out` rearranges it, and `origins` leads back from that."""
-        mesh, self.origins, self.zones = lay_out(spec, plain)
-        self.spec, self.plain, self.mesh = spec, plain, mesh
-        self.zone = np.repeat(
-            np.arange(len(self.zones)), [z.elements.stop - z.elements.start for z in self.zones.values()]
-        )
+        """`mesh` is the `plain` one with soil that replaces other soil added, and `origins` leads back from that."""
+        mesh, self.origins = with_refills(spec, plain)
+        self.spec, self.plain, self.mesh, names = spec, plain, mesh, list(spec.materials)
+        self.materials = np.array([names.index(spec.regions[name].material) for name in mesh.region_names])[mesh.region]
+        self.wetted_materials = np.array([names.index(soil.wetted or name) for name, soil in spec.materials.items()])
         self.components = 1 if spec.is_column else 4
         self.vertical = 0 if spec.is_column else 1  # the vertical component of stress and strain
         self.first_pressure = mesh.dimension * len(mesh.nodes)  # which is also the number of displacements
@@ -78,8 +77,7 @@ class Site:
 
     def when(self, phase: Phase, load_factor: float) -> str:
         """For a message."""
-        time = phase.start + load_factor * phase.duration
-        return f"at {time:.6g} d, in the stage '{self.spec.stages[phase.stage].name}'"
+        return f"at {phase.time(load_factor):.6g} d, in the stage '{phase.stage.name}'"
 
     def fixed_dofs(self, present: Mask) -> Indices:
         fixed = boundaries.fixed_directions(self.spec, self.mesh, self.supports, present)
@@ -88,7 +86,7 @@ class Site:
     def _narrow_loads(self) -> list[str]:
         """Warnings for strip loads that the surface, as it is at the end of their stage, does not resolve."""
         found = []
-        last = {phase.stage: k for k, phase in enumerate(self.schedule.phases)}
+        last = {phase.stage_number: k for k, phase in enumerate(self.schedule.phases)}
         for number, stage in enumerate(self.spec.stages):
             for left, right in (load.x for load in stage.load if load.x):
                 facets, _, normals = self.mesh.exposed(self.schedule.present(last[number]))
@@ -118,10 +116,10 @@ class Site:
         for k in range(-1, len(phases)):
             present = self.schedule.present(k)
             if present.any() and not np.array_equal(present, before):
-                when = f"during the stage '{spec.stages[phases[k].stage].name}'" if k >= 0 else "at the start"
+                when = f"during the stage '{phases[k].stage.name}'" if k >= 0 else "at the start"
                 occupied = np.bincount(self.origins, present) > 0
                 support.check_standing(self.plain, self.supports, occupied, spec.geometry == "plane-strain", when)
             if not present.any() and (phases[k].after if k >= 0 else self.schedule.initial).loads:
-                key = ("stages", phases[k].stage, "load") if k >= 0 else ("initial", "load")
+                key = ("stages", phases[k].stage_number, "load") if k >= 0 else ("initial", "load")
                 raise InputError("there is no ground yet to carry this load.", key)
             before = present

@@ -4,11 +4,20 @@ import bisect
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from fem.mesh.mesh import Mesh
 from fem.solver.progress import Progress
 from fem.solver.schedule import Phase
 
 _WORTH_GROWING = 2.5
 _MOST_FORESEEN = 1.3
+_STRETCH = 0.1  # a step grows by up to this much, to save another before a stop
+_FIRST_IN_YIELD = 0.25  # the first step where time plays no part but soil may yield, so that collapse is seen coming
+_FIRST_UNDER_LOAD = 0.1  # where it does play one: a load that starts from nothing is smooth
+_FIRST_AT_REST, _FIRST_AFTER_JOLT = 1e-3, 1e-4  # but creep and drainage start fast, most of all after a sudden load
+_TABLE_STEPS, _MOST_TABLE_STEPS = 24, 100  # while a table crosses the soil, and in all if it comes from far beyond
+_OF_AN_ELEMENT = 0.1  # but a step need not move it less than this
 
 
 class Stop(NamedTuple):
@@ -37,9 +46,39 @@ def stops_ahead(phase: Phase, load_factor: float, times: list[float], extra: lis
     ]
 
 
+def first(progress: Progress, phase: Phase, loading: bool, timed: bool, jolted: bool, can_fail: bool) -> float:
+    """A phase's first try. It is `timed` if soil creeps or consolidates in it, and `jolted` if the last was sudden."""
+    if not timed:
+        return _FIRST_IN_YIELD if can_fail and loading else 1.0
+    if phase.number:
+        return progress.first_step or _FIRST_UNDER_LOAD
+    return _FIRST_AFTER_JOLT if jolted else _FIRST_UNDER_LOAD if loading else _FIRST_AT_REST
+
+
+def longest(phase: Phase, mesh: Mesh) -> float:
+    """How far ahead of a moving table soil may be wetted, and so the longest step. Infinite if it stays, or jumps."""
+    if not phase.duration or phase.before.tables == phase.after.tables:
+        return math.inf
+    x, y = mesh.nodes[mesh.corners].T
+    levels = np.array([phase.before.table_at(x), phase.after.table_at(x)])
+    whole, inside = (np.ptp(part, axis=0).max() for part in (levels, levels.clip(y.min(), y.max())))
+    each = max(_OF_AN_ELEMENT * np.median(np.ptp(y, axis=0)), phase.count * inside / _TABLE_STEPS)
+    return max(float(each / whole), phase.count / _MOST_TABLE_STEPS) if inside else math.inf
+
+
+def at_most(longest: float, progress: Progress) -> float:
+    return min(progress.step_size, longest / (1 + _STRETCH))
+
+
+def passes_horizon(stop: float, progress: Progress, longest: float) -> bool:
+    """Whether the next step may."""
+    reach = min(progress.load_factor + (1 + _STRETCH) * at_most(longest, progress), stop)
+    return not progress.horizon or reach > progress.horizon + 1e-12
+
+
 def towards(stop: float, progress: Progress) -> tuple[float, bool]:
     """The next of equal steps to a stop, and whether it is the last."""
-    count = max(1, math.ceil((stop - progress.load_factor) / progress.step_size - 0.1))
+    count = max(1, math.ceil((stop - progress.load_factor) / progress.step_size - _STRETCH))
     return (stop - progress.load_factor) / count, count == 1
 
 

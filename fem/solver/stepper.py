@@ -7,8 +7,9 @@ import numpy as np
 
 from fem.linear.matrix import NoSolution, largest
 from fem.solver import step_size
-from fem.solver.equations import Equations, Increment, Trial
+from fem.solver.equations import Equations, Trial
 from fem.solver.failures import NoEquilibrium
+from fem.solver.laws import Increment
 from fem.solver.newton import Newton, Scales
 from fem.solver.progress import Progress
 from materials.support.arrays import Array
@@ -62,7 +63,7 @@ class Stepper:
         guess = equations.with_given(start.x + (middle.x - start.x) / GAMMA, second.load_factor)
         end = newton.solve(guess, middle, second, target=self.forces(second.load_factor) + second.dt * middle.flow)
 
-        whole = equations.evaluate(end.x, start, self._increment(0, size)) if equations.laws.remember else end
+        whole = equations.evaluate(end.x, start, self._increment(0, size)) if equations.remember else end
         return Step(size, middle, end, whole)
 
     def error(self, step: Step) -> float:

@@ -12,7 +12,8 @@ _MOST_PLACES = 80  # along the top of an aquifer
 
 def check_uplift(ground: Ground) -> None:
     """Raise InputError if, at the start or when a phase ends, the water at an aquifer's top outweighs its cover."""
-    site, mesh, schedule, weights = ground.site, ground.site.mesh, ground.site.schedule, ground.unit_weights
+    site, mesh, schedule = ground.site, ground.site.mesh, ground.site.schedule
+    weights = [ground.unit_weights(schedule.actions(k, 1)) for k in (*range(len(schedule.phases)), -1)]
     for region in schedule.initial.heads:
         facets, behind, normals = mesh.exposed(mesh.of_regions([region]))
         top = np.flatnonzero(normals[:, 1] > LEVEL)
@@ -25,9 +26,9 @@ def check_uplift(ground: Ground) -> None:
                 loads = sum(
                     factor * load.pressure for load, factor in actions.loads if not load.x or load.x[0] < x < load.x[1]
                 )
-                weight = cover @ weights + loads + hydrostatic(site, actions, np.array([x, y + cover.sum()]))
+                weight = cover @ weights[k] + loads + hydrostatic(site, actions, np.array([x, y + cover.sum()]))
                 if (pressure := site.water_weight * (actions.heads[region] - y)) > weight + 1e-6:
-                    stage = schedule.phases[k].stage
+                    stage = schedule.phases[k].stage_number
                     when = f"in the stage '{site.spec.stages[stage].name}'" if k >= 0 else "at the start"
                     place = site.place(x, y)
                     raise InputError(

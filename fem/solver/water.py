@@ -10,6 +10,7 @@ from fem.solver.ground import Ground
 from fem.solver.loads import hydrostatic
 from fem.solver.schedule import Actions
 from fem.solver.site import Site
+from fem.solver.zones import Zone
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices, Mask
 
@@ -19,16 +20,16 @@ _LUMPED_RINGS = 4
 _LUMPED_BESIDE = {1: 1.0, 2: 1.25}
 
 
-def saturated_elements(ground: Ground, present: Mask, actions: Actions) -> Mask:
-    """The elements that consolidate: permeable, and below the table or `saturated` anyway."""
-    x, y = ground.site.mesh.centres.T
-    permeable, always = ground.by_element([(soil.permeable, soil.saturated) for soil in ground.soils]).T
-    return present & permeable & (always | (y < actions.table_at(x)))
+def saturated_elements(ground: Ground, phase: int, load_factor: float) -> Mask:
+    """Those that consolidate this far through a phase: permeable, and ever below the table or `saturated` anyway."""
+    (x, y), schedule = ground.site.mesh.centres.T, ground.site.schedule
+    permeable, always = ground.by_element(lambda soil: (soil.permeable, soil.saturated)).T
+    return schedule.present(phase) & permeable & (always | (y < schedule.highest_table(x, phase, load_factor)))
 
 
 def drained_dofs(ground: Ground, present: Mask) -> Indices:
     """The pressures that are given: on a drained boundary, or beside soil that drains freely."""
-    site, mesh, tight = ground.site, ground.site.mesh, ground.by_element([soil.tight for soil in ground.soils])
+    site, mesh, tight = ground.site, ground.site.mesh, ground.by_element(lambda soil: soil.tight)
     facets, behind, _ = mesh.exposed(present)
     on_boundary = mesh.facets[facets[site.drained[facets] & ~tight[behind]], : mesh.dimension]
     return site.first_pressure + np.union1d(on_boundary, mesh.corners[present & ~ground.saturated & ~tight])
@@ -50,11 +51,7 @@ def steady_excess(ground: Ground, present: Mask, actions: Actions) -> Array:
     from scipy.sparse.linalg import spsolve
 
     site, wet, excess = ground.site, ground.saturated, given_pressures(ground, present, actions)
-    corners, gradients, flow = (
-        site.mesh.corners[wet],
-        site.elements.gradients[wet],
-        seepage(ground, -1, np.flatnonzero(wet)),
-    )
+    corners, gradients, flow = site.mesh.corners[wet], site.elements.gradients[wet], seepage(ground, -1, wet)
     free = np.setdiff1d(corners, drained_dofs(ground, present) - site.first_pressure)
     if excess.any() and len(free):
         passing = np.column_stack([flow.across, flow.upward]) * site.elements.weights[wet].sum(axis=1, keepdims=True)
@@ -92,10 +89,10 @@ def within_drains(site: Site, drains: Drains) -> Mask:
     return (left < x) & (x < right) & (drains.y[0] < y) & (y < drains.y[1])
 
 
-def _virgin_compliance(ground: Ground, zone: str) -> tuple[Array, Array]:
+def _virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
     """Of each element at the start, as it would be on first loading; and the fall of its logarithm with strain."""
     kernel, law = ground.kernel(zone), ground.law_at_points(zone)
-    stress = ground.initial_stress[ground.site.zones[zone].elements]
+    stress = ground.initial_stress[zone.elements]
     if lines := law.two_lines(vertical := stress[..., ground.site.vertical].ravel()):
         a, b, yielding = lines
         compliance, fall = (
@@ -106,31 +103,29 @@ def _virgin_compliance(ground: Ground, zone: str) -> tuple[Array, Array]:
         compliance, fall = 1 / kernel.modulus(kernel.at_rest(stress)), 0 * vertical
     else:
         cause = f"the law '{law.name}' has no one line of first loading for it to refer to. Give `permeability`."
-        raise InputError(cause, ("materials", ground.materials[zone], "cv"))
+        raise InputError(cause, ("materials", zone.material, "cv"))
     return np.exp(np.log(compliance).reshape(len(stress), -1).mean(axis=1)), fall.reshape(len(stress), -1).mean(axis=1)
 
 
-def seepage(ground: Ground, stage: int, chosen: Indices | slice) -> Seepage:
+def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
     """How water moves in these elements during a stage."""
-    site = ground.site
-    weight, upward = site.water_weight or 1, ground.values("permeability", 0)
-    void_ratios = ground.values("void_ratio")
-    permeability_decay, stiffening = np.zeros((2, len(upward)))
-    for name, zone in site.zones.items():
-        soil, part = ground.soil(name), zone.elements
+    site, large = ground.site, ground.site.spec.large_strain
+    weight, upward, void_ratios = site.water_weight or 1, ground.values("permeability", 0), ground.values("void_ratio")
+    decay, power = np.zeros((2, len(upward)))
+    for zone in ground.zones:
+        soil, part = zone.soil, zone.elements
         if soil.Ck and not soil.void_ratio:
             void_ratios[part] = (
-                np.broadcast_to(ground.law_at_points(name).e0, ground.strain[part, :, 0].size)
-                .reshape(-1, ground.strain.shape[1])
+                (ground.law_at_points(zone).e0 + 0 * ground.strain[part, :, 0].ravel())
+                .reshape(len(part), -1)
                 .mean(axis=1)
             )
         if soil.cv:
-            compliance, (stiffening if site.spec.large_strain else permeability_decay)[part] = _virgin_compliance(
-                ground, name
-            )
+            natural = large and not soil.behaviour.law.engineering
+            compliance, (power if natural else decay)[part] = _virgin_compliance(ground, zone)
             upward[part] = weight * ground.values("cv")[part] * compliance
     across = np.where(np.isnan(given := ground.values("horizontal_permeability")), upward, given)
-    permeability_decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
+    decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
     radial = np.zeros(len(upward))
     for drains in site.spec.drains.values():
         if stage >= 0 and (drains.stage is None or site.spec.stage_number(drains.stage) <= stage):
@@ -143,5 +138,6 @@ def seepage(ground: Ground, stage: int, chosen: Indices | slice) -> Seepage:
                 * across
                 / (drains.cell_diameter**2 * (_hansbo_factor(drains) + resistance))
             )
-    parts = across / weight, upward / weight, radial / weight, permeability_decay, stiffening
-    return Seepage(ground.saturated[chosen], *(part[chosen] for part in parts))
+    # At large strain, water flows over the present thickness, and drains tap the present volume.
+    parts = across / weight, upward / weight, radial / weight, decay, power - large, power + large
+    return Seepage(ground.saturated[present], *(part[present] for part in parts))

@@ -1,147 +1,110 @@
-"""Changing a zone's material: the strain that it gains, and the state that it goes on from.
+"""Wetting: each point has a share wetted, which the water table or a stage's `change` moves from 0 to 1.
 
-Each point is compared with a specimen of the old material that has carried the point's stress for as long as it takes
-to creep as far. The point gains the gap between that specimen and one of the new material of the same age, and goes on
-in the new specimen's state.
+An element takes its new material just before that share begins to move. Its weight, its strength and the strain that it
+gains then follow the share. `materials.carry_over` says what that strain is, and in what state the soil goes on.
 """
+
+import functools
 
 import numpy as np
 
-from fem.model.soil import Soil
-from fem.solver.ground import Ground
-from materials.kernel import Kernel
-from materials.lab.driver import BY_STRESS, drive
-from materials.support.arrays import Array
-from materials.tensors import unit_moduli
+from fem.solver.ground import BLENDED, Ground
+from fem.solver.laws import Increment, Laws, States
+from fem.solver.loads import submerged
+from fem.solver.schedule import Phase
+from fem.solver.zones import Zone
+from materials.carry_over import carry_over, family
+from materials.strength import limits_of
+from materials.support.arrays import Array, Mask
+from materials.tensors import on_rest_line
 
-_LONG_AT_REST = 36525.0  # days: the age given to existing ground that follows a chain law
-
-
-def _creep_so_far(kernel: Kernel, states: Array) -> Array:
-    """[..., part]: a rate law's hardening, or how far each Kelvin unit has gone towards rest. 0 if it has neither."""
-    if "hardening" in kernel.columns:
-        return states[..., kernel.columns["hardening"]]
-    if "kelvin_strain" not in kernel.columns:
-        return np.zeros((*states.shape[:-1], 1))
-    stress = kernel.read(states, "stress")
-    rest = kernel.at_rest(stress if kernel.size == 4 else stress[..., 1]).reshape(states.shape)
-    components = 4 if kernel.size == 4 or "initial_pressure" in kernel.columns else 1
-    now, end = (
-        part[..., kernel.columns["kelvin_strain"]].reshape(*states.shape[:-1], -1, components)
-        for part in (states, rest)
-    )
-    return (now * end).sum(axis=-1) / ((end * end).sum(axis=-1) + 1e-300)
+_TOUCHED = 1e-3  # of an element under water. Less is the rounding of a mesh that follows the table
+_WET = 1 - 1e-9  # a share wetted that is as good as 1
+_STATES = ("share", "gap", "strain")  # the parts of `Wetness` that change in a step
 
 
-def _specimens(soil: Soil, kernel: Kernel, start: Array, stress: Array, ages: Array) -> tuple[Array, Array]:
-    """[point, age]: the strain of a confined specimen under each stress; and [point, age, part], its creep so far."""
-    start = start * (not soil.behaviour.recoverable)
-    targets = np.column_stack([start, np.outer(stress, np.ones(len(ages)))])
-    states, strains = drive(kernel, kernel.at_rest(start), np.append(0, ages), targets, BY_STRESS, 1e-4)
-    return strains[:, 1:, 0], _creep_so_far(kernel, states[:, 1:])
+def _change_material(ground: Ground, old: Zone, new: Zone, time: float) -> None:
+    """Put some elements into the state of their new material, and add to what they have still to gain."""
+    site, wetness, elements, shape = ground.site, ground.wetness, old.elements, ground.strain[old.elements].shape
+    was, now = (family(zone.soil.behaviour, functools.partial(ground.kernel, zone), shape[2]) for zone in (old, new))
+    initial = ground.initial_stress[elements].reshape(-1, shape[2])
+    if shape[2] == 1:
+        lateral = ground.values("initial_K0", at_points=True)[elements].ravel() if old.soil.initial_K0 else was.K0
+        initial = np.column_stack(np.broadcast_arrays(*on_rest_line(initial[:, 0], lateral)))
+    creeps_at_rest = site.schedule.born[elements[0]] < 0 and not old.soil.behaviour.recoverable
+    age = np.repeat(time - site.schedule.first_loaded(elements) * (not creeps_at_rest), shape[1])
+    states = ground.states[elements, :, : was.kernel.width].reshape(len(age), -1)
+    change = carry_over(was, now, states, initial, np.maximum(age, 0), large=site.spec.large_strain)
+    ground.set_states(new, change.states)
+    wetness.gap[elements] += change.gap.reshape(shape)
+    wetness.softening[elements] = change.softening.reshape(shape[:2])
 
 
-def _compliance(stress: Array, K0: float) -> Array:
-    """The strain under each stress of a material whose oedometer modulus is 1."""
-    if stress.shape[1] == 1:
-        return stress
-    (bulk, shear) = unit_moduli(K0)
-    mean = stress[:, :3].mean(axis=1, keepdims=True)
-    return np.column_stack([mean / (3 * bulk) + (stress[:, :3] - mean) / (2 * shear), stress[:, 3] / shear])
+def begin_wetting(ground: Ground, phase: Phase, present: Mask, start: float, end: float) -> None:
+    """Give new materials to the regions that a stage changes, and to what water reaches between two load factors."""
+    site, wetness, names = ground.site, ground.wetness, list(ground.site.spec.materials)
+    after, soaking = ground.materials.copy(), np.zeros_like(present)
+    for region, material in phase.stage.change.items() if phase.of_stage(start) == 0 else ():
+        after[site.regions[region]] = names.index(material)
+    if any(soil.wetted for soil in site.spec.materials.values()):
+        reach = np.maximum(*(submerged(site, phase.actions(at)) for at in (start, end)))
+        wetness.flooded = wetness.flooded | (reached := present & (reach.mean(axis=1) > _TOUCHED) & ~wetness.flooded)
+        soaking = reached & (site.wetted_materials[after] != after)
+        after = np.where(reached | (wetness.flooded & (after != ground.materials)), site.wetted_materials[after], after)
+    if not (changing := after != ground.materials).any():
+        return
+    values = {key: ground.blended(key) for key in BLENDED}
+    finished = changing[:, None] & (wetness.share > _WET)  # a change that is still under way goes on with the new one
+    wetness.share[finished], wetness.soaking[finished] = 0, False
+    wetness.soaking |= soaking[:, None]
+    for zone in ground.zones:
+        for number in np.unique(after[zone.elements[changing[zone.elements]]]):
+            old = zone._replace(elements=zone.elements[after[zone.elements] == number])
+            new = old._replace(material=names[number], soil=site.spec.materials[names[number]])
+            _change_material(ground, old, new, phase.time(start))
+    ground.become(after)
+    for key, value in values.items():  # so that each goes on from where it is
+        now = ground.blended(key, np.ones_like(value))
+        wetness.former[key] = now + (value - now) / np.maximum(1 - wetness.share, 1 - _WET)
 
 
-def _equivalent(stress: Array, K0: float) -> Array:
-    return np.sqrt((stress * _compliance(stress, K0)).sum(axis=1))
+class Wetting:
+    """The `laws` of the soil that is present, with the strain of wetting in series."""
 
+    def __init__(self, laws: Laws, ground: Ground, present: Mask, phase: Phase) -> None:
+        self._laws, self._ground, self._present, self._phase = laws, ground, present, phase
+        self._changed = ground.site.mesh.of_regions(list(phase.stage.change))
+        self._softening, self.share = ground.wetness.softening[present], functools.lru_cache(2)(self._share)
+        self._limits = functools.lru_cache(2)(lambda at: limits_of(*ground.strengths(self.share(at))[:, present]))
 
-def _levels(soil: Soil, kernel: Kernel, stress: Array) -> Array:
-    """The vertical stress of the specimen that stands for each point."""
-    if soil.behaviour.recoverable:
-        return _equivalent(stress, soil.law["K0"])
-    return kernel.read(kernel.at_rest(stress), "equivalent_stress")
+    @staticmethod
+    def is_under_way(ground: Ground, present: Mask) -> bool:
+        return bool((ground.wetness.share[present] < _WET).any())
 
+    def _share(self, load_factor: float) -> Array:
+        """The share wetted at every [element, point] of the mesh. It never falls."""
+        wetness, phase = self._ground.wetness, self._phase
+        flooded = submerged(self._ground.site, phase.actions(load_factor)) * wetness.soaking
+        return np.maximum(np.maximum(wetness.share, flooded), self._changed[:, None] * phase.of_stage(load_factor))
 
-def _place_among_ages(reached: Array, curve: Array, true_age: Array, ages: Array) -> Array:
-    """[point, age]: weights for the age at which a specimen has crept as far as its point, or at most its true age."""
-    points, numbers = np.arange(len(reached)), np.arange(len(ages))
-    k = np.clip((curve < reached[:, None]).sum(axis=1) - 1, 0, len(ages) - 2)
-    matched = k + np.clip(
-        (np.minimum(reached, 1e3) - curve[points, k]) / (curve[points, k + 1] - curve[points, k] + 1e-300), 0, 1
-    )
-    matched[reached >= (1 - 1e-3) * curve[:, -1]] = np.inf  # it has finished creeping, which shows no age
-    place = np.minimum(matched, np.interp(np.log(true_age + 1e-6), np.log(ages + 1e-6), numbers))
-    return np.maximum(1 - np.abs(place[:, None] - numbers), 0)
+    def update(self, states: States, strain: Array, increment: Increment) -> tuple[States, Array, Array]:
+        """Soil that is partly wet is old and new soil in series. The strain that this spares it joins its gap."""
+        share = np.maximum(self.share(increment.load_factor)[self._present] * (increment.size > 0), states["share"])
+        if self._laws.limits is not None:
+            self._laws.limits = self._limits(increment.load_factor)
+        gained = ((share - states["share"]) / np.maximum(1 - states["share"], 1 - _WET))[..., None] * states["gap"]
+        stiffer = 1 / (share + (1 - share) / self._softening)[..., None]
+        new, stress, tangent = self._laws.update(states, taken := stiffer * (strain - gained), increment)
+        added = states["strain"] + (strain - taken)[..., self._ground.site.vertical]
+        own = {"share": share, "gap": states["gap"] - (strain - taken), "strain": added}
+        return new | own, stress, stiffer[..., None] * tangent
 
+    def load(self) -> States:
+        return self._laws.load() | {name: getattr(self._ground.wetness, name)[self._present] for name in _STATES}
 
-def _true_ages(ground: Ground, zone: str, time: float) -> Array:
-    """How long each point has been there."""
-    schedule = ground.site.schedule
-    starts = np.array([*(phase.start for phase in schedule.phases), 0.0])  # existing ground, born at -1, takes the last
-    return np.repeat(time - starts[schedule.born[ground.site.zones[zone].elements]], ground.strain.shape[1])
-
-
-def change_material(ground: Ground, zone: str, material: str, time: float) -> Array:
-    """Put a zone's points into the state of its new material. Returns the strain that they are to gain."""
-    site, part = ground.site, ground.site.zones[zone].elements
-    old, old_kernel, old_confined = ground.soil(zone), ground.kernel(zone), ground.kernel(zone, 1)
-    ground.materials[zone] = material
-    new, kernel = ground.soil(zone), ground.kernel(zone)
-    shape = ground.states[zone].shape[:2]
-    states = ground.states[zone].reshape(-1, old_kernel.width)
-    stress = old_kernel.read(states, "stress")[:, slice(1, 2) if site.components == 1 else slice(4)]
-    initial = ground.initial_stress[part].reshape(stress.shape)
-
-    age = _true_ages(ground, zone, time)
-    at_rest = site.schedule.born[part.start] < 0 and old.behaviour.recoverable
-    if at_rest:
-        age[:] = old.law.to_dict().get("tested_time", 1.0) if old_kernel.endless or kernel.endless else _LONG_AT_REST
-    creeps = old_kernel.facts["creeps"] or kernel.facts["creeps"]
-    ages = np.append(0, np.geomspace(1e-3, max(age.max(), 2e-3), 22)) if creeps else np.array([0, 1.0])
-    before, old_creep = _specimens(
-        old, old_confined, _levels(old, old_kernel, initial), _levels(old, old_kernel, stress), ages
-    )
-    after, new_creep = _specimens(
-        new, ground.kernel(zone, 1), _levels(new, kernel, initial), _levels(new, kernel, stress), ages
-    )
-    reached = np.full(len(age), np.inf) if at_rest else _creep_so_far(old_kernel, states).mean(axis=-1)
-    weights = _place_among_ages(reached, old_creep.mean(axis=-1), age, ages)
-    gap = (weights * (after - before)).sum(axis=1)
-    creep = np.einsum("pa,pak->pk", weights, new_creep)
-
-    fresh, untouched = kernel.at_rest(stress), kernel.at_rest(initial)
-    if "hardening" in kernel.columns and "hardening" in old_kernel.columns:
-        # Soil that was once more heavily loaded is denser than its specimen, and collapses that much less.
-        denser = np.maximum(reached - (weights * old_creep[..., 0]).sum(axis=1), 0)
-        spared = np.minimum(denser, np.maximum(gap, 0))
-        gap -= spared
-        creep += (denser - spared)[:, None]
-    if "hardening" in kernel.columns:
-        fresh[:, kernel.columns["hardening"]] = creep
-    elif "kelvin_strain" in kernel.columns and not at_rest:
-        units = fresh[:, kernel.columns["kelvin_strain"]]
-        units *= np.repeat(creep, units.shape[1] // creep.shape[1], axis=1)
-    for name in {"initial_stress", "resting_flow"} & set(kernel.columns):
-        fresh[:, kernel.columns[name]] = untouched[:, kernel.columns[name]]
-    for name in {"creep_strain", "peak_stress"} & set(kernel.columns) & set(old_kernel.columns):
-        fresh[:, kernel.columns[name]] = states[:, old_kernel.columns[name]]
-    ground.states[zone] = fresh.reshape(*shape, -1)
-
-    compressed = stress[:, :3].sum(axis=1) > 0
-    direction = _compliance(stress, new.law["K0"]) / (_equivalent(stress, new.law["K0"])[:, None] + 1e-300)
-    return (direction * (gap * compressed)[:, None]).reshape(*shape, -1)
-
-
-def wet(ground: Ground, number: int, starts_stage: bool) -> None:
-    """Change the materials that change as this phase starts, and set the strains that they are to gain."""
-    site, phase = ground.site, ground.site.schedule.phases[number]
-    changes = site.spec.stages[phase.stage].change if starts_stage and phase.stage >= 0 else {}
-    if starts_stage:
-        ground.collapse = np.zeros_like(ground.strain) if changes else None
-    ground.soaking = None
-    for name, zone in site.zones.items():
-        if (material := changes.get(zone.region)) is not None and ground.collapse is not None:
-            material = (zone.flooded < number and site.spec.materials[material].wetted) or material
-            ground.collapse[zone.elements] = change_material(ground, name, material, phase.start)
-        if zone.flooded == number and phase.stage >= 0 and (material := ground.soil(name).wetted):
-            ground.soaking = np.zeros_like(ground.strain) if ground.soaking is None else ground.soaking
-            ground.soaking[zone.elements] = change_material(ground, name, material, phase.start)
+    def store(self, states: States) -> None:
+        self._laws.store(states)
+        for name in _STATES:
+            getattr(self._ground.wetness, name)[self._present] = states[name]
+        self.share.cache_clear()
+        self._limits.cache_clear()

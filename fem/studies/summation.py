@@ -60,7 +60,7 @@ def _strain(site: Site, phase: int, times: Array) -> Array:
     spec = site.spec
     history = np.array([_effective_stress(site, k) for k in range(-1, phase + 1)])
     materials = {name: region.material for name, region in spec.regions.items()}
-    for stage in spec.stages[: site.schedule.phases[phase].stage + 1 if phase >= 0 else 0]:
+    for stage in spec.stages[: site.schedule.phases[phase].stage_number + 1 if phase >= 0 else 0]:
         materials |= stage.change
     strains = []
     for region, stress in zip(site.mesh.region, history.T, strict=True):

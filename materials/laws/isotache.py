@@ -11,6 +11,7 @@ class Isotache(Isotaches):
     """The NEN-Bjerrum or Yin-Graham law, from indices in void ratio or from ratios in strain."""
 
     name = "isotache"
+    engineering = True
     derived = (*Isotaches.derived, "a", "b", "c")
     Cc = Parameter("", "compression index", optional=True, above=0, typical=(0.01, 50))
     Cs = Parameter("", "swelling index", optional=True, above=0, typical=(1e-3, 10))

@@ -22,7 +22,7 @@ class UH(RateLaw):
     """The five-parameter creep law that Luo, Chen, Yao, Liu and Hu (2018) derive from the UH model."""
 
     name = "uh"
-    tracks_void_ratio = True
+    tracks_void_ratio = engineering = True
     Cc = Parameter("", "compression index", above=0, typical=(0.01, 50))
     Cs = Parameter("", "swelling index", above=0, typical=(1e-3, 10))
     Ca = Parameter("", "secondary compression index, in void ratio a decade", above=0, typical=(1e-4, 5))

@@ -72,7 +72,7 @@ class Checkpoint:
         if not found:
             raise self._refusal("the model or its mesh has changed since this checkpoint.")
         if version < 3:
-            checkpoint_2.migrate(found[1])
+            checkpoint_2.migrate(found[1], self._spec, found[0])
         return found
 
     @contextlib.contextmanager

@@ -6,7 +6,6 @@ import numpy as np
 
 from fem.solver import water
 from fem.solver.ground import Ground
-from fem.solver.schedule import NEVER
 from fem.solver.site import Site
 from materials.support.arrays import Mask
 
@@ -17,8 +16,8 @@ _DEEP = 2.0  # m of cut, or of flooded ground
 
 def _wet_after(site: Site, stage: int) -> tuple[Ground, Mask]:
     """Ground of the first materials, with the water as it stands when a stage ends; and what is present then."""
-    ground, phase = Ground(site), max(k for k, phase in enumerate(site.schedule.phases) if phase.stage <= stage)
-    ground.saturated = water.saturated_elements(ground, site.schedule.present(phase), site.schedule.actions(phase, 1))
+    ground, phase = Ground(site), max(k for k, phase in enumerate(site.schedule.phases) if phase.stage_number <= stage)
+    ground.saturated = water.saturated_elements(ground, phase, 1)
     return ground, site.schedule.present(phase)
 
 
@@ -44,7 +43,7 @@ def _unused_permeability(ground: Ground) -> Iterator[str]:
     site, mesh = ground.site, ground.site.mesh
     if not site.spec.water:
         return
-    (x, y), vertical = mesh.centres.T, ground.read("stress")[..., 1].mean(axis=1)
+    (x, y), vertical = mesh.centres.T, ground.stress[..., 1].mean(axis=1)
     above = y > np.max([site.schedule.actions(k, 1).table_at(x) for k in range(-1, len(site.schedule.phases))], axis=0)
     for name, part in site.regions.items():
         soil, sizes = site.spec.soil_of(name), mesh.sizes[part]
@@ -68,8 +67,12 @@ def _flooded(ground: Ground) -> Iterator[str]:
     site, mesh, spec = ground.site, ground.site.mesh, ground.site.spec
     if not any(stage.water_table for stage in spec.stages):
         return
-    reached = site.schedule.flooded(mesh.centres)
-    later = (reached < NEVER) & (reached > site.schedule.born)
+    (x, y), schedule = mesh.centres.T, site.schedule
+    first = np.select(
+        [schedule.born == k for k in np.unique(schedule.born)],
+        [schedule.actions(k, 1).table_at(x) for k in np.unique(schedule.born)],
+    )
+    later = (first < y) & (y < schedule.highest_table(x, len(schedule.phases) - 1, 1))
     for name, part in site.regions.items():
         soils, levels = spec.soils_of(name), mesh.nodes[mesh.corners[part][later[part]], 1]
         dry = site.schedule.born[part.start] >= 0 or not soils[0].permeable  # existing soil that consolidates is wet
@@ -102,11 +105,11 @@ def _buried_drains(ground: Ground) -> Iterator[str]:
 def _min_stress(ground: Ground, settlement: float) -> Iterator[str]:
     """By what a floor three times as high would take from the settlement."""
     site, mesh = ground.site, ground.site.mesh
-    for name, zone in site.zones.items():
-        soil, part = ground.soil(name), zone.elements
-        if site.schedule.born[part.start] >= 0 or "min_stress" in soil.law.to_dict():
+    for zone in ground.zones:
+        soil, part = zone.soil, zone.elements
+        if site.schedule.born[part[0]] >= 0 or "min_stress" in soil.law.to_dict():
             continue
-        law, stress = ground.law_at_points(name), ground.initial_stress[part, :, site.vertical].ravel()
+        law, stress = ground.law_at_points(zone), ground.initial_stress[part, :, site.vertical].ravel()
         if not (lines := law.two_lines(stress)):
             continue
         (a, b, yielding), higher = lines, np.maximum(stress, 3 * law.min_stress)
@@ -121,7 +124,7 @@ def _min_stress(ground: Ground, settlement: float) -> Iterator[str]:
             and settlement > 0.01
         ):
             yield (
-                f"Material '{ground.materials[name]}' starts under almost no stress, so `min_stress` governs the "
+                f"Material '{zone.material}' starts under almost no stress, so `min_stress` governs the "
                 f"answer: three times its default would give about {min(share, 0.9):.0%} less settlement. Give "
                 "min_stress, or the preconsolidation as POP."
             )

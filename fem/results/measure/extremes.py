@@ -27,7 +27,7 @@ class Watch(Resumable):
 
     def observe(self, moment: Moment) -> None:
         ground, site = self.ground, self.ground.site
-        stress = ground.read("stress").mean(axis=1)
+        stress = ground.stress.mean(axis=1)
         strain, volume = site.patches.strains(ground.strain)
         low, high = principal_range(stress)
         finished = site.schedule.finished(moment.phase, moment.load_factor)
@@ -41,21 +41,19 @@ class Watch(Resumable):
             (self.volume, volume),
         ):
             np.fmax(extreme, values, out=extreme, where=finished)
-        soils = ground.soils
-        if any(soil.reported_strength for soil in soils):
-            rows = np.array([list(site.spec.materials).index(ground.materials[zone]) for zone in site.zones])
-            now = (np.arange(len(site.spec.materials))[:, None] == rows[site.zone]) & finished
+        if any(zone.soil.reported_strength for zone in ground.zones):
+            now = (np.arange(len(site.spec.materials))[:, None] == ground.materials) & finished
             np.fmax(self.mobilised, strength.mobilised(stress, site, ground.materials), out=self.mobilised, where=now)
             np.fmax(self.tension, strength.in_tension(stress), out=self.tension, where=now)
 
     def materials(self, moment: Moment) -> Iterator[tuple[str, Mask, Array]]:
         """Each material that a region has been so far, its elements, and their shares of its volume."""
-        site, stage = self.ground.site, self.ground.site.schedule.phases[max(moment.phase, 0)].stage
+        site, stage = self.ground.site, self.ground.site.schedule.phases[max(moment.phase, 0)].stage_number
         uses = [(region, given.material) for region, given in site.spec.regions.items()]
         uses += [pair for earlier in site.spec.stages[: stage + 1] for pair in earlier.change.items()]
-        for name in site.spec.materials:
+        for number, name in enumerate(site.spec.materials):
             inside = site.mesh.of_regions([region for region, used in uses if used == name])
-            inside |= self.ground.by_element([self.ground.materials[zone] == name for zone in site.zones])
+            inside |= self.ground.materials == number
             inside &= site.schedule.born <= moment.phase
             if inside.any():
                 volumes = site.elements.weights[inside].sum(axis=1)

@@ -27,7 +27,8 @@ class Snapshot:
     excess: Array  # [element, corner]
     stress: Array  # [element, point, 4]
     creep: Array  # [element, point]
-    materials: dict[str, str]  # by zone
+    materials: Indices  # each element's place among the model's
+    wetted: Mask  # whether most of it has changed its material
     mechanism: Array | None = None  # the unknowns, if a factor of safety was found at this moment
 
 
@@ -115,8 +116,7 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
         point_data["mechanism"] = mechanism_at_nodes(site, present, snapshot.mechanism)
     cell_data = {"region": region.astype(np.int32), "lift": lift_numbers(site)[present]}
     if any(soil.wetted for soil in site.spec.materials.values()):
-        wet = [snapshot.materials[name] != site.spec.regions[zone.region].material for name, zone in site.zones.items()]
-        cell_data["wetted"] = np.array(wet, dtype=np.int32)[site.zone[present]]
+        cell_data["wetted"] = snapshot.wetted[present].astype(np.int32)
     if any(soil.reported_strength for soil in site.spec.materials.values()):
         mean = snapshot.stress.mean(axis=1)
         cell_data |= {

@@ -16,7 +16,7 @@ def _left_alone(site: Site, times: list[float]) -> Site:
     initial, spec = site.schedule.initial, site.spec
     born = np.where(site.schedule.born < 0, -1, NEVER)
     return site.varied(
-        Schedule([Phase.waiting(initial, times[-1])], born, born, np.full_like(born, NEVER), initial),
+        Schedule([Phase.waiting(initial, times[-1])], born, np.full_like(born, NEVER), initial),
         output=spec.output.model_copy(update={"times": times}),
         solver=spec.solver.model_copy(update={"tolerance": 10 * spec.solver.tolerance}),
     )

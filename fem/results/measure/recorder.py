@@ -74,7 +74,7 @@ class Recorder(Resumable):
         self.last = Moment(*self.last)
 
     def stage_of(self, moment: Moment) -> int:
-        return self.site.schedule.phases[max(moment.phase, 0)].stage
+        return self.site.schedule.phases[max(moment.phase, 0)].stage_number
 
     def finished(self, moment: Moment) -> Array:
         return self.site.schedule.finished(moment.phase, moment.load_factor)
@@ -86,6 +86,8 @@ class Recorder(Resumable):
         if len(curve) > _MAX_CURVE_POINTS:
             del curve[1:-1:2]
         self.last = moment
+        if moment.phase >= 0 and (moment.load_factor == 1 or self.split.materials_changed):
+            self.split.observe(moment, self.site.schedule.finished(moment.phase, 0, self.probes.elements))
         if moment.is_output or moment.load_factor == 1:
             self._note_ground(moment)
 
@@ -95,11 +97,9 @@ class Recorder(Resumable):
         there = finished[probes.elements]
         self.watch.observe(moment)
         stage = self.site.spec.stages[self.stage_of(moment)]
-        if moment.load_factor == 1 and moment.phase >= 0:
-            self.split.observe(moment, there & (self.site.schedule.ready[probes.elements] < moment.phase))
         if moment.is_output or moment.ends_stage:
             moved, excess = probes.movement(ground), probes.excess_pressure(ground)
-            stress = probes.at_points(ground.read("stress")[..., 1])
+            stress = probes.at_points(ground.stress[..., 1])
             for k in np.flatnonzero(there):
                 values = float(moved[k, 1]), float(moved[k, 0]), float(excess[k]), float(stress[k])
                 record.rows.append((moment.time, stage.name, self.names[k], *values))
@@ -119,7 +119,7 @@ class Recorder(Resumable):
     def _note_profiles(self, moment: Moment, finished: Array) -> None:
         ground = self.ground
         after = self.moved_after()
-        stress = self.ground.read("stress")[..., 1]
+        stress = self.ground.stress[..., 1]
         for name, (probes, y) in self._boreholes.items():
             moved = probes.movement(ground)
             columns = (
@@ -152,9 +152,7 @@ class Recorder(Resumable):
 
     def wants_snapshot(self, moment: Moment) -> bool:
         """At the start, at output times, and when a lift or a stage ends."""
-        schedule = self.site.schedule
-        lift_ends = moment.load_factor == 1 and (moment.phase < 0 or not schedule.phases[moment.phase].lingering)
-        return bool((moment.is_output or lift_ends) and schedule.present(moment.phase).any())
+        return bool((moment.is_output or moment.load_factor == 1) and self.site.schedule.present(moment.phase).any())
 
     def snapshot(self) -> Snapshot:
         """The ground at the last moment observed."""
@@ -168,9 +166,10 @@ class Recorder(Resumable):
             moved=moved,
             moved_after=self.moved_after(),
             excess=ground.x[site.first_pressure + site.mesh.corners] * ground.saturated[:, None],
-            stress=ground.read("stress"),
+            stress=ground.stress,
             creep=ground.read("creep_strain"),
-            materials=dict(ground.materials),
+            materials=ground.materials,
+            wetted=(ground.materials != site.materials) & (ground.wetness.share.mean(axis=1) >= 0.5),
             mechanism=next(
                 (
                     found["mechanism"]

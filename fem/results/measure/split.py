@@ -18,21 +18,10 @@ DEFINITION = (
 
 
 def _strains(ground: Ground) -> Array:
-    """Vertical, volume and delayed strain; then a rate law's hardening and the secondary part of it."""
-    parts = [(ground.kernel(zone), ground.states[zone]) for zone in ground.site.zones]
-    hardening = [
-        [kernel.read(state, name) if name in kernel.columns else 0 * state[..., 0] for kernel, state in parts]
-        for name in ("hardening", "secondary")
-    ]
-    strain = ground.strain
-    return np.array(
-        [
-            strain[..., ground.site.vertical],
-            strain[..., :3].sum(axis=-1),
-            ground.read("creep_strain"),
-            *map(np.concatenate, hardening),
-        ]
-    )
+    """Vertical, volume and delayed strain; a rate law's hardening and its secondary part; wetting; and the material."""
+    strain, of_laws = ground.strain, map(ground.read, ("creep_strain", "hardening", "secondary"))
+    vertical, volume = strain[..., ground.site.vertical], strain[..., :3].sum(axis=-1)
+    return np.array([vertical, volume, *of_laws, ground.wetness.strain, ground.materials[:, None] + 0 * volume])
 
 
 class Split(Resumable):
@@ -45,22 +34,24 @@ class Split(Resumable):
         lines = [Vertical(ground.site, x, y) for x, y in points]
         self._lines = [(line.probes([0.5])[0], line.high - line.low) for line in lines]
         self.totals = np.zeros((len(points), len(PARTS)))
-        self.strains = _strains(ground)  # when the last phase ended
+        self.strains = _strains(ground)  # when it last looked
+
+    @property
+    def materials_changed(self) -> bool:
+        """Since it last looked. Hardening jumps then, so it must look again at once."""
+        return bool((self.strains[-1, :, 0] != self.ground.materials).any())
 
     def observe(self, moment: Moment, counting: Array) -> None:
-        """Add the phase that has just ended to the points marked `counting`."""
+        """Add what has come since it last looked to the points marked `counting`."""
         ground, site = self.ground, self.ground.site
         phase, now = site.schedule.phases[moment.phase], _strains(ground)
-        stage = site.spec.stages[phase.stage]
-        vertical, volume, delayed, hardening, secondary = now - self.strains
-        changed = site.mesh.of_regions(list(stage.change)) | ground.by_element(
-            [zone.flooded == moment.phase for zone in site.zones.values()]
-        )
-        flowed = (hardening > 1e-12) & ~changed[:, None]
+        stage = phase.stage
+        vertical, volume, delayed, hardening, secondary, wetting, changed = now - self.strains
+        flowed = (hardening > 1e-12) & (changed == 0)
         creep = np.where(flowed, secondary * np.clip(delayed / np.maximum(hardening, 1e-12), -2, 2), delayed)
-        wetting = 0 * creep if (added := ground.wetting(phase)) is None else added[..., site.vertical]
-        if site.spec.large_strain:  # those two are natural strains
-            creep, wetting = np.array([creep, wetting]) * (1 - (now[0] + self.strains[0]) / 2)
+        if site.spec.large_strain:  # those two are in the law's own measure
+            natural = ground.by_element(lambda soil: not soil.behaviour.law.engineering)[:, None]
+            creep, wetting = np.array([creep, wetting]) * (1 - natural * (now[0] + self.strains[0]) / 2)
         loading = bool(stage.load or stage.place or stage.remove or stage.top_up)
         draining = ground.saturated & (stage.duration > 0)
         consolidation = ((volume if loading else vertical) - creep - wetting) * draining[:, None]

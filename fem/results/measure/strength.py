@@ -3,8 +3,9 @@
 import numpy as np
 
 from fem.solver.site import Site
+from fem.solver.zones import values_of, zones_of
 from materials.strength import principal_range
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 
 NOTE = (
     "This is not a stability analysis. The laws do not use cohesion or friction angle, so stress is never "
@@ -19,12 +20,10 @@ def in_tension(stress: Array) -> Array:
     return least < -np.maximum(0.01 * np.abs(greatest), 0.1)
 
 
-def mobilised(stress: Array, site: Site, materials: dict[str, str]) -> Array:
+def mobilised(stress: Array, site: Site, materials: Indices) -> Array:
     """The radius of Mohr's circle over that at Mohr-Coulomb failure, for each element. NaN without a strength."""
-    parts = [
-        (site.spec.materials[materials[name]], site.mesh.centres[zone.elements, 1]) for name, zone in site.zones.items()
-    ]
-    cohesion, angle = (np.concatenate([soil.at(key, y) for soil, y in parts]) for key in ("cohesion", "friction_angle"))
+    zones, y = zones_of(site, materials), site.mesh.centres[:, 1]
+    cohesion, angle = (values_of(zones, key, y) for key in ("cohesion", "friction_angle"))
     least, greatest = principal_range(stress)
     strength = cohesion * np.cos(np.radians(angle)) + (least + greatest) / 2 * np.sin(np.radians(angle))
     return np.minimum((greatest - least) / 2 / np.maximum(strength, 1e-9), _MOST)

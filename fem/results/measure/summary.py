@@ -13,8 +13,9 @@ from fem.results.measure.recorder import Recorder
 from fem.results.measure.surface import Surface
 from fem.results.measure.warnings import run_warnings
 from fem.solver.analysis import Analysis
-from fem.solver.buoyancy import lost_weight
-from fem.solver.loads import external_forces, still_water, stress_forces
+from fem.solver.follower_loads import Buoyancy
+from fem.solver.loads import still_water, stress_forces, surface_forces, weight_forces
+from fem.solver.schedule import Phase
 from fem.version import version
 from materials.support.arrays import Array
 from materials.tensors import UNIT
@@ -77,9 +78,11 @@ def _reaction(recorder: Recorder) -> dict[str, float]:
     actions = site.schedule.actions(moment.phase, moment.load_factor)
     water = still_water(site, actions, site.elements.positions)
     water += ground.x[site.first_pressure + site.mesh.corners] @ site.elements.linear.T * ground.saturated[:, None]
-    total = (ground.read("stress") + water[..., None] * UNIT) * present[:, None, None]
-    lost = lost_weight(ground, actions) if site.spec.buoyancy else 0
-    applied = external_forces(site, present, ground.unit_weights - lost, actions, effective=False)
+    total = (ground.stress + water[..., None] * UNIT) * present[:, None, None]
+    weights = ground.unit_weights(actions)
+    if site.spec.buoyancy:
+        weights[present] -= Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)
+    applied = weight_forces(site, present, weights, actions, effective=False) + surface_forces(site, present, actions)
     upward = np.unique(site.node_dofs[:, -1])
     fixed = np.intersect1d(upward, site.fixed_dofs(present))
     reaction = stress_forces(site, total[..., 1:2] if site.components == 1 else total) - applied

@@ -8,10 +8,10 @@ import numpy as np
 from fem.mesh.cuts import permeable_regions
 from fem.model.soil import Soil
 from fem.results.measure.extremes import Watch
-from fem.solver.buoyancy import lost_weight
-from fem.solver.loads import external_forces
+from fem.solver.follower_loads import Buoyancy
+from fem.solver.loads import surface_forces
 from fem.solver.progress import Moment
-from fem.solver.schedule import Actions
+from fem.solver.schedule import Phase
 from fem.solver.water import within_drains
 from materials.support.arrays import Array, Mask
 
@@ -146,14 +146,13 @@ def _idle_drains(watch: Watch) -> Iterator[str]:
 
 def _no_buoyancy(watch: Watch, moment: Moment) -> Iterator[str]:
     ground, site = watch.ground, watch.ground.site
-    if not site.spec.water or site.spec.buoyancy:
+    if not site.spec.water or site.spec.buoyancy or not site.schedule.present(moment.phase).any():
         return
     present, actions = site.schedule.present(moment.phase), site.schedule.actions(moment.phase, moment.load_factor)
-    if (lost := float((site.elements.weights.sum(axis=1) * present) @ lost_weight(ground, actions))) > 0:
-        forces = external_forces(
-            site, present, ground.unit_weights * (site.schedule.born >= 0), Actions(actions.loads, ())
-        )
-        added = -forces[np.unique(site.node_dofs[:, -1])].sum()
+    volumes = site.elements.weights.sum(axis=1) * present
+    if (lost := volumes[present] @ Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)) > 0:
+        added = volumes @ (ground.unit_weights(actions) * (site.schedule.born >= 0))
+        added -= surface_forces(site, present, actions).sum()
         if added > 0 and lost > _NOTICEABLE * added:
             yield (
                 f"Soil that sinks below the water table would lose {lost / added:.0%} of the added weight by "

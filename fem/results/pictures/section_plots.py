@@ -87,9 +87,7 @@ def draw_outlines(axes: Any, site: Site, present: Mask) -> None:
 def drained_faces(site: Site) -> Mask:
     """The facets through which water leaves the soil that consolidates, once everything is built."""
     ground, last = Ground(site), len(site.schedule.phases) - 1
-    ground.saturated = saturated_elements(
-        ground, present := site.schedule.present(last), site.schedule.actions(last, 1)
-    )
+    ground.saturated, present = saturated_elements(ground, last, 1), site.schedule.present(last)
     facets, found = site.mesh.exposed(ground.saturated)[0], np.zeros(len(site.mesh.facets), dtype=bool)
     found[facets] = np.isin(
         site.first_pressure + site.mesh.facets[facets, : site.mesh.dimension], drained_dofs(ground, present)

@@ -19,14 +19,13 @@ def start_figure(ground: Ground) -> Any:
     if not (existing := site.schedule.born[probes.elements] < 0).any():
         return None
     stress = ground.initial_stress[..., site.vertical]
-    yielding = np.full(stress.shape, np.nan)
-    for name, zone in site.zones.items():
-        if lines := ground.law_at_points(name).two_lines(stress[zone.elements].ravel()):
-            yielding[zone.elements].ravel()[:] = lines[2]
+    yielding = ground.by_point(
+        lambda zone: (ground.law_at_points(zone).two_lines(stress[zone.elements].ravel()) or [np.nan])[-1]
+    )
     pore = probes.at_points(still_water(site, site.schedule.initial, site.elements.positions)) + probes.excess_pressure(
         ground
     )
-    keys = list(dict.fromkeys(key for soil in ground.soils for key in soil.profiles))[:4]
+    keys = list(dict.fromkeys(key for zone in ground.zones for key in zone.soil.profiles))[:4]
     figure = new_figure(9, 3.8)
     first, *others = figure.subplots(1, 1 + len(keys), sharey=True, squeeze=False, width_ratios=[2] + [1] * len(keys))[
         0
@@ -43,7 +42,7 @@ def start_figure(ground: Ground) -> Any:
     if first.lines:
         first.legend(fontsize=8)
     for axes, key in zip(others, keys, strict=True):
-        soils = [ground.soils[k] for k in site.zone[probes.elements]]
+        soils = [list(site.spec.materials.values())[k] for k in ground.materials[probes.elements]]
         given = [
             soil.profiles[key].at(level) if key in soil.profiles else np.nan
             for soil, level in zip(soils, y, strict=True)

@@ -43,7 +43,7 @@ class Observations:
         point = np.array([self.names.index(label) for label in labels], dtype=int)
         elements = named_probes(site).elements
         phases = site.schedule.phases
-        placed = np.array([phases[k].end if k >= 0 else 0 for k in site.schedule.ready[elements]])
+        placed = np.array([phases[k].end if k >= 0 else 0 for k in site.schedule.born[elements]])
         removed = np.array([phases[k].start if k < len(phases) else np.inf for k in site.schedule.gone[elements]])
         self.installed = np.array([spec.monitoring.installed.get(name, np.nan) for name in self.names])
         for k in np.flatnonzero((self.installed < placed) | (self.installed > spec.duration)):

@@ -94,7 +94,7 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
     trace = [[0.0, *np.where(schedule.present(-1)[probes.elements], 0.0, np.nan)]]
     for moment in analysis.run():
         trace.append([moment.time, *gauges.read(moment)[0].tolist()])
-        if moment.ends_stage and schedule.phases[moment.phase].stage == stage:
+        if moment.ends_stage and schedule.phases[moment.phase].stage_number == stage:
             reference = ground.moved() * schedule.finished(moment.phase, moment.load_factor)[:, None, None]
             ended = moment.time
     after = ground.moved() - reference

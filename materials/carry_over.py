@@ -1,0 +1,221 @@
+"""What soil carries over when it changes its material, and the strain that it gains. docs/theory.md has the rules.
+
+Each point is matched with a confined specimen of the old material that has carried the point's stress for as long as it
+takes to creep as far. The point gains the gap between that specimen and one of the new material of the same age. It
+goes on in the new specimen's state, but keeps whatever set it apart from the old one. So a change to the same material
+changes nothing.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from materials.behaviour import Behaviour
+from materials.chain import ChainLaw
+from materials.kernel import Kernel
+from materials.lab.driver import BY_STRESS, drive
+from materials.shear_chain import ShearChainLaw
+from materials.support.arrays import Array
+from materials.tensors import UNIT, unit_moduli
+
+_LONG_AT_REST = 36525.0  # days: the age of the initial stress in ground that follows a chain law
+_AGES = 22  # at which specimens are read, evenly in log time
+_FINISHED = 1e-3  # of a specimen's creep: with less than this to come, creep shows no age
+_REPORTED = ("creep_strain", "peak_stress")  # parts of a state that only results read
+
+
+class Change(NamedTuple):
+    """Of each point."""
+
+    states: Array  # in the new material
+    gap: Array  # [component]: the strain to be gained
+    softening: Array  # a chain's new compliance over its old, by which soil that is only partly wet is stiffer
+
+
+def _unit_strain(stress: Array, K0: Array) -> Array:
+    """[point, component]: the strain under each stress of a solid whose oedometer modulus is 1."""
+    if stress.shape[1] == 1:
+        return stress
+    bulk, shear = unit_moduli(np.reshape(K0, (-1, 1)))
+    mean = stress[:, :3].mean(axis=1, keepdims=True) * UNIT
+    return mean / (3 * bulk) + (stress - mean) * [0.5, 0.5, 0.5, 1] / shear
+
+
+def _energy_norm(stress: Array, K0: Array) -> Array:
+    """It is the vertical stress on the K0 line."""
+    return np.sqrt(np.vecdot(stress, _unit_strain(stress, K0)))
+
+
+class Family:
+    """One material at some points, as its family of law sees it. This base serves a law with no measure of creep."""
+
+    def __init__(self, behaviour: Behaviour, kernels: Callable[[int], Kernel], size: int) -> None:
+        """`kernels` gives the kernel of these points for a number of strain components, and they have this `size`."""
+        self.behaviour, self.kernel = behaviour, kernels(size)
+        self._confined = self if size == 1 else type(self)(behaviour, kernels, 1)
+        self._whole = kernels(4) if behaviour.keeps_lateral_stress else self.kernel
+        self.K0 = np.asarray(behaviour.at_points(self.kernel).K0)
+
+    def at_rest(self, stress: Array, repeats: int = 1) -> Array:
+        """Under whole tensors, of which each point has this many. A confined law may keep only their vertical part."""
+        kernel = self._whole.of_points(np.arange(len(stress)) // repeats)
+        return kernel.at_rest(stress if kernel.size == 4 else stress[:, 1])
+
+    def part(self, states: Array, name: str) -> Array:
+        return states[..., self.kernel.columns.get(name, slice(0))]
+
+    def level(self, stress: Array) -> Array:
+        """The vertical stress of the specimen that stands for each point."""
+        if self.kernel.size == 1:
+            return stress[:, 1]
+        return self.kernel.read(self.at_rest(stress), "equivalent_stress")
+
+    def start(self, states: Array, initial: Array) -> Array:
+        """The vertical stress from which the specimens are loaded."""
+        return self.level(initial)
+
+    def strain(self, stress: Array, oedometer_strain: Array) -> Array:
+        """The strain along each stress of which its specimen shows this much."""
+        stress = stress[:, 1:2] if self.kernel.size == 1 else stress
+        return _unit_strain(stress, self.K0) * (oedometer_strain / (_energy_norm(stress, self.K0) + 1e-30))[:, None]
+
+    def specimens(self, start: Array, level: Array, ages: Array) -> tuple[Array, Array]:
+        """[point, age]: the strain of each specimen; and [point, age, part], its creep so far."""
+        targets = np.column_stack([start, np.outer(level, np.ones(len(ages)))])
+        kernel = self._confined.kernel
+        states, strains = drive(kernel, kernel.at_rest(start), np.append(0, ages), targets, BY_STRESS, 1e-4)
+        return strains[:, 1:, 0], self._confined.creep(states[:, 1:], np.zeros((len(start), 4)))
+
+    def creep(self, states: Array, initial: Array) -> Array:
+        """[point, state of it, part]: a measure of creep that grows with age."""
+        return np.zeros((*states.shape[:2], 1))
+
+
+class _Hardening(Family):
+    """Creep and yielding that do not come back: the laws whose state has a `hardening`."""
+
+    def start(self, states: Array, initial: Array) -> Array:
+        given = self.part(states, "initial_stress")
+        return given[:, 0] if given.size else super().start(states, initial)
+
+    def creep(self, states: Array, initial: Array) -> Array:
+        return self.part(states, "hardening")
+
+
+class _Chain(Family):
+    """Kelvin units. Each one's creep runs from 0, at rest under the initial stress, to 1 at rest under the present."""
+
+    def level(self, stress: Array) -> Array:
+        return stress[:, 1] if self.kernel.size == 1 else _energy_norm(stress, self.K0)
+
+    def start(self, states: Array, initial: Array) -> Array:
+        return np.zeros(len(states))
+
+    def units(self, states: Array) -> Array:
+        """[..., unit, component]"""
+        strains = self.part(states, "kelvin_strain")
+        return strains.reshape(*strains.shape[:-1], strains.shape[-1] // self._whole.size, self._whole.size)
+
+    def units_after(self, creep: Array, stress: Array, initial: Array) -> Array:
+        """The units' strains when they have crept this far."""
+        first, last = (self.units(self.at_rest(at)) for at in (initial, stress))
+        return first + creep[:, : first.shape[1], None] * (last - first)
+
+    def creep(self, states: Array, initial: Array) -> Array:
+        if not (now := self.units(states)).size:
+            return super().creep(states, initial)
+        first = self.units(self.at_rest(initial))[:, None]
+        last = self.units(self.at_rest(self.part(states, "stress").reshape(-1, 4), states.shape[1])).reshape(now.shape)
+        return ((now - first) * (last - first)).sum(axis=-1) / (((last - first) ** 2).sum(axis=-1) + 1e-24)
+
+
+def family(behaviour: Behaviour, kernels: Callable[[int], Kernel], size: int) -> Family:
+    kind = (
+        _Chain
+        if issubclass(behaviour.law, ChainLaw)
+        else _Hardening
+        if "hardening" in kernels(size).columns
+        else Family
+    )
+    return kind(behaviour, kernels, size)
+
+
+def _among(ages: Array, age: Array) -> Array:
+    return np.interp(np.log(age + 1e-6), np.log(ages + 1e-6), np.arange(len(ages)))
+
+
+def _matched(reached: Array, curve: Array, oldest: Array) -> Array:
+    """[point, age]: weights for the age at which a specimen has crept as far as its point, or at most for `oldest`."""
+    points, count = np.arange(len(reached)), curve.shape[1]
+    k = np.clip((curve < reached[:, None]).sum(axis=1) - 1, 0, count - 2)
+    low, high = curve[points, k], curve[points, k + 1]
+    matched = k + np.clip((np.clip(reached, -1e3, 1e3) - low) / (high - low + 1e-300), 0, 1)
+    matched[reached >= (1 - _FINISHED) * curve[:, -1]] = np.inf
+    return np.maximum(1 - np.abs(np.minimum(matched, oldest)[:, None] - np.arange(count)), 0)
+
+
+def _restated(old: Family, new: Family, states: Array, initial: Array) -> Array:
+    """States of the new material under the same stress, with the parts that need no specimen."""
+    fresh, untouched = new.at_rest(old.part(states, "stress")), new.at_rest(initial)
+    own = set(new.kernel.columns) - {"stress", "equivalent_stress", "parameters"}
+    new.part(fresh, "initial_stress")[:] = new.part(untouched, "initial_stress")
+    for name in own if new.behaviour.law is old.behaviour.law else own & {*_REPORTED, "initial_stress"}:
+        if old.part(states, name).shape == new.part(fresh, name).shape:
+            new.part(fresh, name)[:] = old.part(states, name)
+    new.part(fresh, "resting_flow")[:] = new.part(untouched, "resting_flow")
+    if new.part(fresh, "volume_strain").size and issubclass(new.behaviour.law, ShearChainLaw):
+        given = new.kernel.update(np.zeros((len(fresh), new.kernel.size)), fresh, 0.0)[2]  # with the new bulk modulus
+        new.part(fresh, "initial_pressure")[:, 0] += (fresh - given)[:, :3].mean(axis=1)
+    return fresh
+
+
+def _resting_gap(old: _Chain, new: _Chain, initial: Array, ages: Array, weights: Array) -> Array:
+    """What the gap between two chains grows by, because their initial stress is older than the rest."""
+    endless = old.kernel.endless or new.kernel.endless
+    both = np.append(ages, rest := old.behaviour.tested_time if endless else _LONG_AT_REST)
+    order, gaps = np.argsort(both), []
+    for chain in (old, new):
+        strain = chain.specimens(np.zeros(len(initial)), chain.level(initial), both[order])[0]
+        long = strain[:, np.searchsorted(both[order], rest)]
+        gaps.append(chain.strain(initial, long - (weights * strain[:, np.argsort(order)[:-1]]).sum(axis=1)))
+    return gaps[1] - gaps[0]
+
+
+def carry_over(old: Family, new: Family, states: Array, initial: Array, age: Array, *, large: bool) -> Change:
+    """For points that started from the `initial` stresses `age` days ago. The analysis may be at `large` strain."""
+    stress, fresh = old.part(states, "stress"), _restated(old, new, states, initial)
+    creeps = old.kernel.facts["creeps"] or new.kernel.facts["creeps"]
+    ages = np.append(0, np.geomspace(1e-3, max(age.max(), 2e-3), _AGES)) if creeps else np.array([0, 1.0])
+    start, level = old.start(states, initial), old.level(stress)
+    before, old_creep = old.specimens(start, level, ages)
+    chains = isinstance(old, _Chain) or isinstance(new, _Chain)
+    after, new_creep = new.specimens(start, new.level(stress) if chains else level, ages)
+    reached = old.creep(states[:, None], initial)[:, 0]
+    weights = _matched(reached.mean(axis=-1), old_creep.mean(axis=-1), _among(ages, age))
+    before, after, old_creep, new_creep = (
+        np.einsum("pa,pa...->p...", weights, part) for part in (before, after, old_creep, new_creep)
+    )
+    if large and old.behaviour.law.engineering != new.behaviour.law.engineering:
+        before = -np.log1p(-before) if old.behaviour.law.engineering else -np.expm1(-before)
+    gap, softening = old.strain(stress, after - before), np.ones(len(states))
+
+    if isinstance(new, _Chain):
+        units = new.units_after(new_creep, stress, initial)
+        if isinstance(old, _Chain):
+            gap = new.strain(stress, after) - old.strain(stress, before)
+            gap += _resting_gap(old, new, initial, ages, weights) if creeps and initial.any() else 0
+            softening = (np.abs(after) + 1e-12) / (np.abs(before) + 1e-12)
+            apart = old.units(states) - old.units_after(old_creep, stress, initial)
+            if apart.shape == units.shape:
+                units += apart
+            elif not issubclass(old.behaviour.law, ShearChainLaw):  # the new chain cannot keep it, so it comes back
+                gap -= _unit_strain(apart.sum(axis=1), old.K0)
+        new.part(fresh, "kelvin_strain")[:] = units.reshape(len(units), -1)
+    elif isinstance(new, _Hardening):
+        # Soil that was once more heavily loaded is denser than its specimen, and collapses that much less.
+        denser = (reached - old_creep)[:, 0] * isinstance(old, _Hardening)
+        spared = np.clip(denser, 0, np.maximum(after - before, 0))
+        gap -= old.strain(stress, spared)
+        new.part(fresh, "hardening")[:, 0] = new_creep[:, 0] + denser - spared
+    return Change(fresh, gap * (stress[:, :3].sum(axis=1, keepdims=True) > 0), softening)

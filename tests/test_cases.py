@@ -32,6 +32,7 @@ COLUMNS = [
     "change_with_lifts",
     "rising_table_weight",
     "wetted_by_level",
+    "drain_through_blanket",
 ]
 LARGE = ["xie_leo", "abc_bm3_2g", "large_strain_Cc"]
 SECTIONS = [

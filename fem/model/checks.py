@@ -135,8 +135,7 @@ def _check_heads(spec: Spec) -> None:
             raise InputError(
                 f"moves the head of '{region}', which needs one under [water] `heads` first.", ("stages", k, "heads")
             )
-        working = (drains.stage is None or spec.stage_number(drains.stage) <= k for drains in spec.drains.values())
-        if stage.vacuum and not any(working):
+        if stage.vacuum and not spec.working_drains(k):
             raise InputError("acts in [drains], and none work by this `stage`.", ("stages", k, "vacuum"))
 
 

@@ -89,6 +89,14 @@ class Drains(Table):
         """Of the circle with the area that one drain serves."""
         return self.spacing * math.sqrt((2 * math.sqrt(3) if self.pattern == "triangular" else 4) / math.pi)
 
+    @property
+    def smear_factor(self) -> float:
+        """Hansbo's (1981) full factor mu for radial flow, with a smear zone of constant permeability."""
+        n, s = self.cell_diameter / self.diameter, (self.smear_diameter or self.diameter) / self.diameter
+        ratio = self.smear_ratio or 1
+        main = n**2 * (math.log(n / s) + ratio * math.log(s) - 0.75) + s**2 * (1 - s**2 / (4 * n**2))
+        return (main + ratio * ((s**4 - 1) / (4 * n**2) - s**2 + 1)) / (n**2 - 1)
+
     @model_validator(mode="after")
     def _fits_its_cell(self) -> Self:
         if (self.smear_diameter is None) != (self.smear_ratio is None):
@@ -251,6 +259,10 @@ class Spec(Table):
 
     def stage_number(self, name: str) -> int:
         return [stage.name for stage in self.stages].index(name)
+
+    def working_drains(self, stage: int) -> list[Drains]:
+        """Those that work in the stage with this number. None does before the first."""
+        return [each for each in self.drains.values() if stage >= (self.stage_number(each.stage) if each.stage else 0)]
 
     def loads(self) -> list[Load]:
         return [*self.initial.load, *(load for stage in self.stages for load in stage.load)]

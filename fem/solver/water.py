@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from fem.model.schema import Drains
 from fem.solver.assembly import Seepage
+from fem.solver.drains import radial_flow
 from fem.solver.ground import Ground
 from fem.solver.loads import hydrostatic
 from fem.solver.schedule import Actions
@@ -74,21 +74,6 @@ def lumped_fraction(site: Site, chosen: Indices | slice, drained: Indices) -> Ar
     return np.maximum(fraction, near[corners].any(axis=1))
 
 
-def _hansbo_factor(drains: Drains) -> float:
-    """The full factor mu for radial flow to a drain with a smear zone of constant permeability (Hansbo 1981)."""
-    n = drains.cell_diameter / drains.diameter
-    s = (drains.smear_diameter or drains.diameter) / drains.diameter
-    ratio = drains.smear_ratio or 1
-    main = n**2 * (math.log(n / s) + ratio * math.log(s) - 0.75) + s**2 * (1 - s**2 / (4 * n**2))
-    return (main + ratio * ((s**4 - 1) / (4 * n**2) - s**2 + 1)) / (n**2 - 1)
-
-
-def within_drains(site: Site, drains: Drains) -> Mask:
-    (x, y) = site.mesh.centres.T
-    (left, right) = drains.x or (-np.inf, np.inf)
-    return (left < x) & (x < right) & (drains.y[0] < y) & (y < drains.y[1])
-
-
 def _virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
     """Of each element at the start, as it would be on first loading; and the fall of its logarithm with strain."""
     kernel, law = ground.kernel(zone), ground.law_at_points(zone)
@@ -111,33 +96,21 @@ def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
     """How water moves in these elements during a stage."""
     site, large = ground.site, ground.site.spec.large_strain
     weight, upward, void_ratios = site.water_weight or 1, ground.values("permeability", 0), ground.values("void_ratio")
+    if ground.values("Ck", 0).any():
+        of_laws = ground.by_point(lambda zone: ground.law_at_points(zone).e0 if zone.soil.behaviour.void_ratio else 0)
+        void_ratios = np.where(np.isnan(void_ratios), of_laws.mean(axis=1), void_ratios)
     decay, power = np.zeros((2, len(upward)))
     for zone in ground.zones:
         soil, part = zone.soil, zone.elements
-        if soil.Ck and not soil.void_ratio:
-            void_ratios[part] = (
-                (ground.law_at_points(zone).e0 + 0 * ground.strain[part, :, 0].ravel())
-                .reshape(len(part), -1)
-                .mean(axis=1)
-            )
         if soil.cv:
             natural = large and not soil.behaviour.law.engineering
             compliance, (power if natural else decay)[part] = _virgin_compliance(ground, zone)
             upward[part] = weight * ground.values("cv")[part] * compliance
     across = np.where(np.isnan(given := ground.values("horizontal_permeability")), upward, given)
     decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
-    radial = np.zeros(len(upward))
-    for drains in site.spec.drains.values():
-        if stage >= 0 and (drains.stage is None or site.spec.stage_number(drains.stage) <= stage):
-            depth = drains.y[1] - site.mesh.centres[:, 1].clip(*drains.y)
-            length = drains.y[1] - drains.y[0]
-            resistance = math.pi * depth * (2 * length - depth) * across / (drains.discharge or math.inf)
-            radial += (
-                within_drains(site, drains)
-                * 8
-                * across
-                / (drains.cell_diameter**2 * (_hansbo_factor(drains) + resistance))
-            )
+    radial = (
+        radial_flow(ground, stage, present, drained_dofs(ground, present), across) if site.spec.drains else 0 * across
+    )
     # At large strain, water flows over the present thickness, and drains tap the present volume.
     parts = across / weight, upward / weight, radial / weight, decay, power - large, power + large
     return Seepage(ground.saturated[present], *(part[present] for part in parts))

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem.solver import water
+from fem.solver.drains import paths, within_drains
 from fem.solver.ground import Ground
 from fem.solver.site import Site
 from materials.support.arrays import Mask
@@ -92,10 +93,10 @@ def _flooded(ground: Ground) -> Iterator[str]:
 def _buried_drains(ground: Ground) -> Iterator[str]:
     site = ground.site
     for name, drains in site.spec.drains.items():
-        start, present = _wet_after(site, site.spec.stage_number(drains.stage) if drains.stage else 0)
-        if (inside := water.within_drains(site, drains) & start.saturated).any():
-            outlets = water.drained_dofs(start, present) - site.first_pressure
-            if not np.isin(site.mesh.corners[inside], outlets).any():
+        start, present = _wet_after(site, stage := site.spec.stage_number(drains.stage) if drains.stage else 0)
+        if (inside := within_drains(site, drains) & start.saturated).any():
+            outlets = paths(start, stage, present, water.drained_dofs(start, present))[1]
+            if not outlets[:, inside].any():
                 yield (
                     f"The drains '{name}' reach no drained face or draining soil, yet they are taken to have an "
                     "outlet, so settlement comes too early. Under [drains], extend y to one."

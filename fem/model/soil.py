@@ -22,6 +22,7 @@ SOIL_UNITS = {
     "permeability": "m/d",
     "horizontal_permeability": "m/d",
     "cv": "m2/d",
+    "ch": "m2/d",
     "Ck": "",
     "void_ratio": "",
     "cohesion": "kPa",
@@ -55,6 +56,7 @@ class Soil(Table):
     saturated_unit_weight: UnitWeight | None = None
     permeability: Annotated[float, in_unit("m/d"), Field(ge=0, lt=1e9)] | None = None
     cv: Annotated[float, in_unit("m2/d"), Field(gt=0, lt=1e9)] | None = None
+    ch: Annotated[float, in_unit("m2/d"), Field(gt=0, lt=1e9)] | None = None
     saturated: StrictBool = False
     wetted: str | None = None
     horizontal_permeability: Permeability | None = None
@@ -150,7 +152,12 @@ class Soil(Table):
     def _parts_go_together(self) -> Self:
         for key in ("permeability", "horizontal_permeability", "Ck") if self.cv else ():
             if getattr(self, key) is not None:
-                raise InputError(f"sets the permeability and how it falls, so `{key}` cannot be given too.", ("cv",))
+                hint = " For sideways flow, give `ch`." * (key == "horizontal_permeability")
+                raise InputError(
+                    f"sets the permeability and how it falls, so `{key}` cannot be given too.{hint}", ("cv",)
+                )
+        if self.ch and not self.cv:
+            raise InputError("needs `cv` beside it. With `permeability`, give `horizontal_permeability`.", ("ch",))
         for key in ("horizontal_permeability", "Ck", "saturated"):
             if getattr(self, key) and not self.permeable:
                 cause = (

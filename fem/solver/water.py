@@ -106,7 +106,8 @@ def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
             natural = large and not soil.behaviour.law.engineering
             compliance, (power if natural else decay)[part] = _virgin_compliance(ground, zone)
             upward[part] = weight * ground.values("cv")[part] * compliance
-    across = np.where(np.isnan(given := ground.values("horizontal_permeability")), upward, given)
+    across = upward * np.nan_to_num(ground.values("ch") / ground.values("cv"), nan=1.0)
+    across = np.where(np.isnan(given := ground.values("horizontal_permeability")), across, given)
     decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
     radial = (
         radial_flow(ground, stage, present, drained_dofs(ground, present), across) if site.spec.drains else 0 * across

@@ -252,10 +252,16 @@ class Spec(Table):
         """The soil that a region starts as."""
         return self.materials[self.regions[region].material]
 
+    def materials_of(self, region: str, *, flooded: bool = True) -> list[str]:
+        """Every material that a region is at some time, if water reaches it or if none does."""
+        dry = [
+            self.regions[region].material,
+            *(stage.change[region] for stage in self.stages if region in stage.change),
+        ]
+        return dry + [wet for name in dry if flooded and (wet := self.materials[name].wetted)]
+
     def soils_of(self, region: str) -> list[Soil]:
-        """Every soil that a region is at some time."""
-        dry = [self.soil_of(region), *(self.materials[s.change[region]] for s in self.stages if region in s.change)]
-        return dry + [self.materials[soil.wetted] for soil in dry if soil.wetted]
+        return [self.materials[name] for name in self.materials_of(region)]
 
     def stage_number(self, name: str) -> int:
         return [stage.name for stage in self.stages].index(name)

@@ -106,6 +106,17 @@ def _check(ground: Ground, present: Mask) -> None:
                 raise InputError(f"in the region '{zone.region}', {refusal}", key)
 
 
+def _check_later_materials(ground: Ground) -> None:
+    """Refuse now what a material would be refused for when soil changes to it."""
+    site, lowest = ground.site, ground.site.mesh.nodes[ground.site.mesh.corners, 1].min(axis=1)
+    flooded = lowest < site.schedule.highest_table(site.mesh.centres[:, 0], len(site.schedule.phases) - 1, 1)
+    for region, part in site.regions.items():
+        for name in site.spec.materials_of(region, flooded=bool(flooded[part].any())):
+            ground.kernel(zone := Zone(region, name, site.spec.materials[name], np.arange(part.start, part.stop)))
+            if zone.soil.cv:
+                water.virgin_compliance(ground, zone)
+
+
 def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array, Array]:
     """With this excess pressure at the corners; and what that stress would be without `initial_K0`."""
     site, actions, wet = ground.site, ground.site.schedule.initial, water.saturated_elements(ground, -1, 1)
@@ -152,5 +163,4 @@ def start_at_rest(ground: Ground) -> None:
     if site.spec.can_fail and (excess(ground.initial_stress, limits_of(*ground.strengths())) > 1e-6).any():
         ground.rest_under(_yielded(ground, present), stresses[1])
     _check(ground, present)
-    if ground.values("cv", 0).any():
-        water.seepage(ground, -1, present)  # which refuses a cv that the law cannot use
+    _check_later_materials(ground)

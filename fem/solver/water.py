@@ -74,7 +74,7 @@ def lumped_fraction(site: Site, chosen: Indices | slice, drained: Indices) -> Ar
     return np.maximum(fraction, near[corners].any(axis=1))
 
 
-def _virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
+def virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
     """Of each element at the start, as it would be on first loading; and the fall of its logarithm with strain."""
     kernel, law = ground.kernel(zone), ground.law_at_points(zone)
     stress = ground.initial_stress[zone.elements]
@@ -87,7 +87,9 @@ def _virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
     elif kernel.linear:
         compliance, fall = 1 / kernel.modulus(kernel.at_rest(stress)), 0 * vertical
     else:
-        cause = f"the law '{law.name}' has no one line of first loading for it to refer to. Give `permeability`."
+        cause = (
+            f"needs one line of first loading to refer to, and the `law` '{law.name}' has none. Give `permeability`."
+        )
         raise InputError(cause, ("materials", zone.material, "cv"))
     return np.exp(np.log(compliance).reshape(len(stress), -1).mean(axis=1)), fall.reshape(len(stress), -1).mean(axis=1)
 
@@ -104,7 +106,7 @@ def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
         soil, part = zone.soil, zone.elements
         if soil.cv:
             natural = large and not soil.behaviour.law.engineering
-            compliance, (power if natural else decay)[part] = _virgin_compliance(ground, zone)
+            compliance, (power if natural else decay)[part] = virgin_compliance(ground, zone)
             upward[part] = weight * ground.values("cv")[part] * compliance
     across = upward * np.nan_to_num(ground.values("ch") / ground.values("cv"), nan=1.0)
     across = np.where(np.isnan(given := ground.values("horizontal_permeability")), across, given)

@@ -3,6 +3,8 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from materials import binding
 from materials.kernel import Kernel
 from materials.law import Law
@@ -47,8 +49,22 @@ class Behaviour:
         return self.law(dict(zip([*self.parameters, *self.law.derived], kernel.local.T, strict=False)))
 
     def in_situ(self, kernel: Kernel, stress: Array, normal: Array) -> Array:
-        """The states of ground that rests under these stresses."""
-        return kernel.at_rest(stress)
+        """The states of ground that rests under these stresses, and whose OCR or POP refers to the `normal` ones.
+
+        Those have the law's own lateral ratio. Other lateral stress leaves the line of first loading where it is,
+        unless the soil could not bear it: then the soil has hardened enough to.
+        """
+        states, columns = kernel.at_rest(stress), kernel.columns
+        if {"initial_stress", "hardening"} <= columns.keys():
+            law, usual = self.at_points(kernel), kernel.at_rest(normal)
+            start = states[:, columns["initial_stress"]] = usual[:, columns["initial_stress"]]
+            if lines := law.two_lines(start[:, 0]):
+                (a, b, yielding), level = lines, np.maximum(kernel.read(states, "equivalent_stress"), 1e-9)
+                mean, usual_mean = (np.maximum(part[:, :3].mean(axis=1), law.min_stress) for part in (states, usual))
+                spared = 0 if self.keeps_lateral_stress else a * np.log(mean / usual_mean)  # of elastic strain
+                least = (b - a) * np.log(level / np.maximum(yielding, start[:, 0]))
+                states[:, columns["hardening"].start] += np.maximum(least, -spared)
+        return states
 
     @property
     def keeps_lateral_stress(self) -> bool:

@@ -17,7 +17,7 @@ def within_drains(site: Site, drains: Drains) -> Mask:
 
 
 def paths(ground: Ground, stage: int, present: Mask, drained: Indices) -> tuple[Array, Mask]:
-    """At [(up, down), element]: how far the drains run on through soil that holds water, and whether they then empty."""
+    """At [(up, down), element]: how far drains run on through soil that holds water, and whether they then empty."""
     site, mesh = ground.site, ground.site.mesh
     inside = np.any([within_drains(site, drains) for drains in site.spec.working_drains(stage)], axis=0)
     inside &= ground.saturated | (present & ground.by_element(lambda soil: soil.tight))
@@ -29,7 +29,7 @@ def paths(ground: Ground, stage: int, present: Mask, drained: Indices) -> tuple[
 
 
 def radial_flow(ground: Ground, stage: int, present: Mask, drained: Indices, permeability: Array) -> Array:
-    """What the drains take from each element, for each metre of head. Drains with no outlet are given one at the top."""
+    """What drains take from each element, for each metre of head. Those with no outlet are given one at the top."""
     flow, reach, working = np.zeros(len(present)), np.zeros(len(present)), ground.site.spec.working_drains(stage)
     if any(drains.discharge for drains in working):
         (up, down), (top, bottom) = paths(ground, stage, present, drained)

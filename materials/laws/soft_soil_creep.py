@@ -55,7 +55,7 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
         return special.larger(p + self.attraction, 0) + self.min_stress / (20 + 20 * (p / self.min_stress) ** 2)
 
     def _level(self, p: Expr, deviator: Tensor) -> Expr:
-        """peq, as the vertical stress on the K0 line."""
+        """peq, scaled to be the vertical stress on the K0 line where there is no attraction."""
         peq = p + tensors.q_squared(deviator) / (self.M**2 * self._divisor(p))
         return special.larger(peq, 1e-6 * self.min_stress) / self.on_K0_line
 
@@ -88,7 +88,8 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
         contraction = special.larger(alpha, 0)
 
         level, hardening = self._level(p, deviator), old["hardening"][0]
-        start = self.preconsolidation(old["initial_stress"][0])
+        yielding = tensors.on_rest_line(self.preconsolidation(old["initial_stress"][0]), self.K0)
+        start = self._level(tensors.mean(yielding), tensors.deviator(yielding))
         beyond = plastic * sp.log(level / start) - hardening  # the strain that would bring the ellipse to the stress
         mu = self.mu_star + 1e-30
         speeding = special.mean_over_last(plastic / mu * sp.log(level / old["equivalent_stress"][0]))

@@ -32,6 +32,7 @@ COLUMNS = [
     "change_with_lifts",
     "rising_table_weight",
     "wetted_by_level",
+    "ssc_with_cohesion",
     "drain_through_blanket",
 ]
 LARGE = ["xie_leo", "abc_bm3_2g", "large_strain_Cc"]
@@ -45,6 +46,7 @@ SECTIONS = [
     "strip_shear_creep",
     "wetting_front",
     "drawdown",
+    "initial_K0_box",
 ]
 MESHED = ["mesh_tight_column", "ds_bm3_10d", "mesh_deep_clay", "mesh_peat_toe", "mesh_valley_gradient"]
 

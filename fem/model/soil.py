@@ -1,6 +1,5 @@
 """A material's keys: a law, with what the ground adds to it."""
 
-import math
 from functools import cached_property
 from typing import Annotated, Any, Self
 
@@ -95,12 +94,13 @@ class Soil(Table):
 
     def kernel(self, size: int, levels: Array) -> Kernel:
         """Its law's, for points at these levels. The law is resolved at up to 200, and blended between those."""
-        varying = {key: profile for key, profile in self.profiles.items() if key in self.behaviour.parameters}
-        if not varying:
+        varying = [key for key in self.profiles if key in self.behaviour.parameters]
+        derived = self._attracts and self.profiles.keys() & {"cohesion", "friction_angle"}
+        if not (varying or derived):
             return self.behaviour.kernel(size)
         from scipy.sparse import csr_array
 
-        knots = np.concatenate([profile.y for profile in varying.values()])
+        knots = np.concatenate([self.profiles[key].y for key in (*varying, *(derived or ()))])
         y = np.unique(np.append(np.linspace(levels.min(), levels.max(), min(len(levels) // 3, 200) + 2), knots))
         places, points = np.interp(levels, y, np.arange(len(y))), np.arange(len(levels))
         below = np.minimum(places.astype(int), len(y) - 2)
@@ -108,7 +108,8 @@ class Soil(Table):
             (np.append(1 + below - places, places - below), (np.tile(points, 2), np.append(below, below + 1))),
             (len(points), len(y)),
         )
-        return self.behaviour.kernel_for_points(size, {key: profile.at(y) for key, profile in varying.items()}, shares)
+        values = {key: self.at(key, y) for key in varying} | ({"attraction": self._attraction(y)} if derived else {})
+        return self.behaviour.kernel_for_points(size, values, shares)
 
     @property
     def permeable(self) -> bool:
@@ -119,14 +120,22 @@ class Soil(Table):
     def tight(self) -> bool:
         return self.permeability == 0
 
+    @property
+    def _attracts(self) -> bool:
+        """Whether its law has an `attraction` that is to be taken from the strength."""
+        return bool(self.strength) and "attraction" in behaviour(self.law).parameters.keys() - self.law.to_dict().keys()
+
+    def _attraction(self, y: Array) -> Array:
+        friction = np.tan(np.radians(self.at("friction_angle", y)))
+        return self.at("cohesion", y) / np.where(friction > 0, friction, np.inf)
+
     @cached_property
     def behaviour(self) -> Behaviour:
-        """A law that has an `attraction` takes it from the strength, unless it is given."""
-        strength, plain = self.strength, behaviour(self.law)
-        if strength and strength.friction_angle and "attraction" in plain.parameters.keys() - self.law.to_dict().keys():
-            attraction = strength.cohesion / math.tan(math.radians(strength.friction_angle))
-            return behaviour(self.law.replace(attraction=attraction))
-        return plain
+        """Of its law, with the numbers that vary by level at their middle."""
+        if not self._attracts:
+            return behaviour(self.law)
+        middle = np.mean([level for profile in self.profiles.values() for level in profile.y] or [0])
+        return behaviour(self.law.replace(attraction=float(self._attraction(np.array(middle)))))
 
     def __getstate__(self) -> dict[Any, Any]:
         state = super().__getstate__()

@@ -11,18 +11,21 @@ import numpy as np
 from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Spec
-from fem.model.soil import Strength
+from fem.model.soil import Soil
 from fem.solver.schedule import Schedule
+from materials.support.arrays import Array
 
 _MARGIN = 1.5  # on the strength, so that the edge does not decide a factor of safety below that either
 
 
-def _needed_width(strength: Strength, unit_weight: float, step: float, beside: float) -> float:
+def _needed_width(soil: Soil, y: Array, buoyancy: float, step: float, beside: float) -> float:
     """By the bearing capacity factors of Prandtl, and Brinch Hansen's for weight. Infinite if weight cannot help."""
-    friction = math.tan(math.radians(strength.friction_angle)) / _MARGIN + 1e-9
+    keys = "cohesion", "friction_angle", "saturated_unit_weight" if buoyancy else "unit_weight"
+    cohesion, angle, weight = (float(soil.at(key, y)) for key in keys)
+    friction = math.tan(math.radians(angle)) / _MARGIN + 1e-9
     Nq = math.exp(math.pi * friction) * (friction + math.hypot(friction, 1)) ** 2
-    left = step - (Nq - 1) * (strength.cohesion / _MARGIN / friction + beside)
-    return max(left, 0) / (1.5 * (Nq - 1) * friction * unit_weight + 1e-300)
+    left = step - (Nq - 1) * (cohesion / _MARGIN / friction + beside)
+    return max(left, 0) / (1.5 * (Nq - 1) * friction * max(weight - buoyancy, 0) + 1e-300)
 
 
 def edge_widths(spec: Spec, mesh: Mesh, schedule: Schedule) -> dict[float, float]:
@@ -34,16 +37,18 @@ def edge_widths(spec: Spec, mesh: Mesh, schedule: Schedule) -> dict[float, float
         spans = np.sort(mesh.nodes[mesh.facets[facets, :2], 0], axis=1)
         for x in {x for ends, _ in loads for x in ends if spans.min(initial=np.inf) < x < spans.max(initial=-np.inf)}:
             sides = [sum(pressure for (a, b), pressure in loads if a < x + hair < b) for hair in (-1e-9, 1e-9)]
-            most = min(b - a for (a, b), _ in loads if x in (a, b)) / 2
-            for element in behind[(normals[:, 1] > LEVEL) & (spans[:, 0] <= x) & (x <= spans[:, 1])]:
-                submerged = mesh.centres[element, 1] < phase.after.table_at(np.array(x))
-                for soil in spec.soils_of(mesh.region_names[mesh.region[element]]):
-                    weight = max(soil.unit_weight - (spec.water.unit_weight if spec.water and submerged else 0), 0)
-                    width = (
-                        _needed_width(soil.strength, weight, abs(sides[1] - sides[0]), min(sides))
-                        if soil.strength
-                        else 0
-                    )
-                    if 0 < width < 10 * most:
+            most = min(min(b, spans.max()) - max(a, spans.min()) for (a, b), _ in loads if x in (a, b)) / 2
+            for k in np.flatnonzero((normals[:, 1] > LEVEL) & (spans[:, 0] <= x) & (x <= spans[:, 1])):
+                y = mesh.nodes[mesh.facets[facets[k], 2], 1]
+                under = mesh.centres[behind[k], 1] < phase.after.table_at(np.array(x))
+                buoyancy = spec.water.unit_weight if spec.water and under else 0
+                for soil in (
+                    soil for soil in spec.soils_of(mesh.region_names[mesh.region[behind[k]]]) if soil.strength
+                ):
+                    if (
+                        0
+                        < (width := _needed_width(soil, y, buoyancy, abs(sides[1] - sides[0]), min(sides)))
+                        < 10 * most
+                    ):
                         widths[x] = max(widths.get(x, 0), min(width, most))
     return widths

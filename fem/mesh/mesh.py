@@ -97,12 +97,13 @@ class Mesh:
             self, elements=self.elements[origins], region=region, facet_elements=beside, first_there=first[origins]
         )
 
-    def crossed_by(self, x: float) -> tuple[Array, Array]:
+    def crossed_by(self, x: float, towards: float | None = None) -> tuple[Array, Array]:
         """The bottom and top of the vertical line at x in each element, or NaN."""
         corners = self.nodes[self.corners]
         crossings = corners[..., 1]
-        if self.dimension == 2:  # a hair off any edge that runs along the line, towards the middle
-            x += 1e-7 * self.extent * (1 if x < (corners[..., 0].min() + corners[..., 0].max()) / 2 else -1)
+        if self.dimension == 2:  # a hair off any edge that runs along the line, by default towards the middle
+            towards = (corners[..., 0].min() + corners[..., 0].max()) / 2 if towards is None else towards
+            x += 1e-7 * self.extent * (1 if x < towards else -1)
             (xa, ya), (xb, yb) = corners.transpose(2, 0, 1), np.roll(corners, 1, axis=1).transpose(2, 0, 1)
             crossings = ya + (x - xa) * (yb - ya) / np.where((xa < x) != (xb < x), xb - xa, np.nan)
         return np.fmin.reduce(crossings, axis=1), np.fmax.reduce(crossings, axis=1)

@@ -19,9 +19,9 @@ PROFILE_COLUMNS = (
 class Vertical:
     """The stretches of the line at x that lie in each element, from the top down, up to the height `top`."""
 
-    def __init__(self, site: Site, x: float, top: float = np.inf) -> None:
+    def __init__(self, site: Site, x: float, top: float = np.inf, towards: float | None = None) -> None:
         self.site, self.x = site, 0.0 if site.spec.is_column else x
-        low, high = site.mesh.crossed_by(x)
+        low, high = site.mesh.crossed_by(x, towards)
         high = np.minimum(high, top)
         inside = np.flatnonzero(high - low > 1e-6 * site.mesh.height)
         self.elements = inside[np.argsort(-high[inside])]

@@ -13,17 +13,14 @@ _SLACK = 1e-3  # of an element: a point typed onto a slope may miss it by a roun
 
 
 def locate(site: Site, point: Array | tuple[float, float]) -> tuple[int, Array] | None:
-    """The element that holds a point, and the point's coordinates in it. Of several, the first placed, then lowest."""
+    """The element that holds a point, and its coordinates there. Of several: the last to go, first placed, lowest."""
     shares = site.mesh.area_coordinates(point)
     depth = shares.min(axis=1)
     if depth.max() < -_SLACK:
         return None
     inside = np.flatnonzero(depth >= min(depth.max(), 0) - 1e-7)
-    replaced = len(np.unique(site.origins[inside])) < len(inside)  # then it belongs to the soil that stays
     element = inside[
-        np.lexsort((site.mesh.centres[inside, 1], site.schedule.born[inside], -site.schedule.gone[inside] * replaced))[
-            0
-        ]
+        np.lexsort((site.mesh.centres[inside, 1], site.schedule.born[inside], -site.schedule.gone[inside]))[0]
     ]
     return int(element), shares[element]
 

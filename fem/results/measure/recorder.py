@@ -54,7 +54,7 @@ class Recorder(Resumable):
         self.probes = named_probes(self.site)
         self._gauges = Gauges(self.probes, ground)
         points = list(output_points(self.site).values())
-        self.split = Split(self.ground, points)
+        self.split = Split(self.ground, points, self.probes.elements)
         self._boreholes = {}
         for name, x in (self.site.spec.output.boreholes or {f"at x = {points[0][0]:g} m": points[0][0]}).items():
             if len((line := Vertical(self.site, x)).elements):

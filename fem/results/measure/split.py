@@ -6,7 +6,7 @@ from fem.results.measure.boreholes import Vertical
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
 from fem.solver.saving import Resumable
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 
 PARTS = ("consolidation", "creep", "wetting")  # and the rest is immediate
 DEFINITION = (
@@ -29,9 +29,11 @@ class Split(Resumable):
 
     kept = ("totals", "strains")
 
-    def __init__(self, ground: Ground, points: list[tuple[float, float]]) -> None:
+    def __init__(self, ground: Ground, points: list[tuple[float, float]], elements: Indices) -> None:
+        """A line that runs down an edge is taken on the side of its point's element."""
         self.ground = ground
-        lines = [Vertical(ground.site, x, y) for x, y in points]
+        sides = ground.site.mesh.centres[elements, 0]
+        lines = [Vertical(ground.site, x, y, side) for (x, y), side in zip(points, sides, strict=True)]
         self._lines = [(line.probes([0.5])[0], line.high - line.low) for line in lines]
         self.totals = np.zeros((len(points), len(PARTS)))
         self.strains = _strains(ground)  # when it last looked

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem.mesh.boundaries import SIDES, named_facets
 from fem.mesh.formats.contents import MeshFile
-from fem.mesh.mesh import Cells, edge_keys, quadratic
+from fem.mesh.mesh import Cells, coordinates, edge_keys, quadratic
 from fem.model.schema import Spec
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array, Indices, Mask
@@ -63,7 +63,7 @@ def cell_regions(spec: Spec, source: MeshFile, groups: dict[str, Mask], centres:
         region[inside] = number
     if (region < 0).any():
         x, y = centres[region.argmin()]
-        cause = f"{(region < 0).sum()} cells, one near ({x:.6g}, {y:.6g}), are in no region of the model. {listing()}"
+        cause = f"{(region < 0).sum()} cells, one near {coordinates(x, y)}, are in no region of the model. {listing()}"
         raise InputError(f"{spec.mesh.file}: {cause}", ("mesh", "file"))
     return region
 

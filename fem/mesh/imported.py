@@ -7,7 +7,7 @@ import numpy as np
 from fem.mesh.formats import read_mesh_file
 from fem.mesh.formats.contents import MeshFile
 from fem.mesh.groups import cell_regions, edge_groups, with_boundaries
-from fem.mesh.mesh import TRIANGLE_EDGES, Cells, edge_keys, signed_areas
+from fem.mesh.mesh import TRIANGLE_EDGES, Cells, coordinates, edge_keys, signed_areas
 from fem.model.schema import Spec
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices, Mask
@@ -133,9 +133,9 @@ def imported(spec: Spec) -> Cells:
     flat = np.flatnonzero(np.abs(areas) <= 1e-9 * np.ptp(points[triangles], axis=1).max(axis=1) ** 2)
     for cause, bad in (("has no area", flat), ("overlaps its neighbour", first[counts > 1] // 3)):
         for x, y in points[triangles[bad[:1]]].mean(axis=1):
-            raise _error(spec, f"the cell near ({x:.6g}, {y:.6g}) {cause}.")
+            raise _error(spec, f"the cell near {coordinates(x, y)} {cause}.")
     for x, y in _buried(points, edges)[:1]:
-        cause = f"near ({x:.6g}, {y:.6g}) two parts of the mesh overlap, or meet without sharing their nodes."
+        cause = f"near {coordinates(x, y)} two parts of the mesh overlap, or meet without sharing their nodes."
         raise _error(spec, f"{cause} They cannot be tied: mesh them as one, or with matching nodes.")
 
     kept, numbers = np.unique(triangles, return_inverse=True)

@@ -119,6 +119,12 @@ class Mesh:
         return shares / shares.sum(axis=1, keepdims=True)
 
 
+def coordinates(*values: float, digits: int = 6) -> str:
+    """For a message: to these significant digits, but far from the origin still to a tenth of a metre."""
+    texts = [f"{value:.{max(digits, len(f'{abs(value):.0f}') + 1)}g}" for value in values]
+    return f"({', '.join(texts)})" if len(texts) > 1 else f"y = {texts[0]}"
+
+
 def signed_areas(points: Array, triangles: Indices) -> Array:
     a, b = (points[triangles[:, k]] - points[triangles[:, 0]] for k in (1, 2))
     return (a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2

@@ -8,6 +8,7 @@ import shapely
 from shapely import Polygon
 
 from fem.mesh.cuts import Cut, may_overlap
+from fem.mesh.mesh import coordinates
 from fem.model.schema import Spec
 from materials.errors import InputError
 from materials.support.arrays import Array
@@ -19,7 +20,7 @@ def _polygon(corners: list[tuple[float, float]], name: str) -> Polygon:
     shape = shapely.remove_repeated_points(Polygon(corners), 0)
     if not shape.is_valid:
         place = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(shape))
-        near = f" at ({float(place[1]):g}, {float(place[2]):g})" if place else ""
+        near = f" at {coordinates(float(place[1]), float(place[2]))}" if place else ""
         raise InputError(f"its outline crosses itself{near}. List the corners in order round it.", ("regions", name))
     return shape
 
@@ -40,7 +41,7 @@ def check_overlaps(spec: Spec, shapes: dict[str, Polygon], tolerance: float) -> 
         shared = a.intersection(b)
         if shared.area > 0 and not may_overlap(spec, first, second) and not shared.buffer(-tolerance / 2).is_empty:
             x, y = shared.representative_point().coords[0]
-            cause = f"overlaps the region '{first}' by {shared.area:.3g} m2, around ({x:.6g}, {y:.6g})."
+            cause = f"overlaps the region '{first}' by {shared.area:.3g} m2, around {coordinates(x, y)}."
             raise InputError(cause, ("regions", second))
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem.mesh.boundaries import LEVEL, upright_faces
-from fem.mesh.mesh import Mesh
+from fem.mesh.mesh import Mesh, coordinates
 from materials.errors import InputError
 from materials.support.arrays import Indices, Mask
 
@@ -33,10 +33,10 @@ def check_gaps(mesh: Mesh, defaulted: Mask, drawn: bool) -> list[str]:
             other = mesh.region_names[mesh.region[mesh.facet_elements[floors[nearest], 0]]]
             gap, element = y - level[nearest], mesh.facet_elements[roof, 0]
             if gap < 1e-4 * mesh.extent or (drawn and other != mesh.region_names[mesh.region[element]]):
-                cause = f"at ({x:.6g}, {y:.6g}) a gap of {gap:.3g} m parts it from the region '{other}' below."
+                cause = f"at {coordinates(x, y)} a gap of {gap:.3g} m parts it from the region '{other}' below."
                 raise _unsupported(mesh, element, cause + " Make their outlines meet.")
             warnings.append(
-                f"An edge near ({x:.6g}, {y:.6g}) overhangs the region '{other}'. It faces downwards, so it is fixed, "
+                f"An edge near {coordinates(x, y)} overhangs the region '{other}'. It faces downwards, so it is fixed, "
                 "as if on rock. If it is the roof of an opening, give its mesh group as free under [boundaries]."
             )
     return warnings[:1]
@@ -52,7 +52,7 @@ def doubtful_sides(mesh: Mesh, kinds: Indices, defaulted: Mask) -> list[str]:
     near_side = np.minimum(x - mesh.nodes[:, 0].min(), mesh.nodes[:, 0].max() - x) < _ALMOST_UPRIGHT * mesh.height
     for k in np.flatnonzero(outside & near_side & (lean > LEVEL) & (lean < _ALMOST_UPRIGHT))[:1]:
         found.append(
-            f"The side near ({x[k]:.6g}, {y[k]:.6g}) is not quite upright, so it is {kinds[k]}, not on "
+            f"The side near {coordinates(x[k], y[k])} is not quite upright, so it is {kinds[k]}, not on "
             "rollers. Give its ends the same x."
         )
     for face in upright_faces(mesh, outside & (lean <= LEVEL) & (kinds != "roller")):
@@ -60,7 +60,7 @@ def doubtful_sides(mesh: Mesh, kinds: Indices, defaulted: Mask) -> list[str]:
             (kinds == "fixed") & (lean > LEVEL) & np.isin(mesh.facets, mesh.facets[k, :2]).any(axis=1)
             for k in face[[0, -1]]
         ]
-        place = f"The upright face of '{mesh.region_names[owner[face[-1]]]}' at x = {x[face[0]]:.6g}"
+        place = f"The upright face of '{mesh.region_names[owner[face[-1]]]}' at x = {x[face[0]]:.10g}"
         if kinds[face[0]] == "free" and touching[0].any():
             found.append(f"{place} is not the outermost, so it is free, not on rollers.")
         elif kinds[face[0]] == "fixed" and (owner[touching[1]] != owner[face[-1]]).any():

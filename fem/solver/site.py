@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem.mesh import boundaries, support
-from fem.mesh.mesh import Mesh
+from fem.mesh.mesh import Mesh, coordinates
 from fem.mesh.refill import with_refills
 from fem.model.cautions import cautions
 from fem.model.checks import within_limit
@@ -73,7 +73,7 @@ class Site:
 
     def place(self, x: float, y: float) -> str:
         """For a message."""
-        return f"y = {y:.6g}" if self.spec.is_column else f"({x:.6g}, {y:.6g})"
+        return coordinates(y) if self.spec.is_column else coordinates(x, y)
 
     def when(self, phase: Phase, load_factor: float) -> str:
         """For a message."""
@@ -92,7 +92,7 @@ class Site:
                 facets, _, normals = self.mesh.exposed(self.schedule.present(last[number]))
                 x = self.mesh.nodes[self.mesh.facets[facets[normals[:, 1] > boundaries.LEVEL], :2], 0]
                 under = ((x.max(axis=1) > left) & (x.min(axis=1) < right)).sum()
-                load = f"The load on x = {left:g} to {right:g} in the stage '{stage.name}'"
+                load = f"The load on x = {left:.10g} to {right:.10g} in the stage '{stage.name}'"
                 if under == 0:
                     found.append(f"{load} lands on no soil.")
                 elif under < min(3, len(x)) and not self.spec.mesh.automatic:
@@ -111,7 +111,9 @@ class Site:
             left, right = mesh.nodes[:, 0].min(), mesh.nodes[:, 0].max()
             for k, stage in enumerate(spec.stages):
                 if any(load.x and (load.x[1] <= left or load.x[0] >= right) for load in stage.load):
-                    raise InputError(f"lies outside the section, x = {left:g} to {right:g}.", ("stages", k, "load"))
+                    raise InputError(
+                        f"lies outside the section, x = {left:.10g} to {right:.10g}.", ("stages", k, "load")
+                    )
         before = np.zeros(len(mesh.elements), dtype=bool)
         for k in range(-1, len(phases)):
             present = self.schedule.present(k)

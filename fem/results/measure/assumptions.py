@@ -79,7 +79,9 @@ def assumptions(site: Site) -> list[str]:
     elif strong := [name for name in spec.regions if not all(soil.strength for soil in spec.soils_of(name))]:
         found.append(f"There is no `strength` in {_listed(strong)}, so that soil cannot fail or crack.")
     for x, width in sorted(site.edge_widths.items()):
-        found.append(f"The edge of the load at x = {x:g} m is spread over {width:.2g} m, or the soil would slip there.")
+        found.append(
+            f"The edge of the load at x = {x:.10g} m is spread over {width:.2g} m, or the soil would slip there."
+        )
     if spec.valley.left_out:
         found.append("The ground above the fill's level is left out from the start, so cutting it unloads nothing.")
     return [

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fem.mesh.mesh import coordinates
 from fem.solver.elements import quadratic_shapes
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
@@ -100,10 +101,10 @@ def named_probes(site: Site) -> Probes:
         if (place := locate(site, point)) is None:
             (left, bottom) = site.mesh.nodes.min(axis=0)
             (right, top) = site.mesh.nodes.max(axis=0)
-            spans = f"y = {bottom:g} to {top:g}" + ("" if site.spec.is_column else f" and x = {left:g} to {right:g}")
-            cause = (
-                f"({point[0]:g}, {point[1]:g}) is outside the soil, which spans {spans}. A point is [x, y], with y up."
+            spans = f"y = {bottom:g} to {top:g}" + (
+                "" if site.spec.is_column else f" and x = {left:.10g} to {right:.10g}"
             )
+            cause = f"{coordinates(point[0], point[1])} is outside the soil, which spans {spans}. A point is [x, y], with y up."
             raise InputError(cause, ("output", "points", name))
         found.append(place)
     return Probes(site, *map(np.array, zip(*found, strict=True)))

@@ -56,11 +56,11 @@ class Recorder(Resumable):
         points = list(output_points(self.site).values())
         self.split = Split(self.ground, points, self.probes.elements)
         self._boreholes = {}
-        for name, x in (self.site.spec.output.boreholes or {f"at x = {points[0][0]:g} m": points[0][0]}).items():
+        for name, x in (self.site.spec.output.boreholes or {f"at x = {points[0][0]:.10g} m": points[0][0]}).items():
             if len((line := Vertical(self.site, x)).elements):
                 self._boreholes[name] = line.probes([0, 0.5, 1])
             elif self.site.spec.output.boreholes:
-                raise InputError(f"there is no soil at x = {x:g}.", ("output", "boreholes", name))
+                raise InputError(f"there is no soil at x = {x:.10g}.", ("output", "boreholes", name))
         self.reference: Array = np.zeros_like(self.ground.datum)  # the movement when construction ended
         self.last = Moment(
             0.0, -1, 1.0, is_output=0 in self.site.spec.output.times and self.site.spec.stages[0].duration > 0

@@ -38,7 +38,7 @@ def start_figure(ground: Ground) -> Any:
     for (label, values), colour, dashes in zip(curves.items(), COLOURS, ("-", "--", ":"), strict=False):
         if np.nan_to_num(values[existing]).any():
             first.plot(values[existing], y[existing], dashes, color=colour, label=label)
-    first.set(title="At the start" + f", at x = {x:g} m" * (not site.spec.is_column), xlabel="kPa", ylabel="y (m)")
+    first.set(title="At the start" + f", at x = {x:.10g} m" * (not site.spec.is_column), xlabel="kPa", ylabel="y (m)")
     if first.lines:
         first.legend(fontsize=8)
     for axes, key in zip(others, keys, strict=True):

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fem.mesh.mesh import coordinates
 from fem.model.describe import describe, stage_table
 from fem.model.schema import Spec
 from fem.results.pictures.film import Film
@@ -71,7 +72,7 @@ def _safety_table(summary: dict[str, Any]) -> list[list[str]]:
             if found["factor"] >= HIGHEST
             else f"{found['factor']:.2f}{plus_minus(error and max(error, 0.01))}"
         )
-        rows.append([found["stage"], duration(found["time_d"]), factor, "({:.3g}, {:.3g})".format(*found["place_m"])])
+        rows.append([found["stage"], duration(found["time_d"]), factor, coordinates(*found["place_m"], digits=3)])
     return rows
 
 

@@ -7,6 +7,8 @@ from fem.model.soil import Soil
 
 _SOFTEST = 100  # kPa: peat is stiffer than this
 _STIFFEST = 2e8  # kPa: so is no rock
+_TIGHTEST = dict.fromkeys(("permeability", "horizontal_permeability"), (2e-7, "m"))  # a day
+_TIGHTEST |= dict.fromkeys(("cv", "ch"), (2e-5, "m2"))  # which is under 0.01 m2 a year
 
 
 def _soil_slips(soil: Soil) -> Iterator[str]:
@@ -21,9 +23,9 @@ def _soil_slips(soil: Soil) -> Iterator[str]:
                 yield f"{key} = {max(values):g} kPa, stiffer than steel. A bare number is in kPa, not Pa."
     if 0.8 < soil.unit_weight < 3 or soil.unit_weight > 40:
         yield f"a unit weight of {soil.unit_weight:g} kN/m3. Is that a density, or in N/m3?"
-    if soil.permeability and soil.permeability < 2e-7:
-        value = f"{soil.permeability:g}"
-        yield f'a permeability of {value} m/d, tighter than clay. Did you mean "{value} m/s"?'
+    for key, (least, unit) in _TIGHTEST.items():
+        if 0 < (value := min(soil.profiles[key].value) if key in soil.profiles else getattr(soil, key) or 0) < least:
+            yield f'a {key} of {value:g} {unit}/d, tighter than clay. Did you mean "{value:g} {unit}/s"?'
     if 0 < (angle := (soil.reported_strength or (0, 0))[1]) < 1.5:
         yield f"a friction angle of {angle:g} degrees. Is that in radians?"
 
@@ -34,7 +36,7 @@ def cautions(spec: Spec) -> list[str]:
         found += [f"Material '{name}' has {slip}" for slip in _soil_slips(soil)]
         if soil.permeable and not spec.water:
             found.append(
-                f"Material '{name}' has a permeability, but with no [water] table it drains freely. "
+                f"Material '{name}' has a {'cv' if soil.cv else 'permeability'}, but with no [water] table it drains freely. "
                 "Add one, and `saturated` if it lies above."
             )
     if (largest := max((abs(load.pressure) for load in spec.loads()), default=0)) > 1e4:

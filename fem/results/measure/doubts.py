@@ -4,15 +4,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fem.model.soil import Soil
 from fem.solver import water
 from fem.solver.drains import paths, within_drains
 from fem.solver.ground import Ground
 from fem.solver.site import Site
-from materials.support.arrays import Mask
+from fem.solver.zones import Zone
+from materials.support.arrays import Array, Indices, Mask
 
 _LARGE_SHARE = 0.3  # of a region
 _SLOW = 20.0  # days of consolidation
 _DEEP = 2.0  # m of cut, or of flooded ground
+_NOTICEABLE = 0.2  # of the soil that could consolidate, or of the compression
+_THIN = 1.0  # m of crust
+_STIFF = 5e4  # kPa: soil with a higher oedometer modulus is a base rather than a clay
 
 
 def _wet_after(site: Site, stage: int) -> tuple[Ground, Mask]:
@@ -40,52 +45,90 @@ def _rock_drains(ground: Ground) -> Iterator[str]:
             )
 
 
+def _thicknesses(site: Site, elements: Indices) -> Array:
+    """Each element's part in the mean thickness of them all."""
+    return site.mesh.sizes[elements] / (np.ptp(site.mesh.nodes[site.mesh.corners[elements], 0]) or 1)
+
+
+def _moduli(ground: Ground) -> Array:
+    """About each element's oedometer modulus under the works: that of first loading, if they take it so far."""
+    site, stress = ground.site, ground.initial_stress[..., ground.site.vertical]
+    load = max(max(phase.after.largest_load() for phase in site.schedule.phases), 0)
+    loaded = np.maximum(np.maximum(stress + load, ground.stress[..., 1]), 1)
+
+    def moduli(zone: Zone) -> Array:
+        kernel, level = ground.kernel(zone, 1), loaded[zone.elements].ravel()
+        if lines := ground.law_at_points(zone).two_lines(stress[zone.elements].ravel()):
+            return level / np.where(level > lines[2], lines[1], lines[0])
+        return kernel.modulus(kernel.at_rest(level))
+
+    return ground.by_point(moduli).mean(axis=1)
+
+
+def _materials(ground: Ground) -> Iterator[tuple[str, Soil, Indices]]:
+    """Each that is in use, and its elements."""
+    for number, (name, soil) in enumerate(ground.site.spec.materials.items()):
+        if len(elements := np.flatnonzero(ground.materials == number)):
+            yield name, soil, elements
+
+
 def _unused_permeability(ground: Ground) -> Iterator[str]:
-    site, mesh = ground.site, ground.site.mesh
-    if not site.spec.water:
+    """It drains at once itself, and shortens the path from the soil below."""
+    site, (x, y) = ground.site, ground.site.mesh.centres.T
+    above = y > site.schedule.highest_table(x, len(site.schedule.phases) - 1, 1)
+    permeable, always = ground.by_element(lambda soil: (soil.permeable, soil.saturated)).T
+    if not (site.spec.water and (above & permeable & ~always).any()):
         return
-    (x, y), vertical = mesh.centres.T, ground.stress[..., 1].mean(axis=1)
-    above = y > np.max([site.schedule.actions(k, 1).table_at(x) for k in range(-1, len(site.schedule.phases))], axis=0)
-    for name, part in site.regions.items():
-        soil, sizes = site.spec.soil_of(name), mesh.sizes[part]
-        if not soil.permeable or soil.saturated or sizes @ above[part] < _LARGE_SHARE * sizes.sum():
+    whole = _thicknesses(site, np.flatnonzero(permeable)).sum()
+    cv = np.fmax(ground.values("cv"), ground.values("permeability") * _moduli(ground) / site.water_weight)
+    for name, soil, elements in _materials(ground):
+        thickness = _thicknesses(site, elements)
+        if not soil.permeable or soil.saturated or (depth := thickness @ above[elements]) < _THIN:
             continue
-        kernel, stress = soil.behaviour.kernel(1), max(np.average(vertical[part], weights=sizes), 1)
-        cv = (
-            soil.cv
-            or (soil.permeability or 0) * kernel.modulus(kernel.at_rest(np.array([stress])))[0] / site.water_weight
-        )
-        depth = sizes @ above[part] / (np.ptp(mesh.nodes[mesh.corners[part], 0]) or 1)
-        if (depth / 2) ** 2 / cv > _SLOW and depth > _DEEP:
+        share, own = depth / thickness.sum(), np.average(cv[elements], weights=thickness * above[elements])
+        thick = depth > _DEEP and share > _LARGE_SHARE and (depth / 2) ** 2 / own > _SLOW
+        crust = not site.spec.drains and depth > _NOTICEABLE * whole and depth * (2 * whole - depth) / 4 / own > _SLOW
+        if thick or crust:
             yield (
-                f"{sizes @ above[part] / sizes.sum():.0%} of the region '{name}' lies above the water table, where "
-                "its permeability is unused and it drains at once, so it settles too early. If it is wet, give "
-                f"'{site.spec.regions[name].material}' saturated = true."
+                f"{share:.0%} of the material '{name}' lies above the water table, where its permeability is unused "
+                "and it drains at once, so it settles too early. If it is wet, give it saturated = true."
+            )
+
+
+def _tight_but_soft(ground: Ground) -> Iterator[str]:
+    site, (x, y) = ground.site, ground.site.mesh.centres.T
+    under = y < site.schedule.highest_table(x, len(site.schedule.phases) - 1, 1)
+    if not (under & ground.by_element(lambda soil: soil.tight)).any():
+        return
+    moduli = _moduli(ground)
+    compression = site.mesh.sizes / moduli
+    for name, soil, elements in _materials(ground):
+        soft = elements[under[elements] & (moduli[elements] < _STIFF)]
+        if soil.tight and compression[soft].sum() > _NOTICEABLE * compression.sum():
+            yield (
+                f"Material '{name}' is soft and lies under water, but with permeability = 0 it has no pore pressure "
+                "and compresses at once, so it settles far too early. That is for rock or a thin liner: give clay "
+                "its real `permeability`, however small."
             )
 
 
 def _flooded(ground: Ground) -> Iterator[str]:
-    site, mesh, spec = ground.site, ground.site.mesh, ground.site.spec
+    site, mesh, spec, schedule = ground.site, ground.site.mesh, ground.site.spec, ground.site.schedule
     if not any(stage.water_table for stage in spec.stages):
         return
-    (x, y), schedule = mesh.centres.T, site.schedule
-    first = np.select(
-        [schedule.born == k for k in np.unique(schedule.born)],
-        [schedule.actions(k, 1).table_at(x) for k in np.unique(schedule.born)],
-    )
-    later = (first < y) & (y < schedule.highest_table(x, len(schedule.phases) - 1, 1))
+    x, first, heights = mesh.centres[:, 0], np.zeros(len(mesh.elements)), mesh.nodes[mesh.corners, 1]
+    for phase in np.unique(schedule.born):
+        first[schedule.born == phase] = schedule.actions(phase, 1).table_at(x[schedule.born == phase])
+    highest = schedule.highest_table(x, len(schedule.phases) - 1, 1)
+    low, high = np.maximum(first, heights.min(axis=1)), np.minimum(highest, heights.max(axis=1))
     for name, part in site.regions.items():
-        soils, levels = spec.soils_of(name), mesh.nodes[mesh.corners[part][later[part]], 1]
-        dry = site.schedule.born[part.start] >= 0 or not soils[0].permeable  # existing soil that consolidates is wet
-        if (
-            len(soils) == 1
-            and levels.size
-            and np.ptp(levels) >= _DEEP
-            and dry
-            and not (soils[0].tight or soils[0].saturated or soils[0].is_rock)
-        ):
+        (soil, *others), wet = spec.soils_of(name), part.start + np.flatnonzero((high > low)[part])
+        dry = schedule.born[part.start] >= 0 or not soil.permeable  # existing soil that consolidates is wet
+        if others or not len(wet) or not dry or soil.tight or soil.saturated or soil.is_rock:
+            continue
+        if (rise := min(high[wet].max() - low[wet].min(), (highest - first)[wet].max())) >= _DEEP:
             yield (
-                f"The water table rises {np.ptp(levels):.3g} m into the region '{name}', which only floats and does "
+                f"The water table rises {rise:.3g} m into the region '{name}', which only floats and does "
                 f"not soften, so settlement is too small. Give '{spec.regions[name].material}' a `wetted` material."
             )
 
@@ -133,7 +176,8 @@ def _min_stress(ground: Ground, settlement: float) -> Iterator[str]:
 
 def doubts(ground: Ground, settlement: float = 0.0) -> list[str]:
     """Of the ground at any time. Those that need the largest `settlement` are left out without it."""
-    found = [*_rock_drains(ground), *_flooded(ground), *_unused_permeability(ground), *_buried_drains(ground)]
+    checks = _tight_but_soft, _rock_drains, _flooded, _unused_permeability, _buried_drains
+    found = [text for check in checks for text in check(ground)]
     if (depth := ground.site.spec.valley.left_out) > _DEEP:
         found.append(
             f"`cut` leaves out up to {depth:.3g} m of ground, and nothing is unloaded, so heave is missing and the cut "

@@ -51,7 +51,7 @@ class Result:
         if not found:
             raise InputError(f"there are no fields at {time} d. Add it to output.times, or choose from `times`.")
         if isinstance(self._fields, Written):
-            grid = pyvista.read(self._fields.series.folder / Series.name(found[-1]))
+            grid = pyvista.read(self._fields.series.path(found[-1]))
         else:
             snapshot = [snapshot for snapshot in self._fields if snapshot.time == times[found[-1]]][-1]
             grid = make_frame(self._findings.site, snapshot).to_pyvista()
@@ -66,9 +66,9 @@ class Result:
             written = Written(self._findings.site, folder.draft)
             if isinstance(self._fields, Written):
                 written.series.times, written.film = self.times, self._fields.film
-                for name in map(Series.name, range(len(self.times))):
-                    (folder.draft / name).parent.mkdir(exist_ok=True)
-                    shutil.copyfile(self._fields.series.folder / name, folder.draft / name)
+                for number in range(len(self.times)):
+                    (copy := folder.draft / Series.name(number)).parent.mkdir(exist_ok=True)
+                    shutil.copyfile(self._fields.series.path(number), copy)
             else:
                 for snapshot in self._fields:
                     written.add(snapshot)

@@ -1,10 +1,12 @@
 """A .pvd series of .vtu files."""
 
+import zlib
 from pathlib import Path
 
 from fem.results.files.folder import appearing_whole, write_atomically
 from fem.results.measure.fields import Frame
 from fem.solver.saving import Resumable, Saved
+from materials.errors import InputError
 
 
 class Series(Resumable):
@@ -13,7 +15,7 @@ class Series(Resumable):
     kept = ("times",)
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.times = folder, list[float]()
+        self.folder, self.times, self._checksums = folder, list[float](), list[int]()
 
     def restore(self, saved: Saved) -> None:
         """Raises OSError if a frame that was written has gone."""
@@ -33,7 +35,16 @@ class Series(Resumable):
         path.parent.mkdir(exist_ok=True)
         write_vtu(path, frame)
 
+    def path(self, number: int) -> Path:
+        """Of a frame of the finished series. Raises InputError if that is no longer the file that was written."""
+        path = self.folder / self.name(number)
+        if not path.is_file() or zlib.crc32(path.read_bytes()) != self._checksums[number]:
+            cause = "this result's fields are gone: the file was removed, or another run has written there since."
+            raise InputError(f"{cause} Run it again, into a folder of its own or with none.", place=str(path))
+        return path
+
     def finish(self) -> None:
+        self._checksums = [zlib.crc32((self.folder / self.name(k)).read_bytes()) for k in range(len(self.times))]
         entries = "".join(
             f'    <DataSet timestep="{time!r}" file="{self.name(k)}"/>\n' for k, time in enumerate(self.times)
         )

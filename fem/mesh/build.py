@@ -14,8 +14,11 @@ ROUGH = 1.8  # the roughness of a mesh that is going to be graded
 _DEFAULT_COLUMN_CELLS = 50
 
 
-def build_mesh(spec: Spec, roughness: float = 1.0) -> Mesh:
-    """The mesh as given, or else one of a usual size. `roughness` multiplies the size in a section that is drawn."""
+def build_mesh(spec: Spec, roughness: float = 1.0, *, either_way: bool = True) -> Mesh:
+    """The mesh as given, or else one of a usual size. `roughness` multiplies the size in a section that is drawn.
+
+    A grid is the same whichever way its section faces, unless `either_way` is off, as checkpoints of format 1 need.
+    """
     if spec.is_column:
         height = float(np.ptp([region.y or () for region in spec.regions.values()]))
         size = spec.mesh.size or height / _DEFAULT_COLUMN_CELLS
@@ -28,7 +31,7 @@ def build_mesh(spec: Spec, roughness: float = 1.0) -> Mesh:
     else:
         from fem.mesh.section import section
 
-        cells = section(spec, roughness)
+        cells = section(spec, roughness, either_way)
     cells = refined(spec, cells)
     if spec.mesh.file:
         cells = cut_along_lines(spec, cells)

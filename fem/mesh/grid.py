@@ -73,11 +73,15 @@ def column(spec: Spec, size: float) -> Cells:
     return Cells(np.column_stack([0 * y, y]), np.arange(len(y) - 1)[:, None] + [0, 1], region)
 
 
-def rectangles(x: Array, y: Array, region: Array) -> Cells:
-    """Two triangles for each grid cell whose region, in an array [column, row], is not -1."""
+def rectangles(x: Array, y: Array, region: Array, *, mirrored: bool = False) -> Cells:
+    """Two triangles for each grid cell whose region, in an array [column, row], is not -1.
+
+    Their diagonals rise to the right, or if `mirrored` to the left.
+    """
     points = np.stack(np.meshgrid(x, y, indexing="ij"), axis=-1).reshape(-1, 2)
     i, j = np.nonzero(region >= 0)
     first, across = i * len(y) + j, len(y)
-    triangles = (first[:, None, None] + np.array([[0, across, across + 1], [0, across + 1, 1]])).reshape(-1, 3)
+    halves = [[across, 0, 1], [across, 1, across + 1]] if mirrored else [[0, across, across + 1], [0, across + 1, 1]]
+    triangles = (first[:, None, None] + np.array(halves)).reshape(-1, 3)
     used, corners = np.unique(triangles, return_inverse=True)
     return Cells(points[used], corners.reshape(-1, 3), np.repeat(region[i, j], 2))

@@ -29,7 +29,7 @@ def is_grid(spec: Spec) -> bool:
     return all((np.diff(line, axis=0) == 0).any(axis=1).all() for line in lines)
 
 
-def section(spec: Spec, roughness: float) -> Cells:
+def section(spec: Spec, roughness: float, either_way: bool) -> Cells:
     shapes = outlines.polygons(spec)
     vertices = {name: shapely.get_coordinates(shape) for name, shape in shapes.items()}
     area = sum(shape.area for shape in shapes.values())
@@ -48,7 +48,9 @@ def section(spec: Spec, roughness: float) -> Cells:
         region = np.full(centres[0].shape, -1)
         for number, shape in enumerate(outlines.at_first(spec, shapes).values()):
             region[shapely.contains_xy(shape, *centres)] = number
-        return grid.rectangles(x, y, region)
+        marks = [*np.vstack(list(vertices.values()))[:, 0], *(at for load in spec.loads() for at in load.x or ())]
+        leaning = (np.unique(np.clip(marks, x[0], x[-1])) - (x[0] + x[-1]) / 2).sum()
+        return grid.rectangles(x, y, region, mirrored=either_way and leaning > tolerance)
     return _unstructured(spec, shapes, inner, size, tolerance)
 
 

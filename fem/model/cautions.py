@@ -23,8 +23,8 @@ def _soil_slips(soil: Soil) -> Iterator[str]:
                 yield f"{key} = {max(values):g} kPa, stiffer than steel. A bare number is in kPa, not Pa."
     if 0.8 < soil.unit_weight < 3 or soil.unit_weight > 40:
         yield f"a unit weight of {soil.unit_weight:g} kN/m3. Is that a density, or in N/m3?"
-    for key, (least, unit) in _TIGHTEST.items():
-        if 0 < (value := min(soil.profiles[key].value) if key in soil.profiles else getattr(soil, key) or 0) < least:
+    for key, (lowest, unit) in _TIGHTEST.items():
+        if 0 < (value := min(soil.profiles[key].value) if key in soil.profiles else getattr(soil, key) or 0) < lowest:
             yield f'a {key} of {value:g} {unit}/d, tighter than clay. Did you mean "{value:g} {unit}/s"?'
     if 0 < (angle := (soil.reported_strength or (0, 0))[1]) < 1.5:
         yield f"a friction angle of {angle:g} degrees. Is that in radians?"
@@ -36,8 +36,8 @@ def cautions(spec: Spec) -> list[str]:
         found += [f"Material '{name}' has {slip}" for slip in _soil_slips(soil)]
         if soil.permeable and not spec.water:
             found.append(
-                f"Material '{name}' has a {'cv' if soil.cv else 'permeability'}, but with no [water] table it drains freely. "
-                "Add one, and `saturated` if it lies above."
+                f"Material '{name}' has a {'cv' if soil.cv else 'permeability'}, but with no [water] table it drains "
+                "freely. Add one, and `saturated` if it lies above."
             )
     if (largest := max((abs(load.pressure) for load in spec.loads()), default=0)) > 1e4:
         found.append(

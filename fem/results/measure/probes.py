@@ -104,7 +104,7 @@ def named_probes(site: Site) -> Probes:
             spans = f"y = {bottom:g} to {top:g}" + (
                 "" if site.spec.is_column else f" and x = {left:.10g} to {right:.10g}"
             )
-            cause = f"{coordinates(point[0], point[1])} is outside the soil, which spans {spans}. A point is [x, y], with y up."
+            cause = f"{coordinates(*point)} is outside the soil, which spans {spans}. A point is [x, y], with y up."
             raise InputError(cause, ("output", "points", name))
         found.append(place)
     return Probes(site, *map(np.array, zip(*found, strict=True)))

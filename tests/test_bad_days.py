@@ -103,17 +103,26 @@ def test_a_checkpoint_of_format_1_resumes_and_a_damaged_or_later_one_is_refused(
     assert found[len(rows) :] == pytest.approx(fem.run(model).history["settlement_m"][len(rows) :], rel=1e-3)
 
 
-@pytest.mark.parametrize(
-    ("folder", "name", "safety"), [("section_1", "bank_1", 0), ("section_2", "bank_2", 1), ("wetted_2", "valley_2", 0)]
-)
-def test_a_stored_checkpoint_of_a_section_resumes(tmp_path, folder, name, safety):
+def resumed_and_whole(folder, name, out):
     stored, shares = ROOT / "tests" / "stored", []
-    draft, model = shutil.copytree(stored / folder, tmp_path / DRAFT), stored / f"{name}.toml"
+    draft, model = shutil.copytree(stored / folder, out / DRAFT), fem.load(stored / f"{name}.toml")
     (draft / "checkpoint.npz").rename(draft / ".checkpoint.npz")
-    resumed = fem.run(fem.load(model), tmp_path, resume=True, report=False, progress=lambda at, _: shares.append(at))
-    whole = fem.run(fem.load(model))
-    assert shares[0] > 0.4 and len(resumed.summary["safety"]) == safety
+    resumed = fem.run(model, out, resume=True, report=False, progress=lambda at, _: shares.append(at))
+    assert shares[0] > 0.4
+    return resumed, fem.run(model)
+
+
+@pytest.mark.parametrize(("folder", "name"), [("section_1", "bank_1"), ("wetted_2", "valley_2")])
+def test_a_stored_checkpoint_of_a_section_resumes(tmp_path, folder, name):
+    resumed, whole = resumed_and_whole(folder, name, tmp_path)
     assert resumed.history["settlement_m"] == pytest.approx(whole.history["settlement_m"], rel=3e-3, abs=1e-6)
+
+
+def test_a_stored_checkpoint_keeps_what_its_release_computed_and_goes_on_with_todays_law(tmp_path):
+    """That release made this clay too overconsolidated, and ended at 32.42 mm. Only the first stage is its own."""
+    resumed, whole = resumed_and_whole("section_2", "bank_2", tmp_path)
+    found, today = (result.history["settlement_m"][-1] for result in (resumed, whole))
+    assert len(resumed.summary["safety"]) == 1 and 0 < today - found < 0.25 * (today - 0.03242)
 
 
 @pytest.mark.parametrize("kill", [signal.SIGINT, signal.SIGKILL])

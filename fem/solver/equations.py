@@ -182,7 +182,7 @@ class Equations:
 
     def forget(self) -> None:
         """Drop what only saves time, so that what follows depends on the ground alone."""
-        self._assembled = None
+        self._assembled, self.start = None, self.start._replace(states=self._soil.load())
         for laws in filter(None, (self.laws, self._storing)):
             laws.forget()
         self.jacobian.forget()

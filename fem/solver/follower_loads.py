@@ -84,9 +84,7 @@ class TopUp:
             self._areas *= 2 * np.pi * x.mean(axis=1)
         self._heights, weights = site.node_dofs[self._corners, -1], site.elements.weights[self._elements]
         self._volumes, self._dofs = weights.sum(axis=1), site.node_dofs[mesh.elements[self._elements], -1].ravel()
-        unit_weights = (ground.unit_weights(phase.after, np.ones(ground.strain.shape[:2])) / (1 + ground.thickened))[
-            self._elements
-        ]
+        unit_weights = (ground.unit_weights(phase.after, 1.0) / (1 + ground.thickened))[self._elements]
         self._weights = weights @ site.elements.shapes * (unit_weights * self._areas / self._volumes)[:, None]
         self._short = ground.sunk[self._corners] - start[self._heights]
 

@@ -19,17 +19,16 @@ BLENDED = ("unit_weight", "saturated_unit_weight", *Strength.model_fields)  # th
 
 
 class Wetness(Resumable):
-    """At [element, point]: how far soil is on its way from the material that it had to the one that it has."""
+    """At [cause, element, point]: how far soil is on its way to the material that it has, by a `change` or by water."""
 
-    kept = ("share", "soaking", "flooded", "former", "gap", "softening", "strain")
+    kept = ("share", "gap", "softening", "offsets", "strain", "flooded")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.share = np.ones(shape[:2])  # the share wetted, which is 1 where no change is under way
-        self.soaking = np.zeros(shape[:2], dtype=bool)  # whether that follows the water
+        self.share = np.ones((2, *shape[:2]))  # the share wetted, which is 1 where no change is under way
+        self.gap, self.softening = np.zeros((2, *shape)), self.share.copy()  # of a `Change`, less the gap gained so far
+        self.offsets: dict[str, Array] = {}  # by how much the BLENDED keys were higher at a share of 0
+        self.strain = np.zeros((2, *shape[:2]))  # all the vertical strain that has been gained
         self.flooded = np.zeros(shape[0], dtype=bool)  # whether water has reached each element
-        self.former: dict[str, Array] = {}  # the BLENDED keys at a share of 0
-        self.gap, self.softening = np.zeros(shape), np.ones(shape[:2])  # of a `Change`, less the gap gained so far
-        self.strain = np.zeros(shape[:2])  # all the vertical strain that wetting has added
 
 
 class Ground(Resumable):
@@ -116,15 +115,15 @@ class Ground(Resumable):
         y = self.site.elements.positions[..., 1] if at_points else self.site.mesh.centres[:, 1]
         return values_of(self.zones, key, y, default)
 
-    def blended(self, key: str, share: Array | None = None) -> Array:
+    def blended(self, key: str, share: Array | float | None = None) -> Array:
         """A BLENDED key at [element, point], with the present share wetted or with this one."""
-        now, former = self.values(key, at_points=True), self.wetness.former.get(key)
+        now = self.values(key, at_points=True)
         if key in Strength.model_fields:
             now[~self.by_element(lambda soil: bool(soil.strength))] = np.nan
         left = 1 - (self.wetness.share if share is None else share)
-        return now if former is None else now + left * np.nan_to_num(former - now)
+        return now + (left * self.wetness.offsets[key]).sum(axis=0) if self.wetness.offsets else now
 
-    def unit_weights(self, actions: Actions, share: Array | None = None) -> Array:
+    def unit_weights(self, actions: Actions, share: Array | float | None = None) -> Array:
         """Of each element, with the water where these actions have it."""
         weights = self.blended("unit_weight", share)
         if any(soil.saturated_unit_weight for soil in self.site.spec.materials.values()):

@@ -96,7 +96,7 @@ def migrate(parts: dict[str, Saved], spec: Spec, plain: Mesh) -> None:
     old, done = progress["phase"], progress["load_factor"]
     (number, part, count), phase = places[old], phases[old]
     progress |= {"phase": number, "load_factor": (part + done) / count, "slope": progress["slope"] * count}
-    progress |= {name: progress[name] / count for name in ("step_size", "safe_step")}
+    progress |= {name: progress.get(name, 0) / count for name in ("step_size", "safe_step")}
     recorder["last"] = [recorder["last"][0], number, progress["load_factor"], *recorder["last"][3:]]
     for found in ground.get("safety", ()):
         found["phase"] = places[found["phase"]][0]
@@ -106,12 +106,12 @@ def migrate(parts: dict[str, Saved], spec: Spec, plain: Mesh) -> None:
     )
     changing, band = mesh.of_regions(list(phase.stage.change)), bands == old
     points, (x, y) = np.ones(changed.shape[:2]), mesh.centres.T
+    shares = np.where(changing, phase.of_stage(done), 1), ~band | (done == 1)
     ground["wetness"] = {
-        "share": points * np.where(changing, phase.of_stage(done), ~band | (done == 1))[:, None],
-        "soaking": (points * band[:, None]).astype(bool),
+        "share": points * np.array(shares)[..., None],
+        "gap": np.array([(1 - phase.of_stage(done)) * changed, (1 - done) * soaked]),
+        "strain": done % 1 * np.array([changed / phase.count, soaked])[..., mesh.dimension - 1],
         "flooded": (bands <= old) | (schedule.present(-1) & (y < schedule.initial.table_at(x))),
-        "gap": (1 - phase.of_stage(done)) * changed + (1 - done) * soaked,
-        "strain": done % 1 * (changed / phase.count + soaked)[..., mesh.dimension - 1],
     }
     seen = np.where((changing | band) & (done < 1), -1, ground["materials"])[:, None] * points
     recorder["split"]["strains"] = np.array([*recorder["split"]["strains"], 0 * points, seen])

@@ -169,7 +169,7 @@ class Recorder(Resumable):
             stress=ground.stress,
             creep=ground.read("creep_strain"),
             materials=ground.materials,
-            wetted=(ground.materials != site.materials) & (ground.wetness.share.mean(axis=1) >= 0.5),
+            wetted=(ground.materials != site.materials) & (ground.wetness.share.min(axis=0).mean(axis=1) >= 0.5),
             mechanism=next(
                 (
                     found["mechanism"]

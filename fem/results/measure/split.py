@@ -21,7 +21,9 @@ def _strains(ground: Ground) -> Array:
     """Vertical, volume and delayed strain; a rate law's hardening and its secondary part; wetting; and the material."""
     strain, of_laws = ground.strain, map(ground.read, ("creep_strain", "hardening", "secondary"))
     vertical, volume = strain[..., ground.site.vertical], strain[..., :3].sum(axis=-1)
-    return np.array([vertical, volume, *of_laws, ground.wetness.strain, ground.materials[:, None] + 0 * volume])
+    return np.array(
+        [vertical, volume, *of_laws, ground.wetness.strain.sum(axis=0), ground.materials[:, None] + 0 * volume]
+    )
 
 
 class Split(Resumable):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fem.model.phases import Phase
 from fem.solver import step_size, water
 from fem.solver.collapse import CollapseWatch
 from fem.solver.equations import Equations
@@ -18,7 +19,6 @@ from fem.solver.newton import Scales
 from fem.solver.progress import Moment, Progress
 from fem.solver.safety import overload
 from fem.solver.saving import Resumable, Saved
-from fem.solver.schedule import Phase
 from fem.solver.site import Site
 from fem.solver.stepper import Stepper
 from fem.solver.wetting import Wetting, begin_wetting

@@ -9,13 +9,13 @@ import numpy as np
 from fem.linear.band import BandMatrix
 from fem.linear.matrix import Matrix, norm
 from fem.linear.sparse import SparseMatrix
+from fem.model.phases import Phase
 from fem.solver import assembly, water
 from fem.solver.failures import NoEquilibrium
 from fem.solver.follower_loads import FollowerLoad
 from fem.solver.ground import Ground
 from fem.solver.large_strain import with_strain_measure
 from fem.solver.laws import Constitutive, Increment, Laws, States
-from fem.solver.schedule import Phase
 from fem.solver.site import Site
 from fem.solver.strain_limit import StrainLimit
 from materials.lab.element import voids

@@ -11,9 +11,9 @@ import numpy as np
 
 from fem.mesh.boundaries import LEVEL
 from fem.mesh.clipping import positive_fraction
+from fem.model.phases import Phase
 from fem.solver.ground import Ground
 from fem.solver.loads import weight_forces
-from fem.solver.schedule import Phase
 from materials.support.arrays import Array, Mask
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from fem.linear.matrix import NoSolution
+from fem.model.phases import Phase
 from fem.solver import water
 from fem.solver.equations import Equations
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from fem.solver.loads import hydrostatic, still_water, stress_forces, surface_forces, weight_forces
 from fem.solver.safety import factor_of_safety, within_strength
-from fem.solver.schedule import Phase
 from fem.solver.uplift import check_uplift
 from fem.solver.zones import Zone
 from materials.errors import AnalysisError, InputError

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem.mesh.boundaries import LEVEL
 from fem.mesh.clipping import positive_near
+from fem.model.phases import Actions
 from fem.solver.elements import quadratic_shapes
-from fem.solver.schedule import Actions
 from fem.solver.site import Site
 from materials.support.arrays import Array, Indices, Mask
 from materials.tensors import UNIT

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.linear.matrix import NoSolution, dot
+from fem.model.phases import Phase
 from fem.model.soil import Soil
 from fem.solver.equations import Equations, Trial
 from fem.solver.failures import NoEquilibrium
@@ -17,7 +18,6 @@ from fem.solver.laws import Increment
 from fem.solver.loads import stress_forces
 from fem.solver.newton import Newton, Scales
 from fem.solver.progress import Progress
-from fem.solver.schedule import Phase
 from fem.solver.site import Site
 from materials.errors import AnalysisError
 from materials.mohr_coulomb import Limits

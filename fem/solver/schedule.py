@@ -1,92 +1,16 @@
-"""Stages divided into phases, in each of which the same soil is present and every action changes linearly."""
+"""When each element is there."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fem.mesh.cuts import lift_levels
 from fem.mesh.mesh import Mesh
-from fem.model.schema import Load, Spec, Stage
+from fem.model.phases import Actions, Phase, phases_of
+from fem.model.schema import Spec
 from materials.support.arrays import Array, Indices, Mask
 
 NEVER = 2**30
-_WAIT = Stage.model_construct(name="", duration=0.0)
-
-
-@dataclass(frozen=True)
-class Actions:
-    """What acts on the soil at one moment, besides its weight."""
-
-    loads: tuple[tuple[Load, float], ...]  # each with its load factor
-    tables: tuple[tuple[list[tuple[float, float]], float], ...]  # the water table, as a blend of lines
-    heads: dict[str, float] = field(default_factory=dict)  # by region
-    vacuum: float = 0.0
-
-    def largest_load(self) -> float:
-        """The greatest surface pressure anywhere."""
-        edges = np.unique([x for load, _ in self.loads for x in load.x or ()])
-        x = np.append((edges[1:] + edges[:-1]) / 2, np.inf)
-        parts = [
-            factor * load.pressure * ((x > load.x[0]) & (x < load.x[1]) if load.x else x == x)
-            for load, factor in self.loads
-        ]
-        return float(np.max(sum(parts)))
-
-    def towards(self, other: "Actions", factor: float) -> "Actions":
-        """The actions at this load factor on the way to others."""
-        loads = [
-            (load, part * weight)
-            for actions, weight in ((self, 1 - factor), (other, factor))
-            for load, part in actions.loads
-        ]
-        tables = [
-            (line, part * weight)
-            for actions, weight in ((self, 1 - factor), (other, factor))
-            for line, part in actions.tables
-        ]
-        heads = {name: level + factor * (other.heads[name] - level) for name, level in self.heads.items()}
-        return Actions(tuple(loads), tuple(tables), heads, self.vacuum + factor * (other.vacuum - self.vacuum))
-
-    def table_at(self, x: Array) -> Array:
-        if not self.tables:
-            return np.full(np.shape(x), -np.inf)
-        return sum((factor * np.interp(x, *np.array(line).T) for line, factor in self.tables), np.zeros(np.shape(x)))
-
-
-@dataclass(frozen=True)
-class Phase:
-    stage: Stage
-    stage_number: int  # -1 for ground that is left alone
-    start: float
-    duration: float
-    end: float
-    before: Actions
-    after: Actions
-    number: int = 0  # within its stage
-    count: int = 1  # of its stage's phases
-
-    @staticmethod
-    def waiting(actions: Actions, duration: float) -> "Phase":
-        """Ground that is left alone from the start."""
-        return Phase(_WAIT, -1, 0.0, duration, duration, actions, actions)
-
-    @property
-    def ends_stage(self) -> bool:
-        return self.number + 1 == self.count
-
-    @property
-    def moves_water(self) -> bool:
-        return self.before.tables != self.after.tables or self.before.heads != self.after.heads
-
-    def time(self, load_factor: float) -> float:
-        return self.end if load_factor == 1 else self.start + load_factor * self.duration
-
-    def of_stage(self, load_factor: float) -> float:
-        """The load factor of the whole stage."""
-        return (self.number + load_factor) / self.count
-
-    def actions(self, load_factor: float) -> Actions:
-        return self.after if load_factor == 1 else self.before.towards(self.after, load_factor)
 
 
 @dataclass
@@ -122,28 +46,11 @@ class Schedule:
 
 
 def make_schedule(spec: Spec, mesh: Mesh) -> Schedule:
-    born, gone = np.full((2, len(mesh.elements)), [[-1], [NEVER]])
-    loads, water = tuple((load, 1.0) for load in spec.initial.load), spec.water
-    initial = actions = Actions(loads, ((water.table, 1.0),) if water else (), water.heads if water else {})
-    phases: list[Phase] = []
-    start = 0.0
-    for number, stage in enumerate(spec.stages):
-        first, count = actions, stage.lifts
+    phases, (born, gone) = phases_of(spec), np.full((2, len(mesh.elements)), [[-1], [NEVER]])
+    for first, stage in ((k, phase.stage) for k, phase in enumerate(phases) if phase.number == 0):
         if stage.place or stage.remove:
             inside = mesh.of_regions(stage.place or stage.remove)
-            levels = lift_levels(mesh.nodes[mesh.corners[inside], 1], count)
+            levels = lift_levels(mesh.nodes[mesh.corners[inside], 1], stage.lifts)
             lift = np.searchsorted(levels[1:-1], mesh.centres[inside, 1])
-            (born if stage.place else gone)[inside] = len(phases) + (lift if stage.place else count - 1 - lift)
-        for k in range(count):
-            factor, tables = (k + 1) / count, first.tables
-            if stage.water_table:
-                left = [(line, part * (1 - factor)) for line, part in tables if factor < 1]
-                tables = (*left, (stage.water_table, factor))
-            vacuum = first.vacuum if stage.vacuum is None else stage.vacuum
-            pumped = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), factor)
-            after = replace(pumped, loads=first.loads + tuple((load, factor) for load in stage.load), tables=tables)
-            times = start + stage.duration * k / count, stage.duration / count, start + stage.duration * factor
-            phases.append(Phase(stage, number, *times, actions, after, k, count))
-            actions = after
-        start += stage.duration
-    return Schedule(phases, born, gone, initial)
+            (born if stage.place else gone)[inside] = first + (lift if stage.place else stage.lifts - 1 - lift)
+    return Schedule(phases, born, gone, phases[0].before)

@@ -8,14 +8,15 @@ import numpy as np
 
 from fem.mesh import boundaries, support
 from fem.mesh.mesh import Mesh, coordinates
+from fem.mesh.patches import Patches
 from fem.mesh.refill import with_refills
 from fem.model.cautions import cautions
 from fem.model.checks import within_limit
+from fem.model.phases import Phase
 from fem.model.schema import Spec
 from fem.solver.elements import make_elements
 from fem.solver.load_edges import edge_widths
-from fem.solver.schedule import Phase, Schedule, make_schedule
-from fem.solver.strain_limit import Patches
+from fem.solver.schedule import Schedule, make_schedule
 from materials.errors import InputError
 from materials.support.arrays import Indices, Mask
 

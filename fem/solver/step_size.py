@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.mesh.mesh import Mesh
+from fem.model.phases import Phase
 from fem.solver.progress import Progress
-from fem.solver.schedule import Phase
 
 _WORTH_GROWING = 2.5
 _MOST_FORESEEN = 1.3

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from fem.model.phases import Actions
 from fem.solver.assembly import Seepage
 from fem.solver.drains import radial_flow
 from fem.solver.ground import Ground
 from fem.solver.loads import hydrostatic
-from fem.solver.schedule import Actions
 from fem.solver.site import Site
 from fem.solver.zones import Zone
 from materials.errors import InputError

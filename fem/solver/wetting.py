@@ -8,10 +8,10 @@ import functools
 
 import numpy as np
 
+from fem.model.phases import Phase
 from fem.solver.ground import BLENDED, Ground
 from fem.solver.laws import Increment, Laws, States
 from fem.solver.loads import submerged
-from fem.solver.schedule import Phase
 from fem.solver.zones import Zone
 from materials.carry_over import carry_over, family
 from materials.strength import limits_of

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from fem.mesh.mesh import TRIANGLE_EDGES
+from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
 from fem.solver.loads import still_water
-from fem.solver.schedule import Actions
 from fem.solver.site import Site
 from materials.support.arrays import Array, Indices, Mask
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fem.model.phases import Phase
 from fem.results.measure import split, strength
 from fem.results.measure.assumptions import assumptions
 from fem.results.measure.doubts import doubts
@@ -15,7 +16,6 @@ from fem.results.measure.warnings import run_warnings
 from fem.solver.analysis import Analysis
 from fem.solver.follower_loads import Buoyancy
 from fem.solver.loads import still_water, stress_forces, surface_forces, weight_forces
-from fem.solver.schedule import Phase
 from fem.version import version
 from materials.support.arrays import Array
 from materials.tensors import UNIT

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.mesh.cuts import permeable_regions
+from fem.model.phases import Phase
 from fem.model.soil import Soil
 from fem.results.measure.extremes import Watch
 from fem.solver.drains import within_drains
 from fem.solver.follower_loads import Buoyancy
 from fem.solver.loads import surface_forces
 from fem.solver.progress import Moment
-from fem.solver.schedule import Phase
 from materials.support.arrays import Array, Mask
 
 _LARGE_STRAIN = 0.2

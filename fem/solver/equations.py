@@ -164,9 +164,8 @@ class Equations:
         if self._storing and self._storage:
             with contextlib.suppress(NoEquilibrium):
                 wet, vertical = self._seepage.saturated, self._ground.site.vertical
-                tangent = self._storage.update(
-                    self._storage.load(), np.zeros(self._storing.shape), Increment(age, 0, 0)
-                )[2]
+                states, no_strain = self._storage.load(), np.zeros(self._storing.shape)
+                tangent = self._storage.update(states, no_strain, Increment(age, 0, 0))[2]
                 moduli = np.abs(tangent[:, :, vertical, vertical]).sum(axis=1) / tangent.shape[1]
                 self.lumping = np.zeros(len(wet))
                 self.lumping[wet] = self._lumped_fraction[wet] / np.maximum(moduli, 1e-9)

@@ -29,9 +29,8 @@ class Weight:
         @functools.lru_cache(2)
         def forces(load_factor: float) -> Array:
             actions = phase.actions(load_factor)
-            return weight_forces(
-                ground.site, present, ground.unit_weights(actions, share(load_factor) if share else None), actions
-            )
+            weights = ground.unit_weights(actions, share(load_factor) if share else None)
+            return weight_forces(ground.site, present, weights, actions)
 
         self._forces, self._steady = forces, not share and not phase.moves_water
 
@@ -48,9 +47,7 @@ class Buoyancy:
         self._before, self._after = ((actions.table_at(x) - y)[corners] for actions in (phase.before, phase.after))
         self._sunk, self._corner_dofs = ground.sunk[corners], site.node_dofs[corners, -1]
         self._water, self._volumes = site.water_weight, 1 + ground.thickened[present]
-        self._soaked_up = (ground.values("saturated_unit_weight") - ground.values("unit_weight"))[
-            present
-        ] * self._volumes
+        self._soaked_up = (ground.values("saturated_unit_weight") - ground.values("unit_weight"))[present]
         self._dofs = site.node_dofs[:, -1][mesh.elements[present]].ravel()
         self._nodal_volumes = site.elements.weights[present] @ site.elements.shapes
 
@@ -58,12 +55,11 @@ class Buoyancy:
         """The unit weight that each element has lost."""
         depths = (1 - load_factor) * self._before + load_factor * self._after
         drawn, now = positive_fraction(depths), positive_fraction(depths + self._sunk - x[self._corner_dofs])
-        return self._water * (self._volumes * now - drawn) - self._soaked_up * (now - drawn)
+        return self._water * (self._volumes * now - drawn) - self._soaked_up * self._volumes * (now - drawn)
 
     def force(self, x: Array, load_factor: float) -> Array:
-        return np.bincount(
-            self._dofs, (self.lost_weight(x, load_factor)[:, None] * self._nodal_volumes).ravel(), len(x)
-        )
+        uplift = self.lost_weight(x, load_factor)[:, None] * self._nodal_volumes
+        return np.bincount(self._dofs, uplift.ravel(), len(x))
 
 
 class TopUp:

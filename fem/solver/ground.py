@@ -86,9 +86,8 @@ class Ground(Resumable):
             except InputError as error:
                 raise error.under("materials", zone.material) from None
         points = self.strain.shape[1]
-        return self._kernels[key].of_points(
-            ((zone.elements - region.start)[:, None] * points + np.arange(points)).ravel()
-        )
+        rows = (zone.elements - region.start)[:, None] * points + np.arange(points)
+        return self._kernels[key].of_points(rows.ravel())
 
     def set_states(self, zone: Zone, states: Array) -> None:
         if (width := states.shape[-1]) > self.states.shape[-1]:
@@ -142,12 +141,7 @@ class Ground(Resumable):
         for zone in self.zones:
             kernel, behaviour, given = self.kernel(zone), zone.soil.behaviour, stress[zone.elements]
             usual = given if normal is None else normal[zone.elements]
-            if (
-                kernel.size == 1
-                and zone.soil.initial_K0 is not None
-                and behaviour.keeps_lateral_stress
-                and not behaviour.recoverable
-            ):
+            if kernel.size == 1 and zone.soil.initial_K0 is not None and behaviour.keeps_lateral_stress:
                 kernel = self.kernel(zone, 4)
                 usual = given = given * ([0, 1, 0, 0] + ratios[zone.elements, :, None] * [1, 0, 1, 0])
             self.set_states(zone, behaviour.in_situ(kernel, given, usual))

@@ -26,12 +26,8 @@ def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure:
     heights = site.mesh.nodes[site.mesh.corners, 1]
     positions = site.elements.positions
     top = heights[present].max()
-    vertical = (
-        actions.largest_load()
-        + hydrostatic(site, actions, np.array([0, top]))
-        - still_water(site, actions, positions)
-        - pressure
-    )
+    on_top = actions.largest_load() + hydrostatic(site, actions, np.array([0, top]))
+    vertical = on_top - still_water(site, actions, positions) - pressure
     for part in site.regions.values():
         if present[part.start]:
             vertical += weights[part.start] * (
@@ -42,12 +38,8 @@ def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure:
         stress = stress * ([0, 1, 0, 0] + ratios[..., None] * [1, 0, 1, 0])
     missed = (forces - stress_forces(site, stress))[: site.first_pressure]
     missed[site.fixed_dofs(present)] = 0
-    return (
-        stress
-        if np.abs(missed).max()
-        <= 1e-11 * np.abs(stress).max() * (site.elements.weights.max() / np.ptp(heights, axis=1).min())
-        else None
-    )
+    area = site.elements.weights.max() / np.ptp(heights, axis=1).min()
+    return stress if np.abs(missed).max() <= 1e-11 * np.abs(stress).max() * area else None
 
 
 def _elastic_stress(ground: Ground, equations: Equations, forces: Array, moduli: Array, K0: Array) -> Array:
@@ -121,9 +113,8 @@ def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Arra
     """With this excess pressure at the corners; and what that stress would be without `initial_K0`."""
     site, actions, wet = ground.site, ground.site.schedule.initial, water.saturated_elements(ground, -1, 1)
     pressure = corners[site.mesh.corners] @ site.elements.linear.T * wet[:, None]
-    forces = weight_forces(site, present, ground.unit_weights(actions), actions) + surface_forces(
-        site, present, actions
-    )
+    forces = weight_forces(site, present, ground.unit_weights(actions), actions)
+    forces += surface_forces(site, present, actions)
     if pressure.any():
         forces -= stress_forces(site, pressure[..., None] * np.array(UNIT)[: site.components])
     if not forces.any():

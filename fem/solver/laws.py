@@ -128,10 +128,8 @@ class Laws:
 
     def store(self, states: States) -> None:
         for group in self._groups:
-            width = group.kernel.width
-            self._ground.states[group.members, :, :width] = states["laws"][group.states].reshape(
-                -1, self.shape[1], width
-            )
+            own = states["laws"][group.states].reshape(len(group.members), self.shape[1], -1)
+            self._ground.states[group.members, :, : group.kernel.width] = own
 
     def forget(self) -> None:
         self._hints[:] = np.nan

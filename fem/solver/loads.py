@@ -61,9 +61,8 @@ def _push(site: Site, forces: Array, facets: Indices, shapes: Array, pushes: Arr
 def stress_forces(site: Site, stress: Array) -> Array:
     """The nodal forces that a stress at [element, point] holds."""
     strain = site.elements.strain
-    nodal = (stress * site.elements.weights[..., None]).reshape(len(strain), 1, -1) @ strain.reshape(
-        len(strain), -1, strain.shape[-1]
-    )
+    weighted = (stress * site.elements.weights[..., None]).reshape(len(strain), 1, -1)
+    nodal = weighted @ strain.reshape(len(strain), -1, strain.shape[-1])
     return np.bincount(site.dofs[:, : strain.shape[-1]].ravel(), nodal.ravel(), site.size)
 
 

@@ -69,15 +69,11 @@ class _StandIn:
     def weaken(self, strength_factor: float, hardening: float, *, davis: bool = True) -> None:
         """Leave it this share of its strength. Its flow is associated, so Davis's (1968) factor allows for less."""
         cohesion, friction, dilatancy, tension = self._strengths
-        friction, dilatancy = (
-            np.arctan(strength_factor * np.tan(friction)),
-            np.arctan(strength_factor * np.tan(dilatancy)),
-        )
+        friction, dilatancy = np.arctan(strength_factor * np.tan([friction, dilatancy]))
         less = np.cos(dilatancy) * np.cos(friction) / (1 - np.sin(dilatancy) * np.sin(friction)) if davis else 1
         angle = np.arctan(less * np.tan(friction))
-        self.equations.laws.limits = limits_of(
-            less * strength_factor * cohesion, angle, angle, strength_factor * tension, hardening
-        )
+        cohesion, tension = less * strength_factor * cohesion, strength_factor * tension
+        self.equations.laws.limits = limits_of(cohesion, angle, angle, tension, hardening)
 
     def balance(self, guess: Array) -> Trial:
         """Equilibrium with the forces that the real stresses held. Raises NoEquilibrium."""
@@ -97,9 +93,8 @@ class _StandIn:
         equations.linearise(trial, 0.0)
         self.weaken(1.0001 * strength_factor, hardening)
         stronger = equations.evaluate(trial.x, equations.start, _AT_ONCE)
-        slope = equations.solve((stronger.internal_force - trial.internal_force)[equations.free], 1e-3) / (
-            0.0001 * strength_factor
-        )
+        gain = (stronger.internal_force - trial.internal_force)[equations.free]
+        slope = equations.solve(gain, 1e-3) / (0.0001 * strength_factor)
         return dot(trial.x, trial.x) / dot(trial.x, slope)
 
 
@@ -123,11 +118,8 @@ def factor_of_safety(ground: Ground, present: Mask, highest: float = HIGHEST) ->
         model.weaken(strength_factor, hardening)
         try:
             trial = model.balance(x)
-            gap = (
-                model.reach(trial, strength_factor, hardening) / strength_factor
-                if model.slides(trial, hardening)
-                else 0.0
-            )
+            slides = model.slides(trial, hardening)
+            gap = model.reach(trial, strength_factor, hardening) / strength_factor if slides else 0.0
         except (NoEquilibrium, NoSolution):
             strength_factor, hardening = (strength_factor + solved) / 2, min(2 * hardening, 0.2)
             continue
@@ -136,10 +128,8 @@ def factor_of_safety(ground: Ground, present: Mask, highest: float = HIGHEST) ->
             slid, slid_at = x, strength_factor
             if gap < (_GAP_NEAR_1 if 0.95 < strength_factor < 1.03 else _GAP) or strength_factor > 1 / _LOWEST:
                 return _found(site, strength_factor * (1 + 0.9 * gap), x)
-            strength_factor, hardening = (
-                strength_factor * (1 + 0.65 * min(gap, 1)),
-                max(hardening * _SOFTENING, _LEAST_HARDENING),
-            )
+            strength_factor *= 1 + 0.65 * min(gap, 1)
+            hardening = max(hardening * _SOFTENING, _LEAST_HARDENING)
         elif slid is None and strength_factor > 1 / highest:
             strength_factor = max(0.75 * strength_factor, 1 / highest)
         elif hardening > 1e-3:  # which may be what held it

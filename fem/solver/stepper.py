@@ -45,9 +45,8 @@ class Stepper:
     def _increment(self, begin: float, end: float) -> Increment:
         """Between these load factors, counted from the start of the step."""
         load_factor, size = self.progress.load_factor, end - begin
-        return Increment(
-            size * self._duration, size, load_factor + end, size if self.loading else size / max(load_factor, 1e-3)
-        )
+        pace = size if self.loading else size / max(load_factor, 1e-3)
+        return Increment(size * self._duration, size, load_factor + end, pace)
 
     def attempt(self, size: float, tolerance_factor: float) -> Step:
         """Solve the two stages of a step of this size. Raises NoEquilibrium."""
@@ -73,9 +72,8 @@ class Stepper:
         """
         curvature = (1 - GAMMA) * self.progress.flow + GAMMA * step.end.flow - step.middle.flow
         defect = 2 / 3 * step.size * self._duration * curvature
-        defect[: self._first_pressure] = (
-            _TWO_PART_ERROR * (step.end.internal_force - step.whole.internal_force)[: self._first_pressure]
-        )
+        forces = slice(self._first_pressure)
+        defect[forces] = _TWO_PART_ERROR * (step.end.internal_force - step.whole.internal_force)[forces]
         try:
             return self.scales.errors(step.end.x, self.equations.solve(defect[self.equations.free], 0.5))[0]
         except NoSolution:
@@ -86,10 +84,8 @@ class Stepper:
         equations, progress, (size, middle, end, _) = self.equations, self.progress, step
         equations.accept(end)
         progress.steps += 1
-        progress.flow, progress.lumping = (
-            end.flow,
-            equations.lump(self._age + (progress.load_factor + size) * self._duration),
-        )
+        progress.flow = end.flow
+        progress.lumping = equations.lump(self._age + (progress.load_factor + size) * self._duration)
         if size:
             progress.slope = (end.x - middle.x) / ((1 - GAMMA) * size)
         if equations.consolidates:
@@ -130,13 +126,12 @@ class Stepper:
         if np.allclose(last, first, rtol=0, atol=1e-9):
             return
         newton, opened, size = Newton(equations, self.scales, progress, 0.0, 1.0), 0.0, 1.0
+        at_once = Increment(0.0, 0.0, progress.load_factor)
         while opened < 1:  # soil that is very soft at the face takes it in parts
             guess, reach = equations.start.x.copy(), min(opened + size, 1)
             guess[equations.drained] = (first + reach * (last - first))[equations.drained]
             try:
-                end = newton.solve(
-                    guess, equations.start, Increment(0.0, 0.0, progress.load_factor), self.forces(progress.load_factor)
-                )
+                end = newton.solve(guess, equations.start, at_once, self.forces(progress.load_factor))
             except NoEquilibrium:
                 if (size := size / 8) < 1e-7:
                     raise

@@ -80,16 +80,12 @@ def virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
     stress = ground.initial_stress[zone.elements]
     if lines := law.two_lines(vertical := stress[..., ground.site.vertical].ravel()):
         a, b, yielding = lines
-        compliance, fall = (
-            b / yielding * (yielding / np.maximum(vertical, law.min_stress)) ** (a / b),
-            1 / b + 0 * vertical,
-        )
+        compliance = b / yielding * (yielding / np.maximum(vertical, law.min_stress)) ** (a / b)
+        fall = 1 / b + 0 * vertical
     elif kernel.linear:
         compliance, fall = 1 / kernel.modulus(kernel.at_rest(stress)), 0 * vertical
     else:
-        cause = (
-            f"needs one line of first loading to refer to, and the `law` '{law.name}' has none. Give `permeability`."
-        )
+        cause = f"needs one line of first loading, and the `law` '{law.name}' has none. Give `permeability`."
         raise InputError(cause, ("materials", zone.material, "cv"))
     return np.exp(np.log(compliance).reshape(len(stress), -1).mean(axis=1)), fall.reshape(len(stress), -1).mean(axis=1)
 
@@ -111,9 +107,8 @@ def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
     across = upward * np.nan_to_num(ground.values("ch") / ground.values("cv"), nan=1.0)
     across = np.where(np.isnan(given := ground.values("horizontal_permeability")), across, given)
     decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
-    radial = (
-        radial_flow(ground, stage, present, drained_dofs(ground, present), across) if site.spec.drains else 0 * across
-    )
+    drained = drained_dofs(ground, present) if site.spec.drains else np.empty(0, dtype=int)
+    radial = radial_flow(ground, stage, present, drained, across)
     # At large strain, water flows over the present thickness, and drains tap the present volume.
     parts = across / weight, upward / weight, radial / weight, decay, power - large, power + large
     return Seepage(ground.saturated[present], *(part[present] for part in parts))

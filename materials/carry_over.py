@@ -22,6 +22,7 @@ from materials.tensors import UNIT, unit_moduli
 _LONG_AT_REST = 36525.0  # days: the age of the initial stress in ground that follows a chain law
 _AGES = 22  # at which specimens are read, evenly in log time
 _FINISHED = 1e-3  # of a specimen's creep: with less than this to come, creep shows no age
+_SLIGHT = 1e-3  # kPa, under which soil with no stress is compared
 _REPORTED = ("creep_strain", "peak_stress")  # parts of a state that only results read
 
 
@@ -107,7 +108,7 @@ class _Chain(Family):
     """Kelvin units. Each one's creep runs from 0, at rest under the initial stress, to 1 at rest under the present."""
 
     def level(self, stress: Array) -> Array:
-        return stress[:, 1] if self.kernel.size == 1 else _energy_norm(stress, self.K0)
+        return np.abs(stress[:, 1]) if self.kernel.size == 1 else _energy_norm(stress, self.K0)
 
     def start(self, states: Array, initial: Array) -> Array:
         return np.zeros(len(states))
@@ -205,7 +206,7 @@ def carry_over(old: Family, new: Family, states: Array, initial: Array, age: Arr
         if isinstance(old, _Chain):
             gap = new.strain(stress, after) - old.strain(stress, before)
             gap += _resting_gap(old, new, initial, ages, weights) if creeps and initial.any() else 0
-            softening = (np.abs(after) + 1e-12) / (np.abs(before) + 1e-12)
+            softening = (after + _SLIGHT / new.kernel.modulus(fresh)) / (before + _SLIGHT / old.kernel.modulus(states))
             apart = old.units(states) - old.units_after(old_creep, stress, initial)
             if apart.shape == units.shape:
                 units += apart

@@ -41,9 +41,9 @@ def _effective_stress(site: Site, phase: int) -> Array:
     actions = site.schedule.actions(phase, 1)
     y = site.mesh.centres[:, 1]
     thickness = site.elements.weights.sum(axis=1)
-    weights = (
-        np.array([site.spec.soil_of(name).unit_weight for name in site.regions])[site.mesh.region] * thickness * present
-    )
+    soils, wet = [site.spec.soil_of(name) for name in site.regions], y < actions.table_at(0 * y)
+    weights = np.array([(soil.unit_weight, soil.saturated_unit_weight or soil.unit_weight) for soil in soils])
+    weights = weights[site.mesh.region, wet.astype(int)] * thickness * present
     order = np.argsort(-y)
     total = np.empty(len(y))
     total[order] = np.cumsum(weights[order]) - weights[order] / 2

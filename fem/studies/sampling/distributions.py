@@ -25,6 +25,14 @@ SAMPLINGS = ("sobol", "lhs", "random")
 _NOT_PARAMETERS = ("test", "specimen", "sample", "no", "no.", "id", "name", "r2", "group", "编号", "试样", "")
 
 
+def _saturated_weight(soil: Soil, unit_weight: float | dict[str, list[float]]) -> dict[str, list[float]]:
+    """By level, for a soil with another unit weight, which takes up as much water as it did."""
+    y = np.unique([0, *(level for profile in soil.profiles.values() for level in profile.y)])
+    weights = np.interp(y, unit_weight["y"], unit_weight["value"]) if isinstance(unit_weight, dict) else unit_weight
+    water = soil.at("saturated_unit_weight", y) - soil.at("unit_weight", y)
+    return {"y": y.tolist(), "value": (weights + water).tolist()}
+
+
 @dataclass
 class _Block:
     """Jointly normal parameters of one material; or, where `logarithmic`, their logarithms."""
@@ -197,6 +205,8 @@ class Prior:
         for material, soil in soils.items():  # flow that is associated stays so
             if (was := self.spec.materials[material].strength) and was.dilatancy == was.friction_angle:
                 soil["strength"]["dilatancy"] = soil["strength"]["friction_angle"]
+            if "saturated_unit_weight" in soil and (material, "saturated_unit_weight") not in self.keys:
+                soil["saturated_unit_weight"] = _saturated_weight(self.spec.materials[material], soil["unit_weight"])
         return soils
 
     def is_physical(self, values: Array) -> bool:

@@ -22,6 +22,7 @@ from materials.tensors import UNIT, unit_moduli
 _LONG_AT_REST = 36525.0  # days: the age of the initial stress in ground that follows a chain law
 _AGES = 22  # at which specimens are read, evenly in log time
 _FINISHED = 1e-3  # of a specimen's creep: with less than this to come, creep shows no age
+_HIGHEST_K0 = 2.0  # of a specimen
 _SLIGHT = 1e-3  # kPa, under which soil with no stress is compared
 _REPORTED = ("creep_strain", "peak_stress")  # parts of a state that only results read
 
@@ -72,21 +73,33 @@ class Family:
             return stress[:, 1]
         return self.kernel.read(self.at_rest(stress), "equivalent_stress")
 
-    def start(self, states: Array, initial: Array) -> Array:
-        """The vertical stress from which the specimens are loaded."""
-        return self.level(initial)
+    def path(self, states: Array, initial: Array) -> tuple[Array, Array]:
+        """The vertical stress from which the specimens are loaded, and that to which."""
+        stress, given = self.part(states, "stress"), self.part(states, "initial_stress")
+        start = given[:, 0] if given.size else self.level(initial)
+        return start, np.where(
+            initial.any(axis=1), np.maximum(start + stress[:, 1] - initial[:, 1], 0), self.level(stress)
+        )
 
     def strain(self, stress: Array, oedometer_strain: Array) -> Array:
         """The strain along each stress of which its specimen shows this much."""
         stress = stress[:, 1:2] if self.kernel.size == 1 else stress
         return _unit_strain(stress, self.K0) * (oedometer_strain / (_energy_norm(stress, self.K0) + 1e-30))[:, None]
 
-    def specimens(self, start: Array, level: Array, ages: Array) -> tuple[Array, Array]:
-        """[point, age]: the strain of each specimen; and [point, age, part], its creep so far."""
-        targets = np.column_stack([start, np.outer(level, np.ones(len(ages)))])
-        kernel = self._confined.kernel
-        states, strains = drive(kernel, kernel.at_rest(start), np.append(0, ages), targets, BY_STRESS, 1e-4)
-        return strains[:, 1:, 0], self._confined.creep(states[:, 1:], np.zeros((len(start), 4)))
+    def specimens(self, start: Array, level: Array, ages: Array, initial: Array) -> tuple[Array, Array, Array]:
+        """At [point, age]: each specimen's strain, its creep so far in parts, and its equivalent stress.
+
+        Where the law keeps its lateral stress, that starts in the ratio of the `initial` tensors.
+        """
+        kernel, targets = self._confined.kernel, np.column_stack([start, np.outer(level, np.ones(len(ages)))])
+        first = kernel.at_rest(start)
+        if self.behaviour.keeps_lateral_stress and start.any():
+            ratio = np.clip(initial[:, [0, 2]].mean(axis=1) / (initial[:, 1] + 1e-9), self.K0, _HIGHEST_K0)
+            confined = np.column_stack([ratio * start, start, ratio * start, 0 * start])
+            first = self.behaviour.in_situ(self._whole, confined, confined)
+        states, strains = drive(kernel, first, np.append(0, ages), targets, BY_STRESS, 1e-4)
+        creep = self._confined.creep(states[:, 1:], 0 * initial)
+        return strains[:, 1:, 0], creep, kernel.read(states[:, 1:], "equivalent_stress")
 
     def creep(self, states: Array, initial: Array) -> Array:
         """[point, state of it, part]: a measure of creep that grows with age."""
@@ -96,9 +109,13 @@ class Family:
 class _Hardening(Family):
     """Creep and yielding that do not come back: the laws whose state has a `hardening`."""
 
-    def start(self, states: Array, initial: Array) -> Array:
-        given = self.part(states, "initial_stress")
-        return given[:, 0] if given.size else super().start(states, initial)
+    def off_line(self, start: Array, hardening: Array, level: Array, beyond: Array) -> Array:
+        """The more hardening that points need, whose stress is `beyond` times that of their specimens at this level."""
+        if not (lines := self.behaviour.at_points(self.kernel).two_lines(start)):
+            return 0 * start
+        a, b, yielding = lines
+        spare = np.maximum(hardening - (b - a) * np.log(np.maximum(level, 1e-9) / yielding), 0)
+        return np.maximum((b - a) * np.log(np.maximum(beyond, 1)) - spare, 0)
 
     def creep(self, states: Array, initial: Array) -> Array:
         return self.part(states, "hardening")
@@ -110,8 +127,8 @@ class _Chain(Family):
     def level(self, stress: Array) -> Array:
         return np.abs(stress[:, 1]) if self.kernel.size == 1 else _energy_norm(stress, self.K0)
 
-    def start(self, states: Array, initial: Array) -> Array:
-        return np.zeros(len(states))
+    def path(self, states: Array, initial: Array) -> tuple[Array, Array]:
+        return np.zeros(len(states)), self.level(self.part(states, "stress"))
 
     def units(self, states: Array) -> Array:
         """[..., unit, component]"""
@@ -177,7 +194,7 @@ def _resting_gap(old: _Chain, new: _Chain, initial: Array, ages: Array, weights:
     both = np.append(ages, rest := old.behaviour.tested_time if endless else _LONG_AT_REST)
     order, gaps = np.argsort(both), []
     for chain in (old, new):
-        strain = chain.specimens(np.zeros(len(initial)), chain.level(initial), both[order])[0]
+        strain = chain.specimens(np.zeros(len(initial)), chain.level(initial), both[order], initial)[0]
         long = strain[:, np.searchsorted(both[order], rest)]
         gaps.append(chain.strain(initial, long - (weights * strain[:, np.argsort(order)[:-1]]).sum(axis=1)))
     return gaps[1] - gaps[0]
@@ -188,14 +205,15 @@ def carry_over(old: Family, new: Family, states: Array, initial: Array, age: Arr
     stress, fresh = old.part(states, "stress"), _restated(old, new, states, initial)
     creeps = old.kernel.facts["creeps"] or new.kernel.facts["creeps"]
     ages = np.append(0, np.geomspace(1e-3, max(age.max(), 2e-3), _AGES)) if creeps else np.array([0, 1.0])
-    start, level = old.start(states, initial), old.level(stress)
-    before, old_creep = old.specimens(start, level, ages)
+    start, level = old.path(states, initial)
+    before, old_creep, old_level = old.specimens(start, level, ages, initial)
     chains = isinstance(old, _Chain) or isinstance(new, _Chain)
-    after, new_creep = new.specimens(start, new.level(stress) if chains else level, ages)
+    after, new_creep, new_level = new.specimens(start, new.level(stress) if chains else level, ages, initial)
     reached = old.creep(states[:, None], initial)[:, 0]
     weights = _matched(reached.mean(axis=-1), old_creep.mean(axis=-1), _among(ages, age))
-    before, after, old_creep, new_creep = (
-        np.einsum("pa,pa...->p...", weights, part) for part in (before, after, old_creep, new_creep)
+    before, after, old_creep, new_creep, old_level, new_level = (
+        np.einsum("pa,pa...->p...", weights, part)
+        for part in (before, after, old_creep, new_creep, old_level, new_level)
     )
     if large and old.behaviour.law.engineering != new.behaviour.law.engineering:
         before = -np.log1p(-before) if old.behaviour.law.engineering else -np.expm1(-before)
@@ -210,13 +228,20 @@ def carry_over(old: Family, new: Family, states: Array, initial: Array, age: Arr
             apart = old.units(states) - old.units_after(old_creep, stress, initial)
             if apart.shape == units.shape:
                 units += apart
-            elif not issubclass(old.behaviour.law, ShearChainLaw):  # the new chain cannot keep it, so it comes back
+            elif apart.shape[2] == units.shape[2] and units.size:  # each new unit takes its part, by its compliance
+                sizes = np.abs(new.units(new.at_rest(stress))).sum(axis=2, keepdims=True) + 1e-300
+                units += apart.sum(axis=1, keepdims=True) * sizes / sizes.sum(axis=1, keepdims=True)
+            elif not issubclass(old.behaviour.law, ShearChainLaw):  # the new chain has no creep, so it comes at once
                 gap -= _unit_strain(apart.sum(axis=1), old.K0)
         new.part(fresh, "kelvin_strain")[:] = units.reshape(len(units), -1)
     elif isinstance(new, _Hardening):
         # Soil that was once more heavily loaded is denser than its specimen, and collapses that much less.
-        denser = (reached - old_creep)[:, 0] * isinstance(old, _Hardening)
+        denser, beyond = np.zeros((2, len(states)))
+        if isinstance(old, _Hardening):
+            beyond = old.kernel.read(states, "equivalent_stress") / np.maximum(old_level, 1e-9)
+            denser = (reached - old_creep)[:, 0] - old.off_line(start, old_creep[:, 0], old_level, beyond)
         spared = np.clip(denser, 0, np.maximum(after - before, 0))
         gap -= old.strain(stress, spared)
-        new.part(fresh, "hardening")[:, 0] = new_creep[:, 0] + denser - spared
+        hardening = new_creep[:, 0] + new.off_line(start, new_creep[:, 0], new_level, beyond)
+        new.part(fresh, "hardening")[:, 0] = hardening + denser - spared
     return Change(fresh, gap * (stress[:, :3].sum(axis=1, keepdims=True) > 0), softening)

@@ -12,12 +12,13 @@ from materials.plugins import find_law
 from materials.presets import PRESETS
 from materials.support.units import quantity
 
-OPTIONS = ("law", "preset", "stress", "between_levels", "tested_stress", "tested_time", "source")
+OPTIONS = ("law", "preset", "stress", "between_levels", "tested_stress", "tested_time", "tested_e0", "source")
 _LEVELS = Parameter("kPa", above=0)
 _NUMERIC_OPTIONS = {
     "stress": _LEVELS,
     "tested_stress": Parameter("kPa", at_least=0),
     "tested_time": Parameter("d", above=0),
+    "tested_e0": Parameter("", above=0),
 }
 _MAX_LEVELS = 50
 

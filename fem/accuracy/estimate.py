@@ -9,6 +9,7 @@ import numpy as np
 from fem.accuracy.survey import GRADIENT_ALLOWANCE, Errors, Survey
 from fem.mesh.coarsen import coarsened
 from fem.mesh.split import halved
+from fem.model.schema import Criteria
 from fem.results.wording import duration, figure
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
@@ -76,7 +77,7 @@ class MeshError:
 
 def surveyed(site: Site, *, mapping: bool = False) -> Survey:
     """Analyse a site for these figures alone."""
-    analysis = Analysis(site)
+    analysis = Analysis(site.varied(criteria=Criteria(), plan=None))  # whose closer steps it does not need
     survey = Survey(analysis.ground, mapping=mapping)
     for moment in analysis.run():
         survey.observe(moment)

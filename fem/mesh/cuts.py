@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem.model.schema import Spec
+from fem.mesh.surfaces import drawn_surface
+from fem.model.schema import Drains, Soak, Spec
+from materials.errors import InputError
 from materials.support.arrays import Array
 
 
@@ -23,20 +25,40 @@ class Cut:
         return points[..., 1] - np.interp(points[..., 0], *self.line.T)
 
 
-def lift_levels(heights: Array, lifts: int) -> Array:
-    """The bottom of the first lift, then the top of each, for soil that spans these heights."""
-    return np.linspace(heights.min(), heights.max(), lifts + 1)
+def lift_levels(spec: Spec, number: int, vertices: dict[str, Array]) -> Array:
+    """The bottom of a stage's first lift, then the top of each, given the vertices of its regions."""
+    stage, spans = spec.stages[number], []
+    for name in stage.place or stage.remove:
+        low, high = vertices[name][:, 1].min(), vertices[name][:, 1].max()
+        built = [earlier.up_to for earlier in spec.stages[:number] if name in earlier.place]
+        stopped = max((np.inf if level is None else level for level in built), default=-np.inf)
+        spans.append((max(low, stopped), high) if stage.place else (low, min(high, stopped if built else high)))
+    low, high = (
+        min(span[0] for span in spans),
+        min(max(span[1] for span in spans), np.inf if stage.up_to is None else stage.up_to),
+    )
+    if high - low < 1e-6:
+        cause = (
+            f"leaves nothing to {'build' if stage.place else 'remove'}: it would go from y = {low:.10g} to {high:.10g}."
+        )
+        raise InputError(
+            cause, ("stages", number, "up_to" if stage.up_to is not None else "place" if stage.place else "remove")
+        )
+    return np.linspace(low, high, stage.lifts + 1)
 
 
 def permeable_regions(spec: Spec) -> list[str]:
     return [name for name in spec.regions if spec.water and any(soil.permeable for soil in spec.soils_of(name))]
 
 
+def softening_regions(spec: Spec) -> list[str]:
+    return [name for name in spec.regions if any(soil.wetted or soil.collapse for soil in spec.soils_of(name))]
+
+
 def water_sensitive_regions(spec: Spec) -> list[str]:
-    """Those whose material or weight is another below the table."""
-    return [
-        name for name in spec.regions if any(soil.wetted or soil.saturated_unit_weight for soil in spec.soils_of(name))
-    ]
+    """Those that soften, or weigh more, below the table."""
+    heavier = [name for name in spec.regions if any(soil.saturated_unit_weight for soil in spec.soils_of(name))]
+    return heavier + softening_regions(spec)
 
 
 def may_overlap(spec: Spec, first: str, second: str) -> bool:
@@ -44,7 +66,7 @@ def may_overlap(spec: Spec, first: str, second: str) -> bool:
 
 
 def in_order_of_placing(spec: Spec) -> list[str]:
-    stage = {name: k for k, stage in enumerate(spec.stages) for name in stage.place}
+    stage = {name: k for k, stage in reversed(list(enumerate(spec.stages))) for name in stage.place}
     return sorted(spec.regions, key=lambda name: stage.get(name, -1))
 
 
@@ -55,15 +77,24 @@ def cuts(spec: Spec, vertices: dict[str, Array]) -> list[Cut]:
     left = everything[:, 0].min() - margin
     right = everything[:, 0].max() + margin
     found = []
-    for stage in spec.stages:
-        for regions in filter(None, (stage.place, stage.remove)):
-            levels = lift_levels(np.vstack([vertices[name] for name in regions])[:, 1], stage.lifts)
-            found += [Cut(np.array([[left, y], [right, y]]), regions) for y in levels[1:-1]]
-    for drains in spec.drains.values():
-        low = everything[:, 1].min() - margin
-        high = everything[:, 1].max() + margin
-        lines = [[[left, y], [right, y]] for y in drains.y] + [[[x, low], [x, high]] for x in drains.x or ()]
-        found += [Cut(np.array(line), permeable_regions(spec)) for line in lines]
+    low, high = everything[:, 1].min() - margin, everything[:, 1].max() + margin
+
+    def sides(zone: Drains | Soak) -> list[Array]:
+        lines = [[[left, y], [right, y]] for y in zone.y or ()] + [[[x, low], [x, high]] for x in zone.x or ()]
+        return list(map(np.array, lines))
+
+    for number, stage in enumerate(spec.stages):
+        if regions := stage.place or stage.remove:
+            levels = lift_levels(spec, number, vertices)[1 : None if stage.up_to is not None else -1]
+            found += [Cut(np.array([[left, y], [right, y]]), regions) for y in levels]
+        for soak in stage.soak:
+            surface = drawn_surface(spec, number, left, right) if soak.depth else None
+            lines = sides(soak) + ([] if surface is None else [surface - [0, soak.depth]])
+            found += [
+                Cut(line, [name for name in softening_regions(spec) if name in (soak.region or [name])])
+                for line in lines
+            ]
+    found += [Cut(line, permeable_regions(spec)) for drains in spec.drains.values() for line in sides(drains)]
     for table in [spec.water.table, *filter(None, (stage.water_table for stage in spec.stages))] if spec.water else []:
         x, y = np.array(table).T
         along = np.concatenate([[left], x[(x > left) & (x < right) & (len(x) > 1)], [right]])

@@ -1,10 +1,12 @@
 """Checks that span several tables of a model."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from fem.model.schema import Spec
+from fem.model.series import STATE
 from fem.model.soil import SOIL_UNITS
 from materials.errors import InputError, suggest
 
@@ -71,14 +73,22 @@ def _check_stages(spec: Spec) -> None:
                 require_name(region, spec.regions, "region", ("stages", k, key))
                 if region not in (waiting if key == "place" else there):
                     cause = (
-                        "is placed twice. To refill it, draw a new region in its place"
+                        "is placed twice. To stop part way, give `up_to`. To refill it, draw a new region in its place"
                         if key == "place"
                         else "is not there when this stage starts"
                     )
                     raise InputError(f"the region '{region}' {cause}.", ("stages", k, key))
         for material in stage.change.values():
             require_name(material, spec.materials, "material", ("stages", k, "change"))
-        waiting -= set(stage.place)
+        for region in (name for soak in stage.soak for name in soak.region):
+            require_name(region, spec.regions, "region", ("stages", k, "soak"))
+        if spec.is_column and any(soak.x for soak in stage.soak):
+            raise InputError("a column has no x. Use plane-strain to soak one stretch.", ("stages", k, "soak"))
+        for region in (name for name in stage.change if name in waiting):
+            raise InputError(
+                f"the region '{region}' is only built `up_to` a level. Use `soak`.", ("stages", k, "change")
+            )
+        waiting -= set(stage.remove if stage.up_to is not None else stage.place + stage.remove)
         there = (there | set(stage.place)) - set(stage.remove)
         if stage.top_up and not there & {region for earlier in spec.stages for region in earlier.place}:
             raise InputError(
@@ -117,7 +127,8 @@ def _check_materials(spec: Spec) -> None:
                 raise InputError(
                     "contradicts `permeability` = 0, which lets no water in.", ("materials", name, "wetted")
                 )
-        for key in ("saturated", "wetted") if not spec.water else ():
+        soaks = any(stage.soak for stage in spec.stages)
+        for key in ("saturated", *["wetted"] * (not soaks)) if not spec.water else ():
             if getattr(soil, key):
                 raise InputError("needs [water], with a `table`, even if that is far below.", ("materials", name, key))
 
@@ -176,6 +187,26 @@ def _check_output(spec: Spec) -> None:
         raise InputError(cause, ("output", "times"))
 
 
+def _check_criteria(spec: Spec) -> None:
+    limits = spec.criteria.limits
+    if "safety" in limits and not any(stage.safety for stage in spec.stages):
+        raise InputError("needs a stage with safety = true, at whose end to judge it.", ("criteria", "safety"))
+    for name in limits.keys() - {"safety"} if spec.construction_time >= spec.duration else ():
+        cause = "no time follows construction, so nothing is still to come. Add a stage for the service life."
+        raise InputError(cause, ("criteria", name))
+    if spec.is_column and ("gradient" in limits or (spec.plan and spec.plan.gradient_limit)):
+        key = ("criteria", "gradient") if "gradient" in limits else ("plan", "gradient_limit")
+        raise InputError('a column settles evenly. Use geometry = "plane-strain".', key)
+    if any(load.name for load in spec.initial.load):
+        raise InputError("is there from the start, so it has no settlement of its own to name.", ("initial", "load"))
+    for k, stage in enumerate(spec.stages):
+        if any(
+            load.name and len({tuple(each.x or ()) for each in spec.loads() if each.name == load.name}) > 1
+            for load in stage.load
+        ):
+            raise InputError("two loads of one name have different x. Give each its own name.", ("stages", k, "load"))
+
+
 def _check_studies(spec: Spec) -> None:
     for name, table in spec.uncertainty.items():
         require_name(name, spec.materials, "material", ("uncertainty", name))
@@ -198,11 +229,17 @@ def _check_studies(spec: Spec) -> None:
 def varying(spec: Spec, material: str, name: str, key: Key) -> tuple[float | list[float], str]:
     """The value and unit of a material's parameter that is to vary."""
     soil = spec.materials[material]
-    units = {key: parameter.unit for key, parameter in soil.behaviour.parameters.items()} | SOIL_UNITS
-    values = {key: value for key, value in (soil.to_dict() | dict(soil.strength or {})).items() if key in units}
+    units = (
+        {key: parameter.unit for key, parameter in soil.behaviour.parameters.items()} | SOIL_UNITS | {"collapse": ""}
+    )
+    table, values = soil.to_dict() | dict(soil.strength or {}), dict[str, Any]()
+    values |= {key: value for key, value in table.items() if key in units}
     values |= {key: soil.law[key] for key, item in soil.behaviour.parameters.items() if item.default is not None}
-    values |= {} if "nu" in values else {"K0": soil.law["K0"]}
+    values |= {} if "nu" in soil.law.to_dict() else {"K0": soil.law["K0"]}
     values |= {key: profile.value for key, profile in soil.profiles.items()}
+    values |= {"collapse": soil.collapse.strain} if soil.collapse else {}
+    tested = (soil.series or [{}])[0].keys() & units.keys() - {*STATE, *values}
+    values |= {each: (soil.law.to_dict() | dict(soil))[each] for each in tested}  # at its own state
     if name not in values:
         raise InputError(f"the material '{material}' is given no '{name}' to vary. {suggest(name, values)}", key)
     return values[name], units[name]
@@ -219,6 +256,7 @@ def check(spec: Spec) -> None:
         _check_heads,
         _check_loads,
         _check_output,
+        _check_criteria,
         _check_studies,
     ):
         part(spec)

@@ -3,6 +3,7 @@
 from typing import Any
 
 from fem.model.schema import Load, Spec, Stage
+from fem.model.series import STATE
 from fem.model.soil import SOIL_UNITS, Soil
 
 Section = tuple[str, list[list[str]]]  # a title, then a header row and the rows under it
@@ -25,7 +26,10 @@ def _line(points: list[tuple[float, float]]) -> str:
 
 def _loads(loads: list[Load]) -> str:
     return ", ".join(
-        plain(load.pressure, "kPa") + (f" on x = {plain(load.x, 'm')}" if load.x else "") for load in loads
+        plain(load.pressure, "kPa")
+        + (f" on x = {plain(load.x, 'm')}" if load.x else "")
+        + f" ({load.name})" * bool(load.name)
+        for load in loads
     )
 
 
@@ -47,10 +51,16 @@ def _soil_rows(soil: Soil) -> list[list[str]]:
     rows += [[f"strength: {key}", plain(value, SOIL_UNITS[key])] for key, value in soil.strength or ()]
     for row in (row for row in rows if row[0].removeprefix("strength: ") in soil.profiles):
         profile = soil.profiles[row[0].removeprefix("strength: ")]
-        row[1] = f"{plain(profile.value, row[1].partition(' ')[2])} at y = {plain(profile.y, 'm')}"
+        row[1] = f"{plain(profile.value, row[1].partition(' ')[2])} at {profile.axis} = {plain(profile.knots, 'm')}"
     rows += [["saturated", "above the water table too"]] * soil.saturated + [["wetted", soil.wetted or ""]] * bool(
         soil.wetted
     )
+    if soil.collapse:
+        rows.append(["collapse", f"{plain(soil.collapse.strain)} at {plain(soil.collapse.stress, 'kPa')}"])
+    if soil.series:
+        ranges = [(key, [row[key] for row in soil.series]) for key in STATE if key in soil.series[0]]
+        tested = ", ".join(f"{key} {min(values):g} to {max(values):g}" for key, values in ranges)
+        rows.append(["series", f"{len(soil.series)} tested states: {tested}"])
     return rows + [["permeability", "none: drains freely"]] * (soil.permeability is None and not soil.cv)
 
 
@@ -60,6 +70,12 @@ def stage_actions(stage: Stage) -> str:
         for verb, names in (("place", stage.place), ("remove", stage.remove))
         if names
     ]
+    parts[:1] = [
+        f"{part}, up to y = {plain(stage.up_to, 'm')}" if stage.up_to is not None else part for part in parts[:1]
+    ]
+    for soak in stage.soak:
+        limits = [f"{key} = {plain(value, 'm')}" for key, value in soak if value and key != "region"]
+        parts.append(f"soak {', '.join(soak.region + limits) or 'all soil'}")
     parts += [f"load {_loads(stage.load)}"] if stage.load else []
     parts += [f"water table to {_line(stage.water_table)}"] if stage.water_table else []
     parts += [f"head in {region} to {plain(level, 'm')}" for region, level in stage.heads.items()]
@@ -114,6 +130,8 @@ def _settings(spec: Spec) -> list[list[str]]:
     rows += [["output times", plain(output.times, "d")]] if output.times else []
     rows += [[f"point {name}", plain(point, "m")] for name, point in output.points.items()]
     rows += [[f"borehole {name}", f"x = {plain(x, 'm')}"] for name, x in output.boreholes.items()]
+    units = {"settlement": "m", "rate": "m/d"}
+    rows += [[f"limit on {name}", plain(limit, units.get(name, ""))] for name, limit in spec.criteria.limits.items()]
     ends = spec.stages[spec.reference_stage].name if spec.reference_stage >= 0 else "the start"
     return [*rows, ["construction ends with", ends], ["tolerance", plain(spec.solver.tolerance)]]
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from materials.errors import InputError
 
-PATH_KEYS = ("file", "profile", "replicates", "fit")
+PATH_KEYS = ("file", "profile", "replicates", "fit", "series")
 
 # In "data\new.csv", TOML and Python take \n for a line break. No file's name has one.
 _SEPARATORS = str.maketrans({"\\": "/"} | {code: f"/{k}" for code, k in zip("\a\b\f\n\r\t\v", "abfnrtv", strict=True)})

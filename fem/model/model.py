@@ -14,6 +14,7 @@ from fem.model import checks, paths, source
 from fem.model.drawings.regions import with_drawing
 from fem.model.fields import explain
 from fem.model.schema import Spec
+from fem.model.soil import with_series_files
 from fem.model.valley import with_valley
 from materials.errors import InputError
 from materials.law import source_file
@@ -33,7 +34,7 @@ class Model:
             self._tables = copy.deepcopy(tables)
             try:
                 context = {"folder": self._folder}
-                expanded, survey = with_valley(with_drawing(self._tables, context), context)
+                expanded, survey = with_valley(with_drawing(with_series_files(self._tables, folder), context), context)
                 self._spec = Spec.model_validate(expanded, context=context)
                 self._spec._survey = survey
             except ValidationError as failure:

@@ -82,6 +82,10 @@ class Phase:
         """The load factor of the whole stage."""
         return (self.number + load_factor) / self.count
 
+    def water(self, load_factor: float) -> Actions:
+        """Actions whose water is as it is then."""
+        return self.actions(load_factor) if self.moves_water else self.after
+
     def actions(self, load_factor: float) -> Actions:
         return self.after if load_factor == 1 else self.before.towards(self.after, load_factor)
 

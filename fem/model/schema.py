@@ -9,13 +9,16 @@ from pydantic import Field, PrivateAttr, StrictBool, model_validator
 from fem.model.fields import (
     Count,
     FilePath,
+    Gradient,
     Length,
     Line,
     Listed,
     Names,
     Number,
     Point,
+    Positive,
     Pressure,
+    Rate,
     Ring,
     Size,
     Span,
@@ -112,6 +115,7 @@ class Drains(Table):
 class Load(Table):
     pressure: Pressure
     x: Span | None = None
+    name: Annotated[str, Field(min_length=1)] | None = None
 
     @classmethod
     def shorthand(cls, data: Any) -> Any:
@@ -122,6 +126,13 @@ class Initial(Table):
     load: Annotated[list[Load], Listed] = Field(default_factory=list)
 
 
+class Soak(Table):
+    region: Names = Field(default_factory=list)
+    x: Span | None = None
+    y: Span | None = None
+    depth: Size | None = None
+
+
 class Stage(Table):
     name: Annotated[str, Field(min_length=1)]
     duration: Time
@@ -129,6 +140,8 @@ class Stage(Table):
     place: Names = Field(default_factory=list)
     remove: Names = Field(default_factory=list)
     lifts: Count = 1
+    up_to: Length | None = None
+    soak: Annotated[list[Soak], Listed] = Field(default_factory=list)
     water_table: Line | None = None
     change: dict[str, str] = Field(default_factory=dict)
     safety: StrictBool = False
@@ -138,13 +151,16 @@ class Stage(Table):
 
     @property
     def is_work(self) -> bool:
-        """Whether it loads, builds or digs."""
-        return bool(self.load or self.place or self.remove or self.top_up or self.vacuum is not None)
+        """Whether it loads, builds or digs. A load with a name is what the ground is built for, and does not count."""
+        loads = any(load.name is None for load in self.load)
+        return bool(loads or self.place or self.remove or self.top_up or self.vacuum is not None)
 
     @model_validator(mode="after")
     def _lifts_need_soil(self) -> Self:
         if self.lifts > 1 and not (self.place or self.remove):
             raise InputError("needs `place` or `remove`, with the region.", ("lifts",))
+        if self.up_to is not None and not self.place:
+            raise InputError("needs `place`, with the region to build.", ("up_to",))
         if self.place and self.remove:
             raise InputError("cannot share a stage with `place`. Use two stages.", ("remove",))
         if self.top_up and self.remove:
@@ -158,6 +174,17 @@ class Output(Table):
     boreholes: dict[str, Length] = Field(default_factory=dict)
     after: str | None = None
     gauge_length: Size | None = None
+
+
+class Criteria(Table):
+    settlement: Size | None = None
+    gradient: Gradient | None = None
+    rate: Rate | None = None
+    safety: Positive | None = None
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {name: limit for name, limit in self if limit is not None}
 
 
 class SolverOptions(Table):
@@ -179,6 +206,7 @@ class ValleySurvey(NamedTuple):
 
     left_out: float = 0.0  # the greatest depth of ground that `cut` leaves out, with no unloading
     notes: tuple[str, ...] = ()  # on rows of its file that were not used
+    wholes: dict[str, Any] | None = None  # the shapely shape of each stratum or fill, before zones or a cut parted it
 
 
 class Spec(Table):
@@ -196,6 +224,7 @@ class Spec(Table):
     initial: Initial = Field(default_factory=Initial)
     stages: Annotated[list[Stage], Field(min_length=1)]
     output: Output = Field(default_factory=Output)
+    criteria: Criteria = Field(default_factory=Criteria)
     solver: SolverOptions = Field(default_factory=SolverOptions)
     start_date: datetime.datetime | None = None
     uncertainty: dict[str, Uncertainty] = Field(default_factory=dict)
@@ -247,6 +276,11 @@ class Spec(Table):
     def construction_time(self) -> float:
         """When construction ends."""
         return sum(stage.duration for stage in self.stages[: self.reference_stage + 1])
+
+    @property
+    def follows_surface(self) -> bool:
+        """Whether the surface's settlement is wanted at every time after construction, and not only at the end."""
+        return bool(self.criteria.limits or (self.plan and self.plan.rate_limit))
 
     def soil_of(self, region: str) -> Soil:
         """The soil that a region starts as."""

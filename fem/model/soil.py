@@ -1,13 +1,28 @@
 """A material's keys: a law, with what the ground adds to it."""
 
+import copy
 from functools import cached_property
+from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, StrictBool, ValidationError, model_validator
 
-from fem.model.fields import Angle, Number, Permeability, Positive, Pressure, Table, UnitWeight, explain, in_unit
-from fem.model.profiles import Profile, take_profiles
+from fem.model.fields import (
+    Angle,
+    Listed,
+    Number,
+    Permeability,
+    Positive,
+    Pressure,
+    Table,
+    UnitWeight,
+    explain,
+    in_unit,
+)
+from fem.model.file_paths import find_file
+from fem.model.profiles import AXES, Profile, corners, middle, sampled, take_profiles
+from fem.model.series import STATE, at_its_state, read_series
 from materials.behaviour import Behaviour
 from materials.errors import InputError, suggest
 from materials.kernel import Kernel
@@ -29,7 +44,10 @@ SOIL_UNITS = {
     "dilatancy": "degree",
     "tension": "kPa",
     "initial_K0": "",
+    "compaction": "",
+    "water_content": "",
 }
+_DERIVED = ("law", "profiles", "beyond_series")  # fields that are not keys as a user gives them
 
 
 class Strength(Table):
@@ -45,6 +63,28 @@ class Strength(Table):
         if self.dilatancy > self.friction_angle:
             raise InputError(f"cannot be above the friction angle of {self.friction_angle:g} degrees.", ("dilatancy",))
         return self
+
+
+class CollapseCurve(Table):
+    """The vertical strain that soaking adds: linear between these, from zero at no stress, and held beyond the last."""
+
+    stress: Annotated[list[Annotated[Pressure, Field(ge=0)]], Listed, Field(min_length=1, max_length=50)]
+    strain: Annotated[list[Annotated[Number, Field(ge=0)]], Listed]
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if len(self.strain) != len(self.stress):
+            raise InputError(f"has {len(self.strain)} values, but `stress` lists {len(self.stress)}.", ("strain",))
+        if (np.diff(self.stress) <= 0).any() or (self.stress[0] == 0 and self.strain[0]) or self.stress[-1] < 5:
+            raise InputError("must rise from each level to the next, in kPa, with no strain at 0.", ("stress",))
+        if (most := max(self.strain)) > 0.3:
+            raise InputError(
+                f'must be fractions, and no soil collapses by {most:g}. Did you mean "{most:g} %"?', ("strain",)
+            )
+        return self
+
+    def at(self, stress: Array) -> Array:
+        return np.asarray(np.interp(stress, [0, *self.stress], [0, *self.strain]))
 
 
 class Soil(Table):
@@ -65,6 +105,11 @@ class Soil(Table):
     friction_angle: Annotated[Angle, Field(ge=0, lt=90)] | None = None
     strength: Strength | None = None
     initial_K0: Annotated[Number, Field(ge=0, le=10)] | None = None
+    collapse: CollapseCurve | None = None
+    series: list[dict[str, Any]] | None = None
+    compaction: Number | None = None
+    water_content: Number | None = None
+    beyond_series: float = 0.0  # the share by which its curve passes outside those of its tested neighbours
     profiles: dict[str, Profile] = Field(default_factory=dict)  # made from keys given by level, which hold their middle
 
     def to_dict(self) -> dict[str, Any]:
@@ -72,43 +117,38 @@ class Soil(Table):
         own = {
             key: getattr(self, key)
             for key, field in type(self).model_fields.items()
-            if key not in ("law", "profiles") and getattr(self, key) != field.default
+            if key not in _DERIVED and getattr(self, key) != field.default
         }
-        table = self.law.to_dict() | own | ({"strength": dict(self.strength)} if self.strength else {})
+        table = copy.deepcopy(
+            self.law.to_dict() | {key: dict(it) if isinstance(it, Table) else it for key, it in own.items()}
+        )
         for key, profile in self.profiles.items():
-            (table["strength"] if key in table.get("strength", ()) else table)[key] = profile._asdict()
-        return table
+            (table["strength"] if key in table.get("strength", ()) else table)[key] = profile.to_dict()
+        return {key: value for key, value in table.items() if key in STATE or key not in (self.series or [{}])[0]}
 
-    def at(self, key: str, y: Array, default: float = np.nan) -> Array:
-        """One of its own keys, or its strength's, at these levels."""
+    def at(self, key: str, levels: Array, default: float = np.nan) -> Array:
+        """One of its own keys, or its strength's, at these [..., (y, depth)]."""
         if key in self.profiles:
-            return self.profiles[key].at(y)
+            return self.profiles[key].at(levels)
         if key == "saturated_unit_weight" and self.saturated_unit_weight is None:
-            return self.at("unit_weight", y)
+            return self.at("unit_weight", levels)
         value = (
             getattr(self.strength, key, None)
             if self.strength and key in Strength.model_fields
             else getattr(self, key, None)
         )
-        return np.full(np.shape(y), default if value is None else value, dtype=float)
+        return np.full(levels.shape[:-1], default if value is None else value, dtype=float)
 
     def kernel(self, size: int, levels: Array) -> Kernel:
-        """Its law's, for points at these levels. The law is resolved at up to 200, and blended between those."""
+        """Its law's, for points at these levels. The law is resolved on a grid of them, and blended between."""
         varying = [key for key in self.profiles if key in self.behaviour.parameters]
         derived = self._attracts and self.profiles.keys() & {"cohesion", "friction_angle"}
         if not (varying or derived):
             return self.behaviour.kernel(size)
-        from scipy.sparse import csr_array
-
-        knots = np.concatenate([self.profiles[key].y for key in (*varying, *(derived or ()))])
-        y = np.unique(np.append(np.linspace(levels.min(), levels.max(), min(len(levels) // 3, 200) + 2), knots))
-        places, points = np.interp(levels, y, np.arange(len(y))), np.arange(len(levels))
-        below = np.minimum(places.astype(int), len(y) - 2)
-        shares = csr_array(
-            (np.append(1 + below - places, places - below), (np.tile(points, 2), np.append(below, below + 1))),
-            (len(points), len(y)),
+        grid, shares = sampled([self.profiles[key] for key in (*varying, *(derived or ()))], levels)
+        values = {key: self.at(key, grid) for key in varying} | (
+            {"attraction": self._attraction(grid)} if derived else {}
         )
-        values = {key: self.at(key, y) for key in varying} | ({"attraction": self._attraction(y)} if derived else {})
         return self.behaviour.kernel_for_points(size, values, shares)
 
     @property
@@ -125,17 +165,16 @@ class Soil(Table):
         """Whether its law has an `attraction` that is to be taken from the strength."""
         return bool(self.strength) and "attraction" in behaviour(self.law).parameters.keys() - self.law.to_dict().keys()
 
-    def _attraction(self, y: Array) -> Array:
-        friction = np.tan(np.radians(self.at("friction_angle", y)))
-        return self.at("cohesion", y) / np.where(friction > 0, friction, np.inf)
+    def _attraction(self, levels: Array) -> Array:
+        friction = np.tan(np.radians(self.at("friction_angle", levels)))
+        return self.at("cohesion", levels) / np.where(friction > 0, friction, np.inf)
 
     @cached_property
     def behaviour(self) -> Behaviour:
         """Of its law, with the numbers that vary by level at their middle."""
         if not self._attracts:
             return behaviour(self.law)
-        middle = np.mean([level for profile in self.profiles.values() for level in profile.y] or [0])
-        return behaviour(self.law.replace(attraction=float(self._attraction(np.array(middle)))))
+        return behaviour(self.law.replace(attraction=float(self._attraction(middle(self.profiles.values())))))
 
     def __getstate__(self) -> dict[Any, Any]:
         state = super().__getstate__()
@@ -165,6 +204,8 @@ class Soil(Table):
                 raise InputError(
                     f"sets the permeability and how it falls, so `{key}` cannot be given too.{hint}", ("cv",)
                 )
+        if self.collapse and self.tight:
+            raise InputError("contradicts `permeability` = 0, which lets no water in.", ("collapse",))
         if self.ch and not self.cv:
             raise InputError("needs `cv` beside it. With `permeability`, give `horizontal_permeability`.", ("ch",))
         for key in ("horizontal_permeability", "Ck", "saturated"):
@@ -193,12 +234,22 @@ class Soil(Table):
     def shorthand(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        own = {key: value for key, value in data.items() if key in cls.model_fields and key not in ("law", "profiles")}
+        if data.get("series") is not None:
+            table, about = at_its_state(data, cls.model_validate)
+            return cls._with_law(table) | about
+        for key in (key for key in STATE if data.get(key) is not None):
+            raise InputError("chooses among tested states, so it needs a `series` of them.", (key,))
+        return cls._with_law(data)
+
+    @classmethod
+    def _with_law(cls, data: dict[str, Any]) -> dict[str, Any]:
+        """The same table with the law's keys gathered into a Material, and its profiles taken out."""
+        own = {key: value for key, value in data.items() if key in cls.model_fields and key not in _DERIVED}
         rest = with_preset({str(key): value for key, value in data.items() if key not in own})
         parameters = find_law(rest["law"]).parameters
         for key in rest:
             if key not in (*parameters, *OPTIONS):
-                known = [*parameters, *OPTIONS, *(key for key in cls.model_fields if key != "profiles")]
+                known = [*parameters, *OPTIONS, *(key for key in cls.model_fields if key not in _DERIVED)]
                 raise InputError(f"unknown key for the law '{rest['law']}'. {suggest(key, known)}", (key,))
         of_law = take_profiles(rest, {key: parameter.unit for key, parameter in parameters.items()})
         if of_law and "stress" in rest:
@@ -208,19 +259,35 @@ class Soil(Table):
         if not profiles:
             return own | {"law": Material(**rest)}
 
-        def at(level: float) -> dict[str, Any]:
+        def at(level: Array) -> dict[str, Any]:
             def filled(table: Any) -> dict[str, Any]:
                 return table | {key: float(profiles[key].at(level)) for key in table.keys() & profiles.keys()}
 
             return filled(own) | filled(rest) | ({"strength": filled(strength)} if strength else {})
 
-        levels = sorted({level for profile in profiles.values() for level in profile.y})
-        for level in levels:
+        for level in corners(profiles.values()):
             try:
-                if cls.model_validate(at(level)).tight and "permeability" in profiles:
+                if cls.model_validate(at(level) | dict.fromkeys(STATE)).tight and "permeability" in profiles:
                     raise InputError("must be above 0 where it varies by level.", ("permeability",))
             except ValidationError as failure:
                 error = explain(failure)
-                there = f"at y = {level:g}, " if profiles.keys() & set(error.key[-1:]) else ""
+                axis = profiles[str(error.key[-1])].axis if profiles.keys() & set(error.key[-1:]) else None
+                there = f"at {axis} = {level[AXES.index(axis)]:g}, " if axis else ""
                 raise InputError(there + error.cause, error.key) from None
-        return cls.shorthand(at((levels[0] + levels[-1]) / 2)) | {"profiles": profiles}
+        return cls._with_law(at(middle(profiles.values()))) | {"profiles": profiles}
+
+
+def with_series_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The tables of a model, with the states of each `series` that is a file written out."""
+    soils = dict(tables["materials"]) if isinstance(tables.get("materials"), dict) else {}
+    for name, soil in soils.items():
+        if isinstance(soil, dict) and isinstance(soil.get("series"), str | Path):
+            try:
+                units = {key: it.unit for key, it in find_law(with_preset(soil)["law"]).parameters.items()} | SOIL_UNITS
+                nested = {} if "cohesion" in soil else dict.fromkeys(Strength.model_fields, "strength")
+                soils[name] = soil | {
+                    "series": read_series(find_file(str(soil["series"]), folder, True), units, nested)
+                }
+            except InputError as error:
+                raise error if error.place else error.under("materials", name, *["series"] * (not error.key)) from None
+    return tables | {"materials": soils} if soils else tables

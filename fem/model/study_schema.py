@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from fem.model.fields import FilePath, Length, Number, Pair, Positive, Size, Table, Time
+from fem.model.fields import FilePath, Gradient, Length, Number, Pair, Positive, Rate, Size, Table, Time
 from materials.errors import InputError
 
 Distribution = Literal["normal", "lognormal"]
@@ -61,11 +61,13 @@ class Plan(Table):
     point: str | None = None
     after: str | None = None
     limit: Length | None = None
+    gradient_limit: Gradient | None = None
+    rate_limit: Rate | None = None
     safety: Positive | None = None
     probability: Annotated[Positive, Field(lt=1)] | None = None
 
     @model_validator(mode="after")
     def _has_an_aim(self) -> Self:
-        if self.limit is None and self.safety is None:
-            raise InputError("the key 'limit' is missing. Give that, or the least factor of `safety`, or both.")
+        if self.limit is None and not (self.gradient_limit or self.rate_limit or self.safety):
+            raise InputError("the key 'limit' is missing. Give any of that, gradient_limit, rate_limit and `safety`.")
         return self

@@ -41,6 +41,17 @@ def gradient(value: float, error: float | None = None) -> str:
     return f"{figure(100 * value, digits)}{plus_minus(error and 100 * error)} % (1 in {figure(1 / value, digits)})"
 
 
+def rate(metres_a_day: float) -> str:
+    return f"{figure(1000 * YEAR * metres_a_day, 3)} mm a year"
+
+
+def criterion(name: str, value: float) -> str:
+    """A figure of settlement, gradient, rate or safety, with its unit."""
+    return {"settlement": f"{millimetres(value, 3)} mm", "gradient": gradient(value), "rate": rate(value)}.get(
+        name, f"{value:.2f}"
+    )
+
+
 def duration(days: float) -> str:
     """In days, or from two years on in years."""
     return f"{days:,.6g} d" if days < 2 * YEAR else f"{figure(days / YEAR, 3)} years"

@@ -7,8 +7,9 @@ import numpy as np
 
 from fem.model.phases import Phase
 from fem.solver import step_size, water
-from fem.solver.collapse import CollapseWatch
+from fem.solver.collapsing import collapse_at_rest
 from fem.solver.equations import Equations
+from fem.solver.failure_watch import CollapseWatch
 from fem.solver.failures import ImpossibleStrain, StepFailure
 from fem.solver.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
 from fem.solver.ground import Ground
@@ -44,6 +45,7 @@ class Analysis(Resumable):
             self.restore(saved)
         else:
             start_at_rest(self.ground)
+            collapse_at_rest(self.ground)
 
     def copy(self, site: Site | None = None) -> "Analysis":
         """One that goes on from here and leaves this one as it is. A `varied` site changes its materials or stages."""
@@ -77,7 +79,9 @@ class Analysis(Resumable):
                     self._check_steps()
                     if step_size.passes_horizon(stop.load_factor, progress, longest):
                         stepper = self.renew(phase, present, min(progress.load_factor + longest, 1))
-                    progress.step_size = step_size.at_most(longest, progress)
+                    progress.step_size = min(
+                        step_size.at_most(longest, progress), step_size.to_follow(site.spec, phase, progress)
+                    )
                     stepper = stepper or self._stepper(phase, self._equations_for(phase, present))
                     before = stepper.equations.start.x
                     stepper.step_towards(stop.load_factor)
@@ -145,7 +149,7 @@ class Analysis(Resumable):
             self._equations = None  # free their memory first
             self._equations = Equations(ground, present, sealed=sealed)
         wetting = Wetting(self._equations.laws, ground, present, phase) if progress.wetting else None
-        weight = Weight(ground, present, phase, wetting.share if wetting else None)
+        weight = Weight(ground, present, phase, wetting.share if wetting and wetting.moves else None)
         buoyancy = Buoyancy(ground, present, phase) if self.site.spec.buoyancy else None
         self._top_up = TopUp(ground, present, phase, progress.phase_start) if phase.stage.top_up else None
         self._equations.enter(phase, wetting, [load for load in (weight, buoyancy, self._top_up) if load])

@@ -28,7 +28,7 @@ class Weight:
     def __init__(self, ground: Ground, present: Mask, phase: Phase, share: Callable[[float], Array] | None) -> None:
         @functools.lru_cache(2)
         def forces(load_factor: float) -> Array:
-            actions = phase.actions(load_factor)
+            actions = phase.water(load_factor)
             weights = ground.unit_weights(actions, share(load_factor) if share else None)
             return weight_forces(ground.site, present, weights, actions)
 

@@ -21,7 +21,7 @@ BLENDED = ("unit_weight", "saturated_unit_weight", *Strength.model_fields)  # th
 class Wetness(Resumable):
     """At [cause, element, point]: how far soil is on its way to the material that it has, by a `change` or by water."""
 
-    kept = ("share", "gap", "softening", "offsets", "strain", "flooded")
+    kept = ("share", "gap", "softening", "offsets", "strain", "flooded", "curve", "collapsed")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.share = np.ones((2, *shape[:2]))  # the share wetted, which is 1 where no change is under way
@@ -29,6 +29,13 @@ class Wetness(Resumable):
         self.offsets: dict[str, Array] = {}  # by how much the BLENDED keys were higher at a share of 0
         self.strain = np.zeros((2, *shape[:2]))  # all the vertical strain that has been gained
         self.flooded = np.zeros(shape[0], dtype=bool)  # whether water has reached each element
+        self.curve = np.full((2, shape[0]), -1)  # the material whose `collapse` each cause has set going
+        self.collapsed = np.zeros((2, *shape[:2]))  # its strain so far: as an oedometer's, and vertical
+
+    @property
+    def vertical_strain(self) -> Array:
+        """At [element, point]: all that wetting has added."""
+        return self.strain.sum(axis=0) + self.collapsed[1]
 
 
 class Ground(Resumable):
@@ -56,6 +63,7 @@ class Ground(Resumable):
         self._kernels: dict[tuple[str, str, int], Kernel] = {}
         self.wetness.flooded = site.schedule.present(-1) & (submerged(site, site.schedule.initial).mean(axis=1) > 0.5)
         self.become(np.where(self.wetness.flooded, site.wetted_materials[site.materials], site.materials))
+        self.wetness.curve[1] = np.where(self.wetness.flooded, site.collapse_curves(site.materials, self.materials), -1)
 
     def become(self, materials: Indices) -> None:
         """Give each element the material that has this place among the model's. Its states are left as they are."""
@@ -82,7 +90,7 @@ class Ground(Resumable):
         key, region = (zone.region, zone.material, size or self.site.components), self.site.regions[zone.region]
         if key not in self._kernels:
             try:
-                self._kernels[key] = zone.soil.kernel(key[2], self.site.elements.positions[region, :, 1].ravel())
+                self._kernels[key] = zone.soil.kernel(key[2], self.site.levels[region, :-1].reshape(-1, 2))
             except InputError as error:
                 raise error.under("materials", zone.material) from None
         points = self.strain.shape[1]
@@ -111,8 +119,7 @@ class Ground(Resumable):
 
     def values(self, key: str, default: float = np.nan, *, at_points: bool = False) -> Array:
         """A key of the materials, at each element's centre or at [element, point]."""
-        y = self.site.elements.positions[..., 1] if at_points else self.site.mesh.centres[:, 1]
-        return values_of(self.zones, key, y, default)
+        return values_of(self.zones, key, self.site.levels[:, slice(-1) if at_points else -1], default)
 
     def blended(self, key: str, share: Array | float | None = None) -> Array:
         """A BLENDED key at [element, point], with the present share wetted or with this one."""

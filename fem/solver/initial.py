@@ -92,8 +92,10 @@ def _check(ground: Ground, present: Mask) -> None:
             raise InputError(cause, (*key, "unit_weight"))
         order, varying = part[np.argsort(-levels[part])], soil.profiles.keys() & soil.behaviour.parameters.keys()
         for element in order[:: 1 + len(order) // 12] if varying else order[:1]:
-            y = site.mesh.centres[element, 1]
-            law = soil.law.replace(**{key: float(soil.profiles[key].at(y)) for key in varying}) if varying else soil.law
+            at = site.levels[element, -1]
+            law = (
+                soil.law.replace(**{key: float(soil.profiles[key].at(at)) for key in varying}) if varying else soil.law
+            )
             if refusal := behaviour(law).refusal(float(levels[element])):
                 raise InputError(f"in the region '{zone.region}', {refusal}", key)
 

@@ -110,17 +110,37 @@ class Laws:
         if (failed := max(in_threads(lambda runs: _update(runs, *given), self._chunks))) >= 0:
             raise NoEquilibrium(int(self._order[failed]))
         for group in (group for group in self._groups if group.strong):
-            assert self.limits is not None
-            within = self._order[group.elements]
-            parts = self.limits[within], *(part[group.elements] for part in (strain, stress, tangent))
-            limits, at_points, *results = (part.reshape(-1, *part.shape[2:]) for part in parts)
-            both = (part[group.states].reshape(len(limits), -1) for part in (old, new))
-            failed = return_mapping(group.kernel, limits, increment.pace, increment.dt, at_points, *both, *results)
-            if failed >= 0:
-                raise NoEquilibrium(int(within[failed // strain.shape[1]]))
+            points = (self._order[group.elements, None] * strain.shape[1] + np.arange(strain.shape[1])).ravel()
+            arrays = [part[group.elements].reshape(-1, *part.shape[2:]) for part in (strain, stress, tangent)]
+            arrays[1:1] = (part[group.states].reshape(len(points), -1) for part in (old, new))
+            self._return(group.kernel, points, increment, *arrays)
         if self._mixed:
             stress, tangent = stress[self._places], tangent[self._places]
         return {"laws": new}, stress, tangent
+
+    def _return(self, kernel: Kernel, points: Indices, increment: Increment, *arrays: Array) -> None:
+        assert self.limits is not None
+        limits = self.limits.reshape(-1, self.limits.shape[-1])[points]
+        if (failed := return_mapping(kernel, limits, increment.pace, increment.dt, *arrays)) >= 0:
+            raise NoEquilibrium(int(points[failed]) // self.shape[1])
+
+    def update_again(
+        self, old: States, new: States, increment: Increment, points: Indices, strain: Array
+    ) -> tuple[Array, Array]:
+        """The stress and tangent of a few points after another strain. Their part of `new` is overwritten."""
+        stress, tangent, each = np.empty(strain.shape), np.empty(strain.shape + strain.shape[-1:]), self.shape[1]
+        places = self._places[points // each] * each + points % each
+        for kernel, _, elements, states, strong in self._groups:
+            if len(mine := np.flatnonzero((places >= elements.start * each) & (places < elements.stop * each))):
+                before, after = (part["laws"][states].reshape(-1, kernel.width) for part in (old, new))
+                rows = places[mine] - elements.start * each
+                found, stiffness, state, solved = kernel.update(strain[mine], before[rows], increment.dt)
+                if strong:
+                    self._return(kernel, points[mine], increment, strain[mine], before[rows], state, found, stiffness)
+                elif not solved:
+                    raise NoEquilibrium(int(points[mine[0]]) // each)
+                stress[mine], tangent[mine], after[rows] = found, stiffness, state
+        return stress, tangent
 
     def load(self) -> States:
         parts = (self._ground.states[group.members, :, : group.kernel.width].ravel() for group in self._groups)

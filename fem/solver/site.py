@@ -7,18 +7,19 @@ from typing import Any
 import numpy as np
 
 from fem.mesh import boundaries, support
+from fem.mesh.load_edges import edge_widths
 from fem.mesh.mesh import Mesh, coordinates
 from fem.mesh.patches import Patches
 from fem.mesh.refill import with_refills
+from fem.mesh.schedule import Schedule, make_schedule
+from fem.mesh.surfaces import levels_in_regions
 from fem.model.cautions import cautions
 from fem.model.checks import within_limit
 from fem.model.phases import Phase
 from fem.model.schema import Spec
 from fem.solver.elements import make_elements
-from fem.solver.load_edges import edge_widths
-from fem.solver.schedule import Schedule, make_schedule
 from materials.errors import InputError
-from materials.support.arrays import Indices, Mask
+from materials.support.arrays import Array, Indices, Mask
 
 
 class Site:
@@ -71,6 +72,16 @@ class Site:
         """Whether a facet lies between two regions."""
         first, second = self.mesh.facet_elements.T
         return (second >= 0) & (self.mesh.region[first] != self.mesh.region[second])
+
+    @cached_property
+    def levels(self) -> Array:
+        """(y, depth below the top of its region) at [element, point], with each element's centre as a last point."""
+        return levels_in_regions(self.spec, self.mesh, np.hstack([self.elements.positions, self.mesh.centres[:, None]]))
+
+    def collapse_curves(self, old: Indices, new: Indices) -> Indices:
+        """The material whose `collapse` acts on soil that is wetted from one to another, or -1."""
+        has = np.array([soil.collapse is not None for soil in self.spec.materials.values()])
+        return np.where(has[old], old, np.where(has[new], new, -1))
 
     def place(self, x: float, y: float) -> str:
         """For a message."""

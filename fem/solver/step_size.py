@@ -8,6 +8,7 @@ import numpy as np
 
 from fem.mesh.mesh import Mesh
 from fem.model.phases import Phase
+from fem.model.schema import Spec
 from fem.solver.progress import Progress
 
 _WORTH_GROWING = 2.5
@@ -17,6 +18,8 @@ _FIRST_IN_YIELD = 0.25  # the first step where time plays no part but soil may y
 _FIRST_UNDER_LOAD = 0.1  # where it does play one: a load that starts from nothing is smooth
 _FIRST_AT_REST, _FIRST_AFTER_JOLT = 1e-3, 1e-4  # but creep and drainage start fast, most of all after a sudden load
 _TABLE_STEPS, _MOST_TABLE_STEPS = 24, 100  # while a table crosses the soil, and in all if it comes from far beyond
+_CLOSELY = 0.4  # of the time elapsed in a phase. A spline through such steps gives a rate to about 1 %
+_OF_THE_DAY = 0.01  # but it need not be shorter than this share of the time since the start
 _OF_AN_ELEMENT = 0.1  # but a step need not move it less than this
 
 
@@ -68,6 +71,15 @@ def longest(phase: Phase, mesh: Mesh) -> float:
 
 def at_most(longest: float, progress: Progress) -> float:
     return min(progress.step_size, longest / (1 + _STRETCH))
+
+
+def to_follow(spec: Spec, phase: Phase, progress: Progress) -> float:
+    """The longest step that still lets a day or a rate be read between steps, where those are wanted."""
+    if not (spec.follows_surface and phase.duration):
+        return math.inf
+    if any(stage.is_work for stage in spec.stages[phase.stage_number : spec.reference_stage + 1]):
+        return math.inf
+    return max(_CLOSELY * progress.load_factor, _OF_THE_DAY * phase.start / phase.duration, _FIRST_AFTER_JOLT)
 
 
 def passes_horizon(stop: float, progress: Progress, longest: float) -> bool:

@@ -1,17 +1,22 @@
-"""Wetting: each point has a share wetted, which the water table or a stage's `change` moves from 0 to 1.
+"""Wetting: each point has a share wetted, which water or a stage's `change` moves from 0 to 1.
 
 An element takes its new material just before that share begins to move. Its weight, its strength and the strain that it
 gains then follow the share. `materials.carry_over` says what that strain is, and in what state the soil goes on.
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
+from fem.mesh.clipping import positive_near
+from fem.mesh.surfaces import within_soak
 from fem.model.phases import Phase
+from fem.solver.collapsing import Collapsing
 from fem.solver.ground import BLENDED, Ground
 from fem.solver.laws import Increment, Laws, States
 from fem.solver.loads import submerged
+from fem.solver.site import Site
 from fem.solver.zones import Zone
 from materials.carry_over import carry_over, family
 from materials.strength import limits_of
@@ -36,8 +41,9 @@ def _change_zone(ground: Ground, old: Zone, new: Zone, cause: int, time: float) 
     states = ground.states[elements, :, : was.kernel.width].reshape(len(age), -1)
     change = carry_over(was, now, states, initial, np.maximum(age, 0), large=site.spec.large_strain)
     ground.set_states(new, change.states)
-    wetness.share[cause, elements], wetness.gap[cause, elements] = 0, change.gap.reshape(shape)
-    wetness.softening[cause, elements] = change.softening.reshape(shape[:2])
+    replaced = bool(old.soil.collapse or (new.soil.collapse and cause == BY_WATER))  # which takes the place of the gap
+    wetness.share[cause, elements], wetness.gap[cause, elements] = 0, change.gap.reshape(shape) * (not replaced)
+    wetness.softening[cause, elements] = 1 if replaced else change.softening.reshape(shape[:2])
 
 
 def _change_materials(ground: Ground, after: Indices, cause: int, time: float) -> None:
@@ -56,16 +62,38 @@ def _change_materials(ground: Ground, after: Indices, cause: int, time: float) -
     ground.wetness.offsets = offsets
 
 
+def _water(site: Site, phase: Phase, present: Mask) -> Callable[[float], Array]:
+    """What gives the part of the soil round each [element, point] that the table or a `soak` wets, at a load factor."""
+    limits = [within_soak(site.mesh, soak, present) for soak in phase.stage.soak]
+    soaked = np.max(
+        [np.prod([positive_near(site.elements.linear, it) for it in each], axis=0) for each in limits] or [0], axis=0
+    )
+    return lambda at: np.maximum(submerged(site, phase.water(at)), soaked * phase.of_stage(at)) * present[:, None]
+
+
+def _set_collapsing(ground: Ground, wetted: Mask, curves: Indices, cause: int) -> None:
+    """Soil keeps the first curve that it was wetted by, since collapse comes only once."""
+    wetness, first = ground.wetness, ground.wetness.curve.max(axis=0)
+    starts = wetted & (curves >= 0)
+    wetness.curve[cause, starts], wetness.share[cause, starts] = np.where(first < 0, curves, first)[starts], 0
+
+
 def begin_wetting(ground: Ground, phase: Phase, present: Mask, start: float, end: float) -> None:
     """Give new materials to the regions that a stage changes, and to what water reaches between two load factors."""
     site, wetness, after, wet = ground.site, ground.wetness, ground.materials.copy(), ground.site.wetted_materials
     for region, material in phase.stage.change.items() if phase.of_stage(start) == 0 else ():
         number = list(site.spec.materials).index(material)
         after[site.regions[region]] = np.where(wetness.flooded[site.regions[region]], wet[number], number)
-    _change_materials(ground, after, BY_STAGE, phase.time(start))
-    if any(soil.wetted for soil in site.spec.materials.values()):
-        reach = np.maximum(*(submerged(site, phase.actions(at)) for at in (start, end)))
-        wetness.flooded = wetness.flooded | (reached := present & (reach.mean(axis=1) > _TOUCHED) & ~wetness.flooded)
+    if (after != ground.materials).any():
+        tables = [soil.to_dict() | {"wetted": None} for soil in site.spec.materials.values()]
+        twins = np.array([tables.index(table) for table in tables])  # a change to the same soil wets nothing
+        curves = site.collapse_curves(ground.materials, ground.materials)
+        _set_collapsing(ground, twins[after] != twins[ground.materials], curves, BY_STAGE)
+        _change_materials(ground, after, BY_STAGE, phase.time(start))
+    if any(soil.wetted or soil.collapse for soil in site.spec.materials.values()):
+        reach = np.maximum(*map(_water(site, phase, present), (start, end)))
+        wetness.flooded = wetness.flooded | (reached := (reach.mean(axis=1) > _TOUCHED) & ~wetness.flooded)
+        _set_collapsing(ground, reached, site.collapse_curves(after, wet[after]), BY_WATER)
         _change_materials(ground, np.where(reached, wet[after], after), BY_WATER, phase.time(start))
 
 
@@ -74,30 +102,39 @@ class Wetting:
 
     def __init__(self, laws: Laws, ground: Ground, present: Mask, phase: Phase) -> None:
         self._laws, self._ground, self._present, self._phase = laws, ground, present, phase
-        self._changed = ground.site.mesh.of_regions(list(phase.stage.change))
+        self._inner = Collapsing(laws, ground, present) if (ground.wetness.curve[:, present] >= 0).any() else laws
+        self._changed, self._water = (
+            ground.site.mesh.of_regions(list(phase.stage.change)),
+            _water(ground.site, phase, present),
+        )
         self._softening, self.share = ground.wetness.softening[:, present], functools.lru_cache(2)(self._share)
+        self.moves = bool((self._share(1.0) > ground.wetness.share).any()) or phase.moves_water
         self._limits = functools.lru_cache(2)(lambda at: limits_of(*ground.strengths(self.share(at))[:, present]))
 
     @staticmethod
     def is_under_way(ground: Ground, present: Mask) -> bool:
-        return bool((ground.wetness.share[:, present] < _WET).any())
+        return bool((ground.wetness.share[:, present] < _WET).any() or (ground.wetness.curve[:, present] >= 0).any())
 
     def _share(self, load_factor: float) -> Array:
         """The share wetted at every [cause, element, point] of the mesh. It never falls."""
-        water = submerged(self._ground.site, self._phase.actions(load_factor))
+        water = self._water(load_factor)
         stage = self._changed[:, None] * self._phase.of_stage(load_factor) + 0 * water
         return np.maximum(self._ground.wetness.share, [stage, water])
 
     def update(self, states: States, strain: Array, increment: Increment) -> tuple[States, Array, Array]:
         """Soil that is partly wet is old and new soil in series. The strain that this spares it joins its gap."""
         before, gap = states["share"], states["gap"]
-        share = np.maximum(self.share(increment.load_factor)[:, self._present], before) if increment.size else before
-        if self._laws.limits is not None:
+        moving = self.moves and increment.size > 0
+        share = np.maximum(self.share(increment.load_factor)[:, self._present], before) if moving else before
+        if not self._ground.wetness.offsets:  # no soil has changed its material
+            new, stress, tangent = self._inner.update(states | {"next share": share}, strain, increment)
+            return states | new | {"share": share}, stress, tangent
+        if self._laws.limits is not None and self.moves:
             self._laws.limits = self._limits(increment.load_factor)
         gained = ((share - before) / np.maximum(1 - before, 1 - _WET))[..., None] * gap
         stiffer = np.cumprod(1 / (share + (1 - share) / self._softening), axis=0)[..., None]
         left = strain - gained.sum(axis=0)
-        new, stress, tangent = self._laws.update(states, stiffer[-1] * left, increment)
+        new, stress, tangent = self._inner.update(states | {"next share": share}, stiffer[-1] * left, increment)
         gained -= np.diff(stiffer, axis=0, prepend=1) * left
         own = {
             "share": share,
@@ -107,10 +144,10 @@ class Wetting:
         return new | own, stress, stiffer[-1, ..., None] * tangent
 
     def load(self) -> States:
-        return self._laws.load() | {name: getattr(self._ground.wetness, name)[:, self._present] for name in _STATES}
+        return self._inner.load() | {name: getattr(self._ground.wetness, name)[:, self._present] for name in _STATES}
 
     def store(self, states: States) -> None:
-        self._laws.store(states)
+        self._inner.store(states)
         for name in _STATES:
             getattr(self._ground.wetness, name)[:, self._present] = states[name]
         self.share.cache_clear()

@@ -28,9 +28,9 @@ def zones_of(site: Site, materials: Indices) -> list[Zone]:
     ]
 
 
-def values_of(zones: list[Zone], key: str, y: Array, default: float = np.nan) -> Array:
+def values_of(zones: list[Zone], key: str, levels: Array, default: float = np.nan) -> Array:
     """A key of the zones' materials, at levels whose first axis is the element."""
-    found = np.empty(y.shape)
+    found = np.empty(levels.shape[:-1])
     for zone in zones:
-        found[zone.elements] = zone.soil.at(key, y[zone.elements], default)
+        found[zone.elements] = zone.soil.at(key, levels[zone.elements], default)
     return found

@@ -92,6 +92,7 @@ def summation(model: Model, *, times: ArrayLike | None = None, curve_time: float
             "vacuum": any(stage.vacuum for stage in spec.stages),
             "top_up": any(stage.top_up for stage in spec.stages),
             "wetted": any(soil.wetted for soil in soils),
+            "collapse": any(soil.collapse for soil in soils),
             "a parameter by level": any(soil.profiles for soil in soils),
         }
         for what in (what for what, used in beyond.items() if used):

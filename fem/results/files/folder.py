@@ -45,7 +45,7 @@ def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) 
     text = io.StringIO()
     for row in itertools.chain([header], rows):
         csv.writer(text, lineterminator="\n").writerow(
-            spreadsheet_text(cell) if isinstance(cell, str) else f"{cell:.12g}" for cell in row
+            spreadsheet_text(cell) if isinstance(cell, str) else "" if cell is None else f"{cell:.12g}" for cell in row
         )
     write_atomically(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
 

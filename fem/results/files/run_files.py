@@ -36,6 +36,9 @@ def publish(findings: Findings, folder: OutputFolder, written: Written, report: 
     written.series.finish()
     write_csv(draft / "history.csv", HISTORY_COLUMNS, record.rows)
     write_json(draft / "summary.json", summary)
+    if summary["ready"]:
+        profile = summary["ready"]["profile"]
+        write_csv(draft / "ready.csv", tuple(profile), zip(*profile.values(), strict=True))
     if spec.output.boreholes:
         rows = (
             (time, name, *row)

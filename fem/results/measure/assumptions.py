@@ -49,7 +49,7 @@ def _water(site: Site) -> Iterator[str]:
         )
     if spec.drains:
         yield f"The drains {_listed(spec.drains)} are taken to have a free outlet at the level of the table."
-    wetted = [name for name in spec.regions if any(soil.wetted for soil in spec.soils_of(name))]
+    wetted = [name for name in spec.regions if any(soil.wetted or soil.collapse for soil in spec.soils_of(name))]
     if moves:
         yield (
             f"Rising water softens {_listed(wetted)}, and nothing else." if wetted else "Rising water softens no soil."

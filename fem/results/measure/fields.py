@@ -28,7 +28,7 @@ class Snapshot:
     stress: Array  # [element, point, 4]
     creep: Array  # [element, point]
     materials: Indices  # each element's place among the model's
-    wetted: Mask  # whether most of it has changed its material
+    wetted: Mask  # whether most of it has changed its material, or been soaked
     mechanism: Array | None = None  # the unknowns, if a factor of safety was found at this moment
 
 
@@ -115,7 +115,7 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
     if site.spec.can_fail:
         point_data["mechanism"] = mechanism_at_nodes(site, present, snapshot.mechanism)
     cell_data = {"region": region.astype(np.int32), "lift": lift_numbers(site)[present]}
-    if any(soil.wetted for soil in site.spec.materials.values()):
+    if any(soil.wetted or soil.collapse for soil in site.spec.materials.values()):
         cell_data["wetted"] = snapshot.wetted[present].astype(np.int32)
     if any(soil.reported_strength for soil in site.spec.materials.values()):
         mean = snapshot.stress.mean(axis=1)

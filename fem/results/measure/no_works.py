@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from fem.mesh.schedule import NEVER, Schedule
 from fem.model.phases import Phase
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.probes import Probes
 from fem.solver.analysis import Analysis
-from fem.solver.schedule import NEVER, Schedule
 from fem.solver.site import Site
 from materials.errors import AnalysisError
 from materials.support.arrays import Array

@@ -10,6 +10,8 @@ from fem.results.measure.extremes import Watch
 from fem.results.measure.fields import Snapshot
 from fem.results.measure.probes import Gauges, named_probes, output_points
 from fem.results.measure.split import Split
+from fem.results.measure.structures import Structures
+from fem.results.measure.timeline import Timeline
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
 from fem.solver.saving import Resumable, Saved
@@ -44,13 +46,14 @@ class Record(Resumable):
 
 
 class Recorder(Resumable):
-    kept = ("record", "watch", "split", "reference", "last")
+    kept = ("record", "watch", "split", "reference", "last", "timeline", "structures")
 
     def __init__(self, ground: Ground) -> None:
         self.site, self.ground = ground.site, ground
         self.record = Record()
         self.names = list(output_points(self.site))
         self.watch = Watch(self.ground)
+        self.timeline, self.structures = Timeline(ground), Structures(ground)
         self.probes = named_probes(self.site)
         self._gauges = Gauges(self.probes, ground)
         points = list(output_points(self.site).values())
@@ -86,6 +89,8 @@ class Recorder(Resumable):
         if len(curve) > _MAX_CURVE_POINTS:
             del curve[1:-1:2]
         self.last = moment
+        self.timeline.observe(moment)
+        self.structures.observe(moment)
         if moment.phase >= 0 and (moment.load_factor == 1 or self.split.materials_changed):
             self.split.observe(moment, self.site.schedule.finished(moment.phase, 0, self.probes.elements))
         if moment.is_output or moment.load_factor == 1:
@@ -169,7 +174,8 @@ class Recorder(Resumable):
             stress=ground.stress,
             creep=ground.read("creep_strain"),
             materials=ground.materials,
-            wetted=(ground.materials != site.materials) & (ground.wetness.share.min(axis=0).mean(axis=1) >= 0.5),
+            wetted=((ground.materials != site.materials) | (ground.wetness.curve.max(axis=0) >= 0))
+            & (ground.wetness.share.min(axis=0).mean(axis=1) >= 0.5),
             mechanism=next(
                 (
                     found["mechanism"]

@@ -12,8 +12,8 @@ PARTS = ("consolidation", "creep", "wetting")  # and the rest is immediate
 DEFINITION = (
     "Vertical strain is summed down the line below each point. Creep is the delayed strain of a Merchant-type law, and "
     "for an isotache-type law the strain beyond the one-day line of the highest stress so far. Wetting is the strain "
-    "that a change of material adds. Consolidation is the other strain of saturated soil, except what it gives by "
-    "spreading sideways while a load or fill is going on. Immediate settlement is the rest."
+    "that collapse or a change of material adds. Consolidation is the other strain of saturated soil, except what it "
+    "gives by spreading sideways while a load or fill is going on. Immediate settlement is the rest."
 )
 
 
@@ -22,7 +22,7 @@ def _strains(ground: Ground) -> Array:
     strain, of_laws = ground.strain, map(ground.read, ("creep_strain", "hardening", "secondary"))
     vertical, volume = strain[..., ground.site.vertical], strain[..., :3].sum(axis=-1)
     return np.array(
-        [vertical, volume, *of_laws, ground.wetness.strain.sum(axis=0), ground.materials[:, None] + 0 * volume]
+        [vertical, volume, *of_laws, ground.wetness.vertical_strain, ground.materials[:, None] + 0 * volume]
     )
 
 

@@ -22,8 +22,8 @@ def in_tension(stress: Array) -> Array:
 
 def mobilised(stress: Array, site: Site, materials: Indices) -> Array:
     """The radius of Mohr's circle over that at Mohr-Coulomb failure, for each element. NaN without a strength."""
-    zones, y = zones_of(site, materials), site.mesh.centres[:, 1]
-    cohesion, angle = (values_of(zones, key, y) for key in ("cohesion", "friction_angle"))
+    zones, levels = zones_of(site, materials), site.levels[:, -1]
+    cohesion, angle = (values_of(zones, key, levels) for key in ("cohesion", "friction_angle"))
     least, greatest = principal_range(stress)
     strength = cohesion * np.cos(np.radians(angle)) + (least + greatest) / 2 * np.sin(np.radians(angle))
     return np.minimum((greatest - least) / 2 / np.maximum(strength, 1e-9), _MOST)

@@ -7,7 +7,9 @@ import numpy as np
 from fem.model.phases import Phase
 from fem.results.measure import split, strength
 from fem.results.measure.assumptions import assumptions
-from fem.results.measure.doubts import doubts
+from fem.results.measure.boreholes import Vertical
+from fem.results.measure.criteria import judged
+from fem.results.measure.doubts import doubts, idle_wetting
 from fem.results.measure.no_works import settlement_without_works
 from fem.results.measure.probes import output_points
 from fem.results.measure.recorder import Recorder
@@ -33,6 +35,16 @@ def _rates(analysis: Analysis, recorder: Recorder) -> Array | None:
     return analysis.progress.slope[site.node_dofs[site.mesh.elements]] / phase.duration
 
 
+def _ground_beneath(recorder: Recorder, places: list[tuple[float, float]]) -> Array:
+    """The settlement after construction of the top of the existing ground, at or below each place. Rock has none."""
+    site, moved, found = recorder.site, recorder.moved_after(), np.zeros(len(places))
+    existing = (site.schedule.born < 0) & site.schedule.present(recorder.last.phase)
+    for k, line in enumerate(Vertical(site, x, y) for x, y in places):
+        if existing[line.elements].any():
+            found[k] = line.probes([0.0])[0].interpolate(moved)[existing[line.elements].argmax(), 1]
+    return found
+
+
 def _points(recorder: Recorder, rates: Array | None, complete: bool) -> dict[str, dict[str, float | None]]:
     site, probes, ended = recorder.site, recorder.probes, recorder.record.reference_time
     total = probes.movement(recorder.ground)[:, 1]
@@ -42,11 +54,15 @@ def _points(recorder: Recorder, rates: Array | None, complete: bool) -> dict[str
         if complete
         else None
     )
+    after = None if ended is None else total - probes.interpolate(recorder.reference)[:, 1]
+    beneath = _ground_beneath(recorder, list(output_points(site).values()))
+    if after is not None:  # a point in the existing ground has nothing else beneath it
+        beneath = np.where(site.schedule.born[probes.elements] < 0, after, beneath)
     columns = {
         "settlement_m": total,
-        "settlement_after_construction_m": None
-        if ended is None
-        else total - probes.interpolate(recorder.reference)[:, 1],
+        "settlement_after_construction_m": after,
+        "fill_after_construction_m": None if after is None else after - beneath,
+        "ground_after_construction_m": None if after is None else beneath,
         "rate_mm_per_year": None if rates is None else 365_250 * probes.interpolate(rates)[:, 1],
         "immediate_m": total - parts.sum(axis=0) if complete else None,
         **{f"{name}_m": part if complete else None for name, part in zip(split.PARTS, parts, strict=True)},
@@ -108,16 +124,24 @@ def summarise(
             line.probes.interpolate(recorder.moved_after())[:, 1],
             None if rates is None else line.probes.interpolate(rates)[:, 1],
         )
+        beneath = float(_ground_beneath(recorder, [(surface["largest_settlement_x_m"], np.inf)])[0])
+        fill = (surface["largest_settlement_m"] - beneath) * bool((present & (site.schedule.born >= 0)).any())
+        surface |= {"largest_in_fill_m": fill, "largest_in_ground_m": surface["largest_settlement_m"] - fill}
     used = recorder.watch.strength(moment)
     largest = max((abs(point["settlement_m"] or 0) for point in points.values()), default=0)
     volume = float(site.elements.weights.sum())
-    return {
+    summary = {
         "format_version": FORMAT_VERSION,
         "creepfem_version": version(),
         "status": "failed" if failure else "complete",
         "failure": failure,
         "warnings": run_warnings(
-            recorder.watch, moment, _idle_warnings(points) + doubts(recorder.ground, largest), mesh_warnings
+            recorder.watch,
+            moment,
+            _idle_warnings(points)
+            + doubts(recorder.ground, largest)
+            + idle_wetting(recorder.ground, complete=not failure),
+            mesh_warnings,
         ),
         "assumptions": assumptions(site),
         "geometry": site.spec.geometry,
@@ -146,4 +170,6 @@ def summarise(
         },
         "surface_after_construction": surface,
         "boreholes": recorder.last_profiles(),
+        "loads": [] if failure else recorder.structures.figures(moment),
     }
+    return summary | judged(recorder.timeline, site.spec, summary)

@@ -33,6 +33,11 @@ class Surface:
         self.cut_to_fill = self.x[1:][meeting & (np.abs(np.diff(self.y)) < 1e-3)]  # where the two meet at one level
         self.gauge = min(site.spec.output.gauge_length or min(_GAUGE_LENGTH, np.ptp(self.x) / 10), np.ptp(self.x))
 
+    @property
+    def distinct(self) -> Mask:
+        """The points to show: of two that neighbouring elements have at one x, the first."""
+        return np.append(True, np.diff(self.x) > 1e-7 * np.ptp(self.x))
+
     def places(self, chosen: Mask) -> Array:
         return np.column_stack([self.x[chosen], self.y[chosen]])
 
@@ -68,7 +73,9 @@ class Surface:
         """The summary's account of settlement after construction, given here in m, with its rate in m a day."""
         largest = int(np.abs(settlement).argmax())
         (gradient, place) = self.steepest(settlement)
-        shown = np.append(True, np.diff(self.x) > 1e-7 * np.ptp(self.x))
+        shown = self.distinct
+        starts, gradients = self.gradients(settlement) if self.gauge else (self.x, 0 * self.x)
+        along = np.interp(self.x[shown], *np.array([starts + self.gauge / 2, gradients])[:, np.argsort(starts)])
         return {
             "largest_settlement_m": float(settlement[largest]),
             "largest_settlement_x_m": round(float(self.x[largest]), 6),
@@ -81,5 +88,6 @@ class Surface:
                 "x_m": self.x[shown].round(6).tolist(),
                 "y_m": self.y[shown].round(6).tolist(),
                 "settlement_m": settlement[shown].tolist(),
+                "gradient": along.tolist(),
             },
         }

@@ -25,8 +25,13 @@ def _draw_surface(axes: Any, summary: dict[str, Any]) -> None:
     axes.axhline(0, color="black", linewidth=0.6)
     steepest = gradient(surface["steepest_gradient"], error.get("steepest_gradient"))
     title = f"Surface settlement after construction\nSteepest gradient, shaded: {steepest}"
-    axes.set(title=title, xlabel="x (m)", ylabel="Settlement (mm)")
+    axes.set(title=title, ylabel="Settlement (mm)")
     axes.invert_yaxis()
+
+
+def _draw_gradient(axes: Any, profile: dict[str, list[float]]) -> None:
+    axes.plot(profile["x_m"], 100 * np.abs(profile["gradient"]), color=COLOURS[1])
+    axes.set(xlabel="x (m)", ylabel="Gradient (%)", ylim=(0, None))
 
 
 def _draw_split(axes: Any, points: dict[str, dict[str, Any]]) -> None:
@@ -46,18 +51,22 @@ def _draw_split(axes: Any, points: dict[str, dict[str, Any]]) -> None:
 
 
 def design_figure(summary: dict[str, Any]) -> Any:
-    """The surface profile with its steepest stretch, and the split of each point's settlement."""
+    """The surface profile with its gradient, and the split of each point's settlement."""
     surface = summary["surface_after_construction"]
     points = dict(list(summary["points"].items())[:_MAX_BARS])
-    drawings: list[tuple[Any, Any]] = (
-        [(_draw_surface, summary)] if surface and surface["gauge_length_m"] and surface["largest_settlement_m"] else []
-    )
-    drawings += [(_draw_split, points)] if points and summary["status"] == "complete" else []
-    if not drawings:
+    profiles = surface and surface["gauge_length_m"] and surface["largest_settlement_m"]
+    split = points and summary["status"] == "complete"
+    if not (profiles or split):
         return None
-    figure = new_figure(9, 3.3)
-    for axes, (draw, data) in zip(figure.subplots(1, len(drawings), squeeze=False)[0], drawings, strict=True):
-        draw(axes, data)
+    figure = new_figure(9, 4.4 if profiles else 3.3)
+    rows = [[name] * bool(profiles) + ["split"] * bool(split) for name in ("surface", "gradient")]
+    axes = figure.subplot_mosaic(rows, height_ratios=[2, 1], width_ratios=[3] * bool(profiles) + [2] * bool(split))
+    if profiles:
+        axes["gradient"].sharex(axes["surface"])
+        _draw_surface(axes["surface"], summary)
+        _draw_gradient(axes["gradient"], surface["profile"])
+    if split:
+        _draw_split(axes["split"], points)
     return figure
 
 

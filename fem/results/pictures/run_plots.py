@@ -7,6 +7,7 @@ from fem.results.measure.fields import make_frame
 from fem.results.measure.findings import Findings
 from fem.results.pictures.curve_plots import settlement_figure
 from fem.results.pictures.design_plots import borehole_figure, design_figure
+from fem.results.pictures.ready_plots import ready_figure
 from fem.results.pictures.section_plots import safety_figure, section_figure
 from fem.results.pictures.start_plots import start_figure
 
@@ -24,6 +25,7 @@ def run_figures(findings: Findings) -> dict[str, Callable[[], Any]]:
         "settlement": lambda: settlement_figure(site, findings.record, findings.names),
         "safety": lambda: safety_figure(site, findings.safety),
         "start": lambda: start_figure(findings.start),
+        "ready": lambda: ready_figure(site, findings.summary),
         "design": lambda: design_figure(findings.summary),
         "boreholes": lambda: borehole_figure(profiles, not site.spec.is_column) if profiles else None,
     }

@@ -16,6 +16,7 @@ from materials.support.figures import legend, new_figure
 
 # Paul Tol's light scheme, which suits colour-blind readers and leaves lines readable.
 _SOILS = ("#EEDD88", "#77AADD", "#DDDDDD", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00")
+_STRIP = np.array([[-0.5, 0], [0.5, 0], [0.5, 0], [-0.5, 0]])  # the corners of a column's element, as it is drawn
 FIELD_TITLES = {
     "settlement_m": ("Settlement since placement", "mm", 1000),
     "settlement_after_construction_m": ("Settlement after construction", "mm", 1000),
@@ -95,26 +96,32 @@ def drained_faces(site: Site) -> Mask:
     return found
 
 
-def draw_layout(axes: Any, site: Site) -> None:
-    """The mesh, the regions with their materials, the lifts, the supports, the water and the output points."""
+def draw_regions(axes: Any, site: Site, present: Mask) -> tuple[list[Any], list[str]]:
+    """This soil, in the colours of its regions. Returns the handles and labels of a legend."""
     from matplotlib.collections import PolyCollection
     from matplotlib.patches import Patch, PathPatch
 
-    mesh, spec = site.mesh, site.spec
-    shapes = mesh.nodes[mesh.corners]
-    if spec.is_column:
-        shapes = shapes[:, [0, 0, 1, 1]] + np.array([[-0.5, 0], [0.5, 0], [0.5, 0], [-0.5, 0]])
-    handles: list[Any] = []
-    labels = []
-    for k, (name, part) in enumerate(site.regions.items()):
-        colour = _SOILS[k % len(_SOILS)]
+    mesh, spec, handles, labels = site.mesh, site.spec, [], []
+    for k, name in enumerate(site.regions):
+        colour, inside = _SOILS[k % len(_SOILS)], present & (mesh.region == k)
+        if not inside.any():
+            continue
         if spec.is_column:
-            axes.add_collection(PolyCollection(list(shapes[part]), facecolors=colour, linewidths=0, antialiased=False))
+            shapes = mesh.nodes[mesh.corners[inside]][:, [0, 0, 1, 1]] + _STRIP
+            axes.add_collection(PolyCollection(list(shapes), facecolors=colour, linewidths=0, antialiased=False))
         else:
-            axes.add_artist(PathPatch(_outline(site, mesh.region == k), facecolor=colour, linewidth=0))
+            axes.add_artist(PathPatch(_outline(site, inside), facecolor=colour, linewidth=0))
         handles.append(Patch(color=colour))
         material = spec.regions[name].material
         labels.append(f"{name} ({'' if material == name else material + ', '}{spec.soil_of(name).law.law})")
+    return handles, labels
+
+
+def draw_layout(axes: Any, site: Site) -> None:
+    """The mesh, the regions with their materials, the lifts, the supports, the water and the output points."""
+    mesh, spec = site.mesh, site.spec
+    shapes = mesh.nodes[mesh.corners][:, [0, 0, 1, 1]] + _STRIP if spec.is_column else mesh.nodes[mesh.corners]
+    handles, labels = draw_regions(axes, site, np.ones(len(shapes), dtype=bool))
     first, second = mesh.facet_elements.T
     _draw_facets(axes, site, second >= 0, "#555555", 0.25 if len(shapes) < 5000 else 0.12)
     lifts = (second >= 0) & (site.schedule.born[first] != site.schedule.born[second])

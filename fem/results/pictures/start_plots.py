@@ -41,11 +41,12 @@ def start_figure(ground: Ground) -> Any:
     first.set(title="At the start" + f", at x = {x:.10g} m" * (not site.spec.is_column), xlabel="kPa", ylabel="y (m)")
     if first.lines:
         first.legend(fontsize=8)
+    levels = np.column_stack([y, probes.at_points(site.levels[:, :-1, 1])])
     for axes, key in zip(others, keys, strict=True):
         soils = [list(site.spec.materials.values())[k] for k in ground.materials[probes.elements]]
         given = [
             soil.profiles[key].at(level) if key in soil.profiles else np.nan
-            for soil, level in zip(soils, y, strict=True)
+            for soil, level in zip(soils, levels, strict=True)
         ]
         axes.plot(given, y)
         axes.set_xlabel(key)

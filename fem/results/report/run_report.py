@@ -8,12 +8,15 @@ from fem.model.describe import describe, stage_table
 from fem.model.schema import Spec
 from fem.results.pictures.film import Film
 from fem.results.report.page import Page
+from fem.results.report.verdicts import verdicts
 from fem.results.wording import digits_for, duration, figure, gradient, millimetres, per_cent, plus_minus
 from fem.solver.safety import HIGHEST
 from materials.support.figures import Picture
 
 _POINT_COLUMNS = {
     "settlement_after_construction_m": "after construction",
+    "fill_after_construction_m": "of that, fill",
+    "ground_after_construction_m": "and ground",
     "settlement_m": "since placement",
     "immediate_m": "immediate",
     "consolidation_m": "consolidation",
@@ -23,6 +26,7 @@ _POINT_COLUMNS = {
 }
 
 
+_MOST_LOADS = 6
 _EXTRA_FILL = {
     "column": "on each square metre",
     "plane-strain": "in each metre run of the section",
@@ -48,7 +52,7 @@ def mesh_note(summary: dict[str, Any]) -> str:
 
 def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The headline figures, as (what, value, detail)."""
-    found = _settlement_answers(summary)
+    found = verdicts(summary) + _settlement_answers(summary) + _load_answers(summary)
     surface = summary["surface_after_construction"] or {}
     if line := max(surface.get("cut_to_fill", ()), key=lambda line: line["gradient"], default=None):
         detail = f"over {surface['gauge_length_m']:.3g} m at x = {line['x_m']:,.1f} m"
@@ -60,6 +64,18 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     if rows := _safety_table(summary)[1:]:
         stage, when, factor, place = rows[min(range(len(rows)), key=lambda k: summary["safety"][k]["factor"])]
         found.append(("Least factor of safety", factor, f"in '{stage}' at {when}, sliding near {place}"))
+    return found
+
+
+def _load_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """A load with no name is shown only where it came later, as a building does on a fill."""
+    found = []
+    for load in [load for load in summary["loads"] if load["named"] or load["start_d"] > 0][:_MOST_LOADS]:
+        detail = f"from {duration(load['start_d'])}, when its load begins"
+        if load["tilt"] is not None:
+            left, right = (millimetres(edge, 3) for edge in load["edge_settlement_m"])
+            detail += f"; its edges settle {left} and {right} mm, a tilt of {gradient(abs(load['tilt']))}"
+        found.append((f"Settlement of '{load['name']}'", f"{millimetres(load['settlement_m'], 3)} mm", detail))
     return found
 
 
@@ -107,6 +123,9 @@ def _settlement_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
             + heave * (surface["largest_settlement_m"] < 0 < downward),
         )
     ]
+    if min(abs(surface[f"largest_in_{part}_m"]) for part in ("fill", "ground")) > 1e-3 * abs(largest):
+        fill, ground = (millimetres(surface[f"largest_in_{part}_m"], digits) for part in ("fill", "ground"))
+        found.append(("Of that, in the fill", f"{fill} mm", f"and {ground} mm in the ground beneath it"))
     if surface["gauge_length_m"]:
         detail = f"at x = {surface['steepest_gradient_x_m']:,.1f} m, over {surface['gauge_length_m']:.3g} m"
         found.append(
@@ -126,10 +145,12 @@ def _settlement_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
 def point_table(summary: dict[str, Any]) -> list[list[str]]:
     """Settlement in mm. A column of nothing but zeros is left out."""
     points = summary["points"]
+    shown = {key for key in _POINT_COLUMNS if any(abs(point[key] or 0) > 1e-7 for point in points.values())}
+    parts = {"fill_after_construction_m", "ground_after_construction_m"}
     keys = [
         key
         for key in _POINT_COLUMNS
-        if key == "settlement_m" or any(abs(point[key] or 0) > 1e-7 for point in points.values())
+        if key == "settlement_m" or (key in shown and (key not in parts or parts <= shown))
     ]
     return [
         ["point", *(_POINT_COLUMNS[key] for key in keys)],
@@ -176,6 +197,7 @@ def run_report(spec: Spec, summary: dict[str, Any], pictures: dict[str, Picture 
     page.text(
         f"{mesh_note(summary)} The parameters are as given, with no probability band: the forecast command gives one."
     )
+    page.picture(pictures["ready"], "The wait and the gradient along the surface, above the section")
     page.sections([(f"Settlement (mm) at {duration(summary['end_time_d'])}", point_table(summary))])
     page.picture(pictures["design"], "Surface settlement, and the parts of each point's settlement")
     page.text(summary["split_definition"])

@@ -30,6 +30,13 @@ class Schedule:
         """Which of these elements are present, and finished to level, this far through a phase."""
         return self.present(phase)[elements] & (self.born[elements] < phase + (load_factor == 1))
 
+    def first_table(self, x: Array) -> Array:
+        """Above each element's x, once it has been placed. Infinite for one that never is."""
+        levels = np.full(len(x), np.inf)
+        for phase in np.unique(self.born[self.born < NEVER]):
+            levels[self.born == phase] = self.actions(phase, 1).table_at(x[self.born == phase])
+        return levels
+
     def highest_table(self, x: Array, phase: int, load_factor: float) -> Array:
         """Above each element's x, since it was placed and until this far through a phase."""
         highest = self.actions(phase, load_factor).table_at(x)
@@ -47,10 +54,16 @@ class Schedule:
 
 def make_schedule(spec: Spec, mesh: Mesh) -> Schedule:
     phases, (born, gone) = phases_of(spec), np.full((2, len(mesh.elements)), [[-1], [NEVER]])
-    for first, stage in ((k, phase.stage) for k, phase in enumerate(phases) if phase.number == 0):
-        if stage.place or stage.remove:
-            inside = mesh.of_regions(stage.place or stage.remove)
-            levels = lift_levels(mesh.nodes[mesh.corners[inside], 1], stage.lifts)
-            lift = np.searchsorted(levels[1:-1], mesh.centres[inside, 1])
-            (born if stage.place else gone)[inside] = first + (lift if stage.place else stage.lifts - 1 - lift)
+    vertices = {name: mesh.nodes[mesh.corners[mesh.region == k]].reshape(-1, 2) for k, name in enumerate(spec.regions)}
+    born[mesh.of_regions([name for stage in spec.stages for name in stage.place])] = NEVER
+    for first, phase in enumerate(phases):
+        if phase.number == 0 and (regions := phase.stage.place or phase.stage.remove):
+            levels, y = lift_levels(spec, phase.stage_number, vertices), mesh.centres[:, 1]
+            inside = (
+                mesh.of_regions(regions) & (y < levels[-1]) & (born == NEVER if phase.stage.place else born < NEVER)
+            )
+            lift = np.searchsorted(levels[1:-1], y[inside])
+            (born if phase.stage.place else gone)[inside] = first + (
+                lift if phase.stage.place else phase.count - 1 - lift
+            )
     return Schedule(phases, born, gone, phases[0].before)

@@ -10,18 +10,18 @@ import numpy as np
 
 from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import Mesh
+from fem.mesh.schedule import Schedule
 from fem.model.schema import Spec
 from fem.model.soil import Soil
-from fem.solver.schedule import Schedule
 from materials.support.arrays import Array
 
 _MARGIN = 1.5  # on the strength, so that the edge does not decide a factor of safety below that either
 
 
-def _needed_width(soil: Soil, y: Array, buoyancy: float, step: float, beside: float) -> float:
+def _needed_width(soil: Soil, level: Array, buoyancy: float, step: float, beside: float) -> float:
     """By the bearing capacity factors of Prandtl, and Brinch Hansen's for weight. Infinite if weight cannot help."""
     keys = "cohesion", "friction_angle", "saturated_unit_weight" if buoyancy else "unit_weight"
-    cohesion, angle, weight = (float(soil.at(key, y)) for key in keys)
+    cohesion, angle, weight = (float(soil.at(key, level)) for key in keys)
     friction = math.tan(math.radians(angle)) / _MARGIN + 1e-9
     Nq = math.exp(math.pi * friction) * (friction + math.hypot(friction, 1)) ** 2
     left = step - (Nq - 1) * (cohesion / _MARGIN / friction + beside)
@@ -39,7 +39,7 @@ def edge_widths(spec: Spec, mesh: Mesh, schedule: Schedule) -> dict[float, float
             sides = [sum(pressure for (a, b), pressure in loads if a < x + hair < b) for hair in (-1e-9, 1e-9)]
             most = min(min(b, spans.max()) - max(a, spans.min()) for (a, b), _ in loads if x in (a, b)) / 2
             for k in np.flatnonzero((normals[:, 1] > LEVEL) & (spans[:, 0] <= x) & (x <= spans[:, 1])):
-                y = mesh.nodes[mesh.facets[facets[k], 2], 1]
+                level = np.array([mesh.nodes[mesh.facets[facets[k], 2], 1], 0])
                 under = mesh.centres[behind[k], 1] < phase.after.table_at(np.array(x))
                 buoyancy = spec.water.unit_weight if spec.water and under else 0
                 for soil in (
@@ -47,7 +47,7 @@ def edge_widths(spec: Spec, mesh: Mesh, schedule: Schedule) -> dict[float, float
                 ):
                     if (
                         0
-                        < (width := _needed_width(soil, y, buoyancy, abs(sides[1] - sides[0]), min(sides)))
+                        < (width := _needed_width(soil, level, buoyancy, abs(sides[1] - sides[0]), min(sides)))
                         < 10 * most
                     ):
                         widths[x] = max(widths.get(x, 0), min(width, most))

@@ -38,6 +38,12 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
             f"95 % band {_band(largest)} mm",
         )
     ]
+    if days := summary["ready_day"]:
+        low, middle, high = (
+            f"day {days[key]:,.0f}" if days[key] is not None else "beyond the model's end"
+            for key in ("p2.5", "p50", "p97.5")
+        )
+        found.insert(0, ("Ready to build", middle.capitalize(), f"the median; 95 % band {low} to {high}"))
     if steepest:
         found.append(
             (

@@ -84,10 +84,7 @@ def _plates(study: Study) -> dict[str, dict[str, Any]]:
 def _warnings(study: Study, plates: dict[str, dict[str, Any]]) -> list[str]:
     found = study.central.warnings + study.prior.warnings
     if study.rejected:
-        found.append(
-            f"{study.rejected} draws were unphysical and were rejected, which trims the distributions. "
-            "Lognormal ones would avoid that."
-        )
+        found.append(study.prior.rejections(study.rejected))
     if study.failures:
         found.append(
             f"{len(study.failures)} samples failed and are not in the bands, which may therefore be too low. "
@@ -110,6 +107,15 @@ def _warnings(study: Study, plates: dict[str, dict[str, Any]]) -> list[str]:
                 "their prior. Check it."
             )
     return found
+
+
+def _ready_days(days: Array, failed: int) -> dict[str, Any]:
+    """Its band. A bound is None where that share of the samples is not ready by the model's end, or failed."""
+    days = np.append(days, np.full(failed, np.inf))
+    bounds = {f"p{share:g}": float(np.quantile(days, share / 100, method="inverted_cdf")) for share in (2.5, 50, 97.5)}
+    return {name: day if day < np.inf else None for name, day in bounds.items()} | {
+        "never": float(np.isinf(days).mean())
+    }
 
 
 def summarise(
@@ -154,6 +160,9 @@ def summarise(
             if gradient_limit is None or spec.is_column
             else chance(gradient, gradient_limit, failed),
         },
+        "ready_day": _ready_days(figures["ready_day"], failed)
+        if spec.criteria.limits and "ready_day" in figures
+        else None,
         "safety": [
             {"stage": stage.name, "factor": spread(factors), "below_1": chance(-factors, -1.0, failed) | {"limit": 1.0}}
             for stage, factors in zip(

@@ -10,7 +10,7 @@ from fem.results.files.folder import write_json
 from fem.results.pictures.run_plots import run_figures
 from fem.results.report.page import Page
 from fem.results.result import Result, findings_of
-from fem.results.wording import figure, millimetres, per_cent
+from fem.results.wording import YEAR, criterion, figure, millimetres, per_cent
 from materials.support.figures import COLOURS, draw, new_figure
 
 
@@ -28,6 +28,13 @@ def verdict(summary: dict[str, Any]) -> str:
     if summary["limit_m"] is not None:
         limits.append(f"the limit of {millimetres(summary['limit_m'])} mm {_what(summary)}")
         gives.append(f"{millimetres(best['settlement_m'])} mm")
+    for name, key, limit in (
+        ("gradient", "gradient", "gradient_limit"),
+        ("rate", "rate_m_per_d", "rate_limit_m_per_d"),
+    ):
+        if summary[limit]:
+            limits.append(f"the limit on {name} of {criterion(name, summary[limit])}")
+            gives.append(f"a {name} of {criterion(name, best[key] or 0)}")
     if summary["safety_limit"]:
         limits.append(f"the least factor of {summary['safety_limit']:g}")
         gives.append(f"a factor of safety of {best['safety']:.2f}")
@@ -41,6 +48,8 @@ def verdict(summary: dict[str, Any]) -> str:
 def _trade_off_figure(summary: dict[str, Any]) -> Any:
     panels = [
         ("settlement_m", summary["limit_m"], 1000, f"Later settlement {_what(summary)}", "Settlement (mm)"),
+        ("gradient", summary["gradient_limit"], 100, "Steepest gradient of later settlement", "Gradient (%)"),
+        ("rate_m_per_d", summary["rate_limit_m_per_d"], 1000 * YEAR, "Greatest later rate", "mm a year"),
         ("safety", summary["safety_limit"], 1, "Least factor of safety; none where it collapses", "Factor of safety"),
     ]
     panels = [panel for panel in panels if panel[1] is not None]
@@ -89,7 +98,7 @@ def write(summary: dict[str, Any], chosen: Result, folder: Path, report: bool) -
         + ", with mean parameters" * bool(summary["probability"])
     )
     figures = run_figures(findings_of(chosen))
-    for name in ("section", "safety", "settlement"):
+    for name in ("ready", "section", "safety", "settlement"):
         page.picture(draw(figures[name]), name)
     page.heading("Input")
     page.sections(describe(spec))

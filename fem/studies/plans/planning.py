@@ -67,6 +67,8 @@ class Plan:
 
 class _Outcome(NamedTuple):
     settlement: float  # after construction. Infinite where the analysis fails
+    gradient: float  # the steepest, and the greatest rate, anywhere on the surface after construction
+    rate: float
     safety: float  # the least factor. Infinite if none was asked for
 
 
@@ -139,18 +141,27 @@ class _Search:
                 normal, rejected = (prior := Prior(spec)).draw(*self.sampling)
                 samples = [prior.soils(row) for row in prior.values(normal)]
                 self.warnings |= {warning: warning for warning in prior.warnings}
-            if spec.reference_stage == len(spec.stages) - 1 and self.plan.limit is not None:
+            if spec.reference_stage == len(spec.stages) - 1 and (
+                self.plan.limit is not None or self.plan.gradient_limit or self.plan.rate_limit
+            ):
                 raise InputError(
                     "no stage follows, so there is no later settlement. Add one for the service life.",
                     ("plan", "after"),
                 )
             job = Job(spec, self.mesh_for(spec), np.array([spec.duration]), False)
             k = list(output_points(job.site)).index(self.plan.point) if self.plan.point else None
-            outcomes = self.pool.run(job, fingerprint(spec), samples, f"{self.plan.vary} = {value:.5g}")
-            found = [
-                (math.inf, 0)
+            outcomes = self.pool.run(
+                job, fingerprint(spec) + " rate" * spec.follows_surface, samples, f"{self.plan.vary} = {value:.5g}"
+            )
+            found: list[Any] = [
+                (math.inf, math.inf, math.inf, 0)
                 if isinstance(o, str)
-                else (o["surface"][0] if k is None else o["after"][k], -o["safety"].min(initial=math.inf))
+                else (
+                    o["surface"][0] if k is None else o["after"][k],
+                    o["surface"][1],
+                    o.get("rate", 0),
+                    -o["safety"].min(initial=math.inf),
+                )
                 for o in outcomes
             ]
             if np.isnan(found).any():
@@ -163,19 +174,20 @@ class _Search:
                     f"the limit. The first: {failures[0]}",
                 )
             if rejected:
-                self.warnings["rejected"] = (
-                    f"{rejected} draws were unphysical and were rejected, which trims the distributions."
-                )
-            settlement, unsafety = np.quantile(
+                self.warnings["rejected"] = prior.rejections(rejected)
+            settlement, gradient, rate, unsafety = np.quantile(
                 found, self.plan.probability or 0.5, axis=0, method="inverted_cdf"
             ).tolist()
-            self.tried[value] = _Outcome(settlement, -unsafety)
+            self.tried[value] = _Outcome(settlement, gradient, rate, -unsafety)
         return self.tried[value]
 
     def excess(self, value: float) -> float:
-        """The share by which a value misses the plan's harder limit. Zero or less meets both."""
-        (settlement, safety), plan = self.judge(value), self.plan
+        """The share by which a value misses the plan's hardest limit. Zero or less meets them all."""
+        (settlement, gradient, rate, safety), plan = self.judge(value), self.plan
         shares = [] if plan.limit is None else [(settlement - plan.limit) / (abs(plan.limit) or 1e-3)]
+        shares += [
+            found / limit - 1 for found, limit in ((gradient, plan.gradient_limit), (rate, plan.rate_limit)) if limit
+        ]
         return (
             max([*shares, 1 - safety / plan.safety] if plan.safety else shares) if settlement < math.inf else math.inf
         )
@@ -205,8 +217,14 @@ class _Search:
 
 
 def _entry(value: float, outcome: _Outcome) -> dict[str, float | None]:
-    settlement, safety = (figure if abs(figure) < math.inf else None for figure in outcome)
-    return {"value": value, "settlement_m": settlement, "safety": safety or None}
+    settlement, gradient, rate, safety = (figure if abs(figure) < math.inf else None for figure in outcome)
+    return {
+        "value": value,
+        "settlement_m": settlement,
+        "gradient": gradient,
+        "rate_m_per_d": rate or None,
+        "safety": safety or None,
+    }
 
 
 def _result(search: _Search, value: float | None) -> Plan:
@@ -226,6 +244,8 @@ def _result(search: _Search, value: float | None) -> Plan:
         "unit": search.unit,
         "between": [search.first, search.last],
         "limit_m": asked.limit,
+        "gradient_limit": asked.gradient_limit,
+        "rate_limit_m_per_d": asked.rate_limit,
         "safety_limit": asked.safety,
         "point": asked.point,
         "probability": asked.probability,

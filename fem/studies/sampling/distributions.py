@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from pydantic import ValidationError
 
 from fem.model.checks import varying
 from fem.model.schema import Spec
+from fem.model.series import STATE
 from fem.model.soil import Soil
 from fem.model.study_schema import Uncertainty
 from materials.errors import InputError
@@ -25,12 +27,17 @@ SAMPLINGS = ("sobol", "lhs", "random")
 _NOT_PARAMETERS = ("test", "specimen", "sample", "no", "no.", "id", "name", "r2", "group", "编号", "试样", "")
 
 
-def _saturated_weight(soil: Soil, unit_weight: float | dict[str, list[float]]) -> dict[str, list[float]]:
-    """By level, for a soil with another unit weight, which takes up as much water as it did."""
-    y = np.unique([0, *(level for profile in soil.profiles.values() for level in profile.y)])
-    weights = np.interp(y, unit_weight["y"], unit_weight["value"]) if isinstance(unit_weight, dict) else unit_weight
-    water = soil.at("saturated_unit_weight", y) - soil.at("unit_weight", y)
-    return {"y": y.tolist(), "value": (weights + water).tolist()}
+def _change(table: dict[str, Any], name: str, change: Callable[[Array], Array]) -> bool:
+    """Change every number of a material's key: by level, by stress, and in each tested state. False if it has none."""
+    holders = [table, *(() if name in STATE else table.get("series", ()))]
+    holders = [each for holder in holders for each in (holder, holder.get("strength", {})) if name in each]
+    for holder in holders:
+        inner = next(
+            (key for key in ("value", "strain") if isinstance(holder[name], dict) and key in holder[name]), None
+        )
+        holder, key = (holder[name], inner) if inner else (holder, name)
+        holder[key] = change(np.array(holder[key])).tolist()
+    return bool(holders)
 
 
 @dataclass
@@ -195,19 +202,26 @@ class Prior:
     def soils(self, values: Array) -> dict[str, dict[str, Any]]:
         """The tables of the materials that vary, for one sample."""
         soils = {material: self.spec.materials[material].to_dict() for material, _ in self.keys}
-        for (material, name), given, mean, value in zip(
-            self.keys, self._given, self._means, values.tolist(), strict=True
-        ):
-            strength = soils[material].get("strength", {})
-            holder = strength if name in strength else soils[material]
-            holder, key = (holder[name], "value") if isinstance(holder.get(name), dict) else (holder, name)
-            holder[key] = [item * value / mean for item in given] if isinstance(given, list) else value
+        for (material, name), mean, value in zip(self.keys, self._means, values.tolist(), strict=True):
+            if not _change(soils[material], name, lambda given: given / mean * value if mean else given + value):  # noqa: B023
+                soils[material][name] = value
+            if (
+                name == "unit_weight" and (material, "saturated_unit_weight") not in self.keys
+            ):  # it takes up as much water
+                _change(soils[material], "saturated_unit_weight", lambda given: given + value - mean)  # noqa: B023
         for material, soil in soils.items():  # flow that is associated stays so
             if (was := self.spec.materials[material].strength) and was.dilatancy == was.friction_angle:
-                soil["strength"]["dilatancy"] = soil["strength"]["friction_angle"]
-            if "saturated_unit_weight" in soil and (material, "saturated_unit_weight") not in self.keys:
-                soil["saturated_unit_weight"] = _saturated_weight(self.spec.materials[material], soil["unit_weight"])
+                for strength in (each["strength"] for each in (soil, *soil.get("series", ())) if "strength" in each):
+                    strength["dilatancy"] = strength["friction_angle"]
         return soils
+
+    def rejections(self, count: int) -> str:
+        """A warning that this many draws were not physical."""
+        if any(name in STATE for _, name in self.keys):
+            cause, remedy = "unphysical or outside a `series`", "Add tests at the states that the site may have."
+        else:
+            cause, remedy = "unphysical", "Lognormal ones would avoid that."
+        return f"{count} draws were {cause} and were rejected, which trims the distributions. {remedy}"
 
     def is_physical(self, values: Array) -> bool:
         try:

@@ -15,9 +15,11 @@ import numpy as np
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Spec
 from fem.model.soil import Soil
+from fem.results.measure.criteria import days_by_place
 from fem.results.measure.fields import frame_nodes
 from fem.results.measure.probes import Gauges, named_probes
 from fem.results.measure.surface import Surface
+from fem.results.measure.timeline import Timeline
 from fem.results.pictures.curve_plots import smooth
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
@@ -90,10 +92,11 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
     stage = site.spec.reference_stage
     ground = analysis.ground
     reference = np.zeros_like(analysis.ground.datum)
-    ended, gauges = 0.0, Gauges(probes, ground)
+    ended, gauges, timeline = 0.0, Gauges(probes, ground), Timeline(ground)
     trace = [[0.0, *np.where(schedule.present(-1)[probes.elements], 0.0, np.nan)]]
     for moment in analysis.run():
         trace.append([moment.time, *gauges.read(moment)[0].tolist()])
+        timeline.observe(moment)
         if moment.ends_stage and schedule.phases[moment.phase].stage_number == stage:
             reference = ground.moved() * schedule.finished(moment.phase, moment.load_factor)[:, None, None]
             ended = moment.time
@@ -109,6 +112,12 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
         "after": np.where(present[probes.elements], probes.interpolate(after)[:, 1], np.nan),
         "surface": np.array([profile.max(), surface.steepest(profile)[0]]),
     }
+    if timeline.surface:
+        course = timeline.course()
+        figures["rate"] = np.array(np.abs(course.rate).max())
+        figures["ready_day"] = np.array(
+            max(days.max() for days in days_by_place(timeline, course, site.spec, ground.safety).values())
+        )
     if job.fields:
         at_nodes = frame_nodes(site, present)[2]
         figures["fields"] = np.array(

@@ -18,7 +18,7 @@ from materials.lab.element import (
 )
 from materials.lab.fitting import Fit, fit
 from materials.lab.reading import read_tests
-from materials.lab.record import LabTest
+from materials.lab.record import CollapseTest, LabTest
 from materials.lab.superposition import separate_loads
 from materials.law import Parameter, Step
 from materials.material import Material
@@ -29,6 +29,7 @@ from materials.tensor_law import TensorLaw
 __all__ = [
     "AnalysisError",
     "ChainLaw",
+    "CollapseTest",
     "Creep",
     "CreepCurves",
     "Dashpot",

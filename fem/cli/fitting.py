@@ -14,7 +14,7 @@ from materials.errors import InputError
 
 def fit(
     *files: Path,
-    law: str,
+    law: str | None = None,
     out: Path | None = None,
     height: str | None = None,
     e0: str | None = None,
@@ -40,8 +40,8 @@ def fit(
     """Fit a law to a laboratory file.
 
     Args:
-        files: CSV, text, .xlsx, .xls, AGS3 or AGS4. Several files are repeat tests.
-        law: A law's name, or all to rank them and keep the best.
+        files: CSV, text, .xlsx, .xls, AGS3 or AGS4. Tests at the same compaction and water content are repeats.
+        law: A law's name, or all to rank them and keep the best. A collapse test needs none.
         out: The folder for results. By default, FILE_results here.
         height: The specimen's initial height, such as "20 mm".
         e0: Its initial void ratio.

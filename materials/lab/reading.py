@@ -4,24 +4,27 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from materials.errors import InputError, suggest
 from materials.lab.files import steps as stepping
 from materials.lab.files.ags import is_ags, read_ags
+from materials.lab.files.collapse import collapse_tests
 from materials.lab.files.laboratory import MEASURES, Readings, stated
 from materials.lab.files.movement import MOVEMENTS, movement
 from materials.lab.files.specimens import specimens
-from materials.lab.record import LabTest, step_starts
+from materials.lab.files.states import STATE, in_words
+from materials.lab.record import CollapseTest, LabTest, step_starts
 from materials.support.arrays import Array
 from materials.support.tables.sheets import sheets_in
-from materials.support.tables.table import Hints, tables
+from materials.support.tables.table import Hints, Table, tables
 from materials.support.tables.workbooks import is_workbook
 from materials.support.text import decode, read_data_file
 from materials.support.units import option
 
-ROLES = ("time", "stress", "deviator", "cell_pressure", "specimen", *MEASURES)
+ROLES = ("time", "stress", "deviator", "cell_pressure", "specimen", "collapse", *STATE, *MEASURES)
 Value = float | str | None
 
 
@@ -139,7 +142,7 @@ def _test(found: Readings, given: _Given, name: str) -> LabTest:
         "initial stress": initial and f"{initial:g} kPa",
         "cell pressure": cell and f"{cell:g} kPa",
     }
-    notes += [", ".join(f"{key} {text}" for key, text in about.items() if text)]
+    notes += [", ".join(f"{key} {text}" for key, text in about.items() if text), in_words(found.state)]
     read = [note for table in dict.fromkeys(table for table, _ in found.origins) for note in table.notes]
     try:
         return LabTest(
@@ -153,6 +156,8 @@ def _test(found: Readings, given: _Given, name: str) -> LabTest:
             cell_pressure=cell,
             drained=given.drained is not False,
             name=name,
+            compaction=found.state[0],
+            water_content=found.state[1],
             notes=tuple(filter(None, dict.fromkeys(read + notes))),
             warnings=tuple(found.warnings),
         )
@@ -198,8 +203,11 @@ def read_tests(
     units: Mapping[str, str] | None = None,
     decimal: str | None = None,
     dates: str | None = None,
-) -> list[LabTest]:
-    """The tests in a laboratory file, one for each specimen. docs/fitting.md describes the forms and the options."""
+) -> list[Any]:
+    """A LabTest for each specimen in a laboratory file, and a CollapseTest for each table of collapse.
+
+    docs/fitting.md describes the forms and the options.
+    """
     hints = Hints(columns or {}, units or {}, decimal, dates)
     file = str(path)
     hints.check(ROLES)
@@ -234,5 +242,14 @@ def read_tests(
     loads = [
         _option(value, "kPa", "--load") for value in ([load] if isinstance(load, str | int | float) else load or ())
     ]
-    parts = specimens(tables(named or sheets, hints, file), loads, Path(path).stem, separate=movement == "separate")
-    return [_test(parts[name], given, name) for name in _chosen(list(parts), None if named else specimen, file)]
+    found, stem = tables(named or sheets, hints, file), Path(path).stem
+    collapse: dict[Table, list[CollapseTest]] = {
+        table: collapse_tests(table, stem, given.height, given.e0) for table in found
+    }
+    others = [table for table in found if not collapse[table]]
+    parts = specimens(others, loads, stem, separate=movement == "separate") if others else {}
+    chosen = _chosen(list(parts), None if named or not parts else specimen, file)
+    return [
+        *(_test(parts[name], given, name) for name in chosen),
+        *(test for each in collapse.values() for test in each),
+    ]

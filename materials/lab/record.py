@@ -35,7 +35,8 @@ class LabTest:
     """A step-loaded test. `time` (days) and `strain` count from its start, and `stress` (kPa) is the load then on.
 
     A load goes on at the last reading before it, unless `load_times` gives the time for each step. With a
-    `cell_pressure` the test is triaxial, and `stress` is s1 - s3. `height` is in metres.
+    `cell_pressure` the test is triaxial, and `stress` is s1 - s3. `height` is in metres. `compaction` and
+    `water_content` are fractions, and tests that differ in them make a series.
     """
 
     time: Array
@@ -51,6 +52,8 @@ class LabTest:
     notes: tuple[str, ...] = field(default=(), kw_only=True)  # how its file was understood
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
     reported_Ca: float | None = field(default=None, kw_only=True)  # the laboratory's own figure
+    compaction: float | None = field(default=None, kw_only=True)
+    water_content: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("time", "stress", "strain"):
@@ -67,12 +70,46 @@ class LabTest:
         for name in ("height", "e0"):
             if getattr(self, name) is not None and not 0 < getattr(self, name) < 100:
                 raise InputError(f"must be above 0 and below 100, not {getattr(self, name):g}.", (name,))
+        _check_state(self)
         if self.load_times is not None and len(self.load_times) != len(step_starts(self.stress)):
             raise InputError("needs one time for each load step.", ("load_times",))
 
     @cached_property
     def _loading(self) -> "Loading":
         return Loading(self)
+
+
+@dataclass(frozen=True)
+class CollapseTest:
+    """The collapse coefficient `strain` at each `stress` (kPa): the height lost on soaking, over the first height."""
+
+    stress: Array
+    strain: Array
+    name: str = field(default="collapse", kw_only=True)
+    compaction: float | None = field(default=None, kw_only=True)
+    water_content: float | None = field(default=None, kw_only=True)
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
+    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+
+    def __post_init__(self) -> None:
+        for name in ("stress", "strain"):
+            object.__setattr__(self, name, np.array(getattr(self, name), dtype=float, ndmin=1))
+        if (
+            self.stress.shape != self.strain.shape
+            or not (np.diff(self.stress, prepend=0) > 0).all()
+            or not len(self.stress)
+        ):
+            raise InputError("a collapse test needs a strain for each stress, and stresses that rise from above 0.")
+        if not ((self.strain >= 0) & (self.strain <= 0.3)).all():
+            cause = f"a collapse of {self.strain.max():.3g} is not a fraction from 0 to 0.3."
+            raise InputError(f"{cause} Check the units and the height.")
+        _check_state(self)
+
+
+def _check_state(test: LabTest | CollapseTest) -> None:
+    for name in ("compaction", "water_content"):
+        if (value := getattr(test, name)) is not None and not 0 < value < 1.3:
+            raise InputError(f"must be a fraction, such as 0.93 or 0.135, not {value:g}.", (name,))
 
 
 class Loading:

@@ -10,13 +10,14 @@ import numpy as np
 
 from fem.studies.fitting.files import save
 from fem.studies.fitting.fitted import Fitted, soil_of
+from fem.studies.fitting.series import by_state, gathered, mean_collapse, sorted_out
 from fem.studies.fitting.specimen import Saturated, SaturatedWithCk
 from materials.errors import AnalysisError, InputError
 from materials.lab import fitting
 from materials.lab.classical import classical_figures
 from materials.lab.fitting import Fit
 from materials.lab.ranking import FIFTY_YEARS, Ranked, impossibility, rank, strain_after
-from materials.lab.record import LabTest, loading
+from materials.lab.record import CollapseTest, LabTest, loading
 from materials.material import Material, behaviour
 from materials.plugins import all_laws, find_law
 
@@ -128,7 +129,7 @@ def _warnings(fits: list[Fit], figures: list[dict[str, Any] | None], saturated: 
             for warning in fit.warnings
         ]
     first, law = fits[0], fits[0].material
-    if len(fits) > 1:
+    if len(fits) > 1 == len(by_state([fit.test for fit in fits])):
         found.append(f"The {len(fits)} specimens are taken as repeats of one soil. To fit one alone, give --specimen.")
     if saturated is None and "permeability" not in first.values and _consolidates(figures[0]):
         found.append(
@@ -173,8 +174,8 @@ def _passed_over(ranking: list[Ranked]) -> list[str]:
 
 
 def fit(
-    tests: LabTest | Sequence[LabTest],
-    law: str,
+    tests: LabTest | CollapseTest | Sequence[LabTest | CollapseTest],
+    law: str | None = None,
     *,
     fixed: Mapping[str, Any] | None = None,
     by_level: bool = False,
@@ -183,14 +184,31 @@ def fit(
     faces: int = 2,
     progress: Callable[[float, str], None] | None = None,
 ) -> Calibration:
-    """Fit a law, or rank "all" and keep the best. Several tests are repeats. docs/fitting.md has the methods.
+    """Fit a law, or rank "all" and keep the best. docs/fitting.md has the methods.
+
+    Tests at one state of compaction and water content are repeats, and those at several make a `series`. Collapse
+    tests give `collapse`, and alone they need no law.
 
     A `saturated` specimen is fitted through the coupled solver, draining by this many `faces`. By default a rate law is
     tried that way too when the steps look like consolidation, and the better fit is kept.
     """
-    tests = [tests] if isinstance(tests, LabTest) else list(tests)
-    if not tests or faces not in (1, 2):
+    given = [tests] if isinstance(tests, LabTest | CollapseTest) else list(tests)
+    if not given or faces not in (1, 2):
         raise InputError("give at least one test, and 1 or 2 draining faces.")
+    tests, soaked = sorted_out(given)
+    collapse = {state: mean_collapse([soaked[k] for k in places]) for state, places in by_state(soaked).items()}
+    warnings = [warning for test in soaked for warning in test.warnings]
+    if soaked and (not tests or law in (None, "collapse")):
+        warnings += [f"A collapse test gives no law, so '{law}' is not fitted. Add a file of its oedometer test."] * (
+            law not in (None, "collapse")
+        )
+        return _logged(Calibration(gathered({}, collapse), [], [], [], warnings, soaked))
+    if law in (None, "collapse"):
+        raise InputError(
+            "this is no collapse test, so name a law to fit, or all. `creepfem laws` lists them.", place="--law"
+        )
+    assert law
+    states = by_state(tests)
     how = _Method(fixed or {}, by_level, method, saturated, faces)
     say = progress or (lambda *_: None)
     name = law if law == "all" else find_law(law).name
@@ -207,9 +225,15 @@ def fit(
         say(len(fits) / len(tests), test.name)
         fits.append(how.fit(test, name, more))
     figures = [classical_figures(test, faces=faces) if test.cell_pressure is None else None for test in tests]
-    material = _combined(fits, by_level)
-    Material(**{key: value for key, value in material.items() if key not in ("permeability", "Ck", "void_ratio")})
-    result = Calibration(material, fits, figures, ranking, _warnings(fits, figures, saturated) + skipped)
+    soils = {state: _combined([fits[k] for k in places], by_level) for state, places in states.items()}
+    for soil in soils.values():
+        Material(**{key: value for key, value in soil.items() if key not in ("permeability", "Ck", "void_ratio")})
+        soil |= {"tested_e0": soil["e0"]} if isinstance(soil.get("e0"), float) else {}
+    warnings += _warnings(fits, figures, saturated) + skipped
+    return _logged(Calibration(gathered(soils, collapse), fits, figures, ranking, warnings, soaked))
+
+
+def _logged(result: Calibration) -> Calibration:
     for warning in result.warnings:
         logging.getLogger("creepfem").warning("%s", warning)
     return result

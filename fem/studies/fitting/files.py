@@ -12,9 +12,11 @@ from fem.results.files.folder import OutputFolder, write_atomically, write_csv, 
 from fem.results.report.page import Page
 from fem.results.wording import figure, per_cent
 from fem.studies.fitting.fitted import Fitted, soil_of
+from fem.studies.fitting.series import collapse_figure, modulus_figure, state_of
 from fem.studies.fitting.specimen import SaturatedWithCk
 from materials.lab.curves import curves_figure
 from materials.lab.element import voids
+from materials.lab.files.states import STATE, in_words
 from materials.lab.fitting import Fit, problem_of
 from materials.lab.plots import extrapolation_figure, fit_figure
 from materials.lab.ranking import FIFTY_YEARS, Ranked, strain_after
@@ -105,6 +107,10 @@ def tables(result: Fitted) -> list[Section]:
                 [["parameter", "value", "standard error"], *rows],
             )
         )
+    for test in result.collapse:
+        rows = [[figure(stress), figure(strain, 3)] for stress, strain in zip(test.stress, test.strain, strict=True)]
+        title = f"Collapse of {test.name} {in_words(state_of(test))}".strip()
+        found.append((title, [["stress (kPa)", "collapse coefficient"], *rows]))
     known = [
         (fit.test, figures)
         for fit, figures in zip(result.fits, result.classical, strict=True)
@@ -141,13 +147,26 @@ def _fit_record(fit: Fit) -> dict[str, Any]:
     }
 
 
+def _toml(value: Any) -> str:
+    """On one line, but for a series, and never as a table of its own: the user adds keys at the end of the file."""
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(part)}" for key, part in value.items()) + " }"
+    if isinstance(value, list):
+        states = bool(value) and isinstance(value[0], dict)
+        return (
+            "[\n" + "".join(f"    {_toml(row)},\n" for row in value) + "]"
+            if states
+            else f"[{', '.join(map(_toml, value))}]"
+        )
+    return tomli_w.dumps({"x": float(f"{value:.8g}") if isinstance(value, float) else value})[4:].strip()
+
+
 def _write_data(result: Fitted, folder: Path) -> None:
     fits, several = result.fits, len(result.fits) > 1
-    rounded = {
-        key: float(f"{value:.8g}") if isinstance(value, float) else value for key, value in result.material.items()
-    }
-    note = "# In m, kPa and days. Add unit_weight (total, kN/m3) at the end.\n"
-    write_atomically(folder / "material.toml", note + tomli_w.dumps({"materials": {"fitted": rounded}}))
+    note = f"# In m, kPa and days. Add {'a law and ' * (not fits)}unit_weight (total, kN/m3) at the end.\n"
+    note += "# Set compaction and water_content to the site's, within the series.\n" * ("series" in result.material)
+    lines = "".join(f"{key} = {_toml(value)}\n" for key, value in result.material.items())
+    write_atomically(folder / "material.toml", f"{note}[materials.fitted]\n{lines}")
     rows = (
         (*row, *[fit.test.name] * several)
         for fit in fits
@@ -156,7 +175,7 @@ def _write_data(result: Fitted, folder: Path) -> None:
     write_csv(
         folder / "curve.csv", ["time_d", "stress_kpa", "measured_strain", "fitted_strain", *["test"] * several], rows
     )
-    if several and fits[0].values:
+    if several and fits[0].values and "series" not in result.material:
         soils = [soil_of(fit) for fit in fits]
         names = [name for name in [*fits[0].values, "e0"] if all(name in soil for soil in soils)]
         write_csv(
@@ -166,10 +185,11 @@ def _write_data(result: Fitted, folder: Path) -> None:
         )
     record = {
         "format_version": FORMAT_VERSION,
-        "law": result.material["law"],
+        "law": result.material.get("law"),
         "warnings": result.warnings,
         "tests": [
             {"name": fit.test.name, "understood": fit.test.notes, **_fit_record(fit), "classical": figures}
+            | dict(zip(STATE, state_of(fit.test), strict=True))
             for fit, figures in zip(fits, result.classical, strict=True)
         ],
         "ranking": [
@@ -186,7 +206,20 @@ def _write_data(result: Fitted, folder: Path) -> None:
     write_json(folder / "fit.json", record)
 
 
-def _report(result: Fitted, first: Picture | None) -> Page:
+def _collapse_report(result: Fitted, picture: Picture | None) -> Page:
+    page, most = (
+        Page(f"Collapse of {result.collapse[0].name}"),
+        max(result.collapse, key=lambda test: test.strain.max()),
+    )
+    where = f"under {most.stress[most.strain.argmax()]:g} kPa"
+    page.answer([("Greatest collapse coefficient", figure(most.strain.max(), 3), where)], result.warnings)
+    page.picture(picture, "The collapse coefficient against stress")
+    page.sections(tables(result))
+    page.items([note for test in result.collapse for note in test.notes])
+    return page
+
+
+def _report(result: Fitted, pictures: dict[str, Picture | None]) -> Page:
     fit, page = (
         result.fits[0],
         Page(f"Fit of {', '.join(fit.test.name for fit in result.fits[:3])}{' and others' * (len(result.fits) > 3)}"),
@@ -210,13 +243,15 @@ def _report(result: Fitted, first: Picture | None) -> Page:
         ),
     ]
     page.answer(figures, result.warnings)
+    page.picture(pictures["series"], "The equivalent creep modulus against water content and compaction")
+    page.picture(pictures["collapse"], "The collapse coefficient against stress")
     page.sections(tables(result))
     if result.ranking and loading(fit.test).timed:
         page.picture(draw(extrapolation_figure, result.ranking), "Predictions beyond the test")
     for each, classical in list(zip(result.fits, result.classical, strict=True))[:_MAX_PICTURED]:
         page.heading(each.test.name)
         page.items(each.test.notes)
-        page.picture(first if each is fit else draw(fit_figure, each), "Readings, fit and residuals")
+        page.picture(pictures["fit"] if each is fit else draw(fit_figure, each), "Readings, fit and residuals")
         for method in (
             ("chen", "boltzmann") if loading(each.test).timed and len(loading(each.test).first_loading) > 1 else ()
         ):
@@ -246,13 +281,25 @@ def _report(result: Fitted, first: Picture | None) -> Page:
             ]
             page.sections([("Correlations", [["", *each.values], *rows])])
     page.heading("The material, in m, kPa and days")
-    page.table([["key", "value"], *([key, plain(value)] for key, value in result.material.items())])
+    page.table(
+        [
+            ["key", "value"],
+            *(
+                [key, _toml(value) if key in ("series", "collapse") else plain(value)]
+                for key, value in result.material.items()
+            ),
+        ]
+    )
     return page
 
 
 def save(result: Fitted, out: str | os.PathLike[str], report: bool) -> None:
     with OutputFolder(out, "fit").drafting() as folder:
         _write_data(result, folder)
-        picture = draw(fit_figure, result.fits[0], path=folder / "fit.png")
+        pictures = {
+            "fit": draw(fit_figure, result.fits[0], path=folder / "fit.png") if result.fits else None,
+            "series": draw(modulus_figure, result.fits, path=folder / "series.png") if result.fits else None,
+            "collapse": draw(collapse_figure, result.collapse, path=folder / "collapse.png"),
+        }
         if report:
-            _report(result, picture).write(folder)
+            (_report(result, pictures) if result.fits else _collapse_report(result, pictures["collapse"])).write(folder)

@@ -1,10 +1,11 @@
 """What a calibration finds."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from materials.lab.fitting import Fit, problem_of
 from materials.lab.ranking import Ranked
+from materials.lab.record import CollapseTest
 from materials.material import behaviour
 
 
@@ -13,6 +14,7 @@ class Fitted:
     """`material` is ready for a model once it has a `unit_weight`. With repeat tests it holds their mean parameters.
 
     `fits` has a materials.Fit for each test, and `classical` its figures. `ranking` compares laws on the first.
+    Tests at several states give a `series`, and the tests in `collapse` give that key.
     """
 
     material: dict[str, Any]
@@ -20,6 +22,7 @@ class Fitted:
     classical: list[dict[str, Any] | None]
     ranking: list[Ranked]
     warnings: list[str]
+    collapse: list[CollapseTest] = field(default_factory=list)
 
 
 def soil_of(fit: Fit) -> dict[str, Any]:

@@ -2,11 +2,13 @@
 
 import contextlib
 import re
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from materials.errors import InputError
+from materials.lab.files.states import STATE, State, in_words, state_column
 from materials.lab.record import step_starts
 from materials.support.arrays import Array
 from materials.support.tables import cells, headers, times
@@ -46,6 +48,7 @@ class Readings:
     side_by_side: bool = False  # whether each load has a column of its own
     header: str = ""  # of the measured column
     witness: Array | None = None  # a void ratio or height beside it, which its totals must follow
+    state: State = (None, None)  # its compaction and water content, where columns give them
 
     def error(self, cause: str, reading: int = 0) -> InputError:
         table, row = self.origins[reading]
@@ -229,6 +232,18 @@ def _wide(table: Table, loads: dict[int, float], time: Array) -> Readings:
     return replace(joined(parts), side_by_side=True)
 
 
+def _states(table: Table, rows: Array, names: Array, stress: Array) -> list[State]:
+    """Of each row. A figure that changes from reading to reading follows the test, and is no specimen's state."""
+    columns = []
+    for values in (state_column(table, name) for name in STATE):
+        column = [None] * len(rows) if values is None or np.isnan(values[rows]).any() else values[rows].tolist()
+        runs = Counter(zip(names.tolist(), column, strict=True))
+        loads = set(zip(names.tolist(), column, stress[rows].tolist(), strict=True))
+        stepwise = len(loads) == len(runs) > len(set(names)) and len({load for *_, load in loads}) == len(runs)
+        columns.append([None] * len(rows) if min(runs.values()) < 3 or stepwise else column)
+    return list(zip(*columns, strict=True))
+
+
 def readings(table: Table, load: float | None, listed: float | None) -> list[Readings]:
     """One table's readings, for each specimen in it.
 
@@ -286,7 +301,14 @@ def readings(table: Table, load: float | None, listed: float | None) -> list[Rea
     if not len(rows):
         raise table.error("no row has all of its readings.")
     names = np.array(table.labels(specimen))[rows] if (specimen := table.find("specimen")) else np.full(len(rows), "")
-    parts = {name: rows[names == name] for name in dict.fromkeys(names.tolist())}
-    return [
-        whole.only(rows if time is None else _mended(table, rows, stress, time), name) for name, rows in parts.items()
-    ]
+    states = _states(table, rows, names, stress)
+    groups: dict[tuple[str, State], list[int]] = {}
+    for row, name, state in zip(rows.tolist(), names.tolist(), states, strict=True):
+        groups.setdefault((name, state), []).append(row)
+    parts, counts = [], Counter(name for name, _ in groups)
+    for (name, state), listed_rows in groups.items():
+        mine, label = np.array(listed_rows), f"{name} {in_words(state)}".strip() if counts[name] > 1 else name
+        parts.append(
+            replace(whole.only(mine if time is None else _mended(table, mine, stress, time), label), state=state)
+        )
+    return parts

@@ -7,6 +7,7 @@ import numpy as np
 
 from materials.errors import InputError
 from materials.lab.files.laboratory import Readings, joined, readings
+from materials.lab.files.states import in_words, stated_state
 from materials.lab.record import step_starts
 from materials.support.tables import headers
 from materials.support.tables.table import Table
@@ -59,7 +60,7 @@ def _sheets(found: list[Table]) -> tuple[list[Table], list[float]]:
 
 
 def specimens(found: list[Table], loads: Sequence[float | None], stem: str, *, separate: bool) -> dict[str, Readings]:
-    """Sheets that each hold one load are the steps of one test. Otherwise each sheet is a test."""
+    """Sheets that each hold one load, at one state, are the steps of one test. Otherwise each sheet is a test."""
     found, listed = _sheets(found)
     if loads and len(loads) != len(found):
         names = ", ".join(f"'{table.sheet.name}'" for table in found if table.sheet.name)
@@ -70,17 +71,22 @@ def specimens(found: list[Table], loads: Sequence[float | None], stem: str, *, s
         for k, table in enumerate(found)
         for part in readings(table, loads[k] if loads else None, listed[k] if listed else None)
     ]
-    levels = [float(np.median(part.stress)) for _, part in parts]
-    if (
-        len(parts) == len(found) > 1
-        and all(len(step_starts(p.stress)) == 1 for _, p in parts)
-        and len(step_starts(np.array(levels))) == len(parts)
-    ):
-        parts = [(found[0], joined([part for _, part in parts]))]
-    named = {
-        " ".join(filter(None, (table.sheet.name * (len(parts) > 1 < len(found)), part.name))) or stem: part
-        for table, part in parts
-    }
+    for table, part in parts:
+        stated = stated_state(table, part.name, stem)
+        part.state = part.state[0] or stated[0], part.state[1] or stated[1]
+    several, named = len(parts) > 1 < len(found), {}
+    for state in (states := dict.fromkeys(part.state for _, part in parts)):
+        same = [(table, part) for table, part in parts if part.state == state]
+        levels = [float(np.median(part.stress)) for _, part in same]
+        stepwise = all(len(step_starts(part.stress)) == 1 for _, part in same) and len(
+            step_starts(np.array(levels))
+        ) == len(same)
+        if len(parts) == len(found) and len(same) > 1 and stepwise:
+            named[in_words(state) if len(states) > 1 else stem] = joined([part for _, part in same])
+        else:
+            named |= {
+                " ".join(filter(None, (table.sheet.name * several, part.name))) or stem: part for table, part in same
+            }
     if not separate:
         return named
     return {

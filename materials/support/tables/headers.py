@@ -5,8 +5,14 @@ import re
 from materials.errors import InputError
 from materials.support.units import quantity
 
+# Words which show that a water content or a density is not the specimen's own at the start.
+ANOTHER_STATE = r"optim|\bopt\b|final|after|\bend\b|max|最优|最佳|最终|最大|[验水]后"
+_OWN = rf"^(?!.*({ANOTHER_STATE}))"
 # The first pattern that matches settles the role. "other" catches near misses.
 _ROLES = {
+    "compaction": rf"{_OWN}((degree of |relative )?compaction( degree| k)?$|k$|λc?$|.*压实(度|系数))",
+    "water_content": rf"{_OWN}(.*((water|moisture) content|含水[率量])|moisture$|[wω]0?$)",
+    "collapse": r"^(?!.*(自重|self))(.*(collaps\w* (coef|strain|potential)|coef\w* of collaps|湿陷性?系数)|δ ?s$)",
     "other": (
         r"rate\b|interval|pore|back|sqrt|root|\blo?g\b|√|radial|lateral|horizontal|volum|temp|fitted|fill|modulus|"
         r"increment(al)? (stress|load|pressure|time)|change (in|of) void|void ratio change|^[δΔ] ?e$|"
@@ -48,8 +54,8 @@ _MEASURED = (
     r"(plate|rod|point) (level|elevation|chainage|offset)$"
 )
 _SIMPLIFIED = str.maketrans(
-    "歷時間壓變應載級讀數縮試樣編號測點計鐘圍階溫體積徑側係標樁離總較驗終環脹預單匯彙沈",
-    "历时间压变应载级读数缩试样编号测点计钟围阶温体积径侧系标桩离总较验终环胀预单汇汇沉",
+    "濕實優歷時間壓變應載級讀數縮試樣編號測點計鐘圍階溫體積徑側係標樁離總較驗終環脹預單匯彙沈",
+    "湿实优历时间压变应载级读数缩试样编号测点计钟围阶温体积径侧系标桩离总较验终环胀预单汇汇沉",
 )
 LENGTHS = ("um", "mm", "cm", "m", "ft", "inch")
 _UNITS = {

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from fem.mesh import boundaries, support
+from fem.mesh import boundaries
 from fem.mesh.load_edges import edge_widths
 from fem.mesh.mesh import Mesh, coordinates
 from fem.mesh.patches import Patches
 from fem.mesh.refill import with_refills
 from fem.mesh.schedule import Schedule, make_schedule
+from fem.mesh.stage_checks import check_phases, check_section
 from fem.mesh.surfaces import levels_in_regions
 from fem.model.cautions import cautions
 from fem.model.checks import within_limit
 from fem.model.phases import Phase
 from fem.model.schema import Spec
 from fem.solver.elements import make_elements
-from materials.errors import InputError
 from materials.support.arrays import Array, Indices, Mask
 
 
@@ -55,7 +55,9 @@ class Site:
         ends = np.searchsorted(mesh.region, np.arange(len(mesh.region_names) + 1)).tolist()
         self.regions = {name: slice(ends[k], ends[k + 1]) for k, name in enumerate(mesh.region_names)}
         self.warnings = cautions(spec) + mesh.warnings
-        self._check()
+        if mesh.dimension == 2:
+            self.warnings += check_section(spec, plain, mesh, self.schedule, self.named, self.supports)
+        check_phases(spec, plain, self.origins, self.schedule, self.supports)
 
     def varied(self, schedule: Schedule | None = None, **tables: Any) -> "Site":
         """The same layout with other `materials`, `output` or `solver`. For another mesh, make a new Site."""
@@ -94,46 +96,3 @@ class Site:
     def fixed_dofs(self, present: Mask) -> Indices:
         fixed = boundaries.fixed_directions(self.spec, self.mesh, self.supports, present)
         return self.node_dofs[fixed[:, -self.mesh.dimension :]]
-
-    def _narrow_loads(self) -> list[str]:
-        """Warnings for strip loads that the surface, as it is at the end of their stage, does not resolve."""
-        found = []
-        last = {phase.stage_number: k for k, phase in enumerate(self.schedule.phases)}
-        for number, stage in enumerate(self.spec.stages):
-            for left, right in (load.x for load in stage.load if load.x):
-                facets, _, normals = self.mesh.exposed(self.schedule.present(last[number]))
-                x = self.mesh.nodes[self.mesh.facets[facets[normals[:, 1] > boundaries.LEVEL], :2], 0]
-                under = ((x.max(axis=1) > left) & (x.min(axis=1) < right)).sum()
-                load = f"The load on x = {left:.10g} to {right:.10g} in the stage '{stage.name}'"
-                if under == 0:
-                    found.append(f"{load} lands on no soil.")
-                elif under < min(3, len(x)) and not self.spec.mesh.automatic:
-                    found.append(f"{load} spans under three elements. Refine the mesh there.")
-        return found
-
-    def _check(self) -> None:
-        spec, mesh, phases = self.spec, self.mesh, self.schedule.phases
-        if mesh.dimension == 2:
-            defaulted = np.ones(len(mesh.facets), dtype=bool)
-            for name in spec.boundaries:
-                defaulted &= ~self.named[name]
-            self.warnings += support.check_gaps(self.plain, defaulted, drawn=not spec.mesh.file)
-            support.check_floating(self.plain)
-            self.warnings += support.doubtful_sides(mesh, self.supports, defaulted) + self._narrow_loads()
-            left, right = mesh.nodes[:, 0].min(), mesh.nodes[:, 0].max()
-            for k, stage in enumerate(spec.stages):
-                if any(load.x and (load.x[1] <= left or load.x[0] >= right) for load in stage.load):
-                    raise InputError(
-                        f"lies outside the section, x = {left:.10g} to {right:.10g}.", ("stages", k, "load")
-                    )
-        before = np.zeros(len(mesh.elements), dtype=bool)
-        for k in range(-1, len(phases)):
-            present = self.schedule.present(k)
-            if present.any() and not np.array_equal(present, before):
-                when = f"during the stage '{phases[k].stage.name}'" if k >= 0 else "at the start"
-                occupied = np.bincount(self.origins, present) > 0
-                support.check_standing(self.plain, self.supports, occupied, spec.geometry == "plane-strain", when)
-            if not present.any() and (phases[k].after if k >= 0 else self.schedule.initial).loads:
-                key = ("stages", phases[k].stage_number, "load") if k >= 0 else ("initial", "load")
-                raise InputError("there is no ground yet to carry this load.", key)
-            before = present

@@ -1,5 +1,6 @@
 """The kinds of value that a model holds, and the base of its tables."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +41,12 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def _one_in(value: Any) -> Any:
+    """A gradient as codes write it: "1/500" or "1:500"."""
+    found = re.fullmatch(r"\s*(\d+)\s*(?:[/:]|in)\s*([1-9]\d*)\s*", value) if isinstance(value, str) else None
+    return int(found[1]) / int(found[2]) if found else value
+
+
 def _whole(value: Any) -> int:
     if (number := quantity(value, "")) % 1:
         raise InputError(f"must be a whole number, not {number:g}.")
@@ -76,7 +83,7 @@ Point = Annotated[tuple[Length, Length], Pair]
 Span = Annotated[tuple[Length, Length], Pair, AfterValidator(_rising)]
 Ring = Annotated[list[Point], Field(min_length=3)]
 Positive = Annotated[Number, Field(gt=0)]
-Gradient = Annotated[Number, Field(gt=0, lt=1)]
+Gradient = Annotated[Number, BeforeValidator(_one_in), Field(gt=0, lt=1)]
 Rate = Annotated[float, in_unit("m/d"), Field(gt=0, lt=1e9)]
 Angle = Annotated[float, in_unit("degree")]
 FilePath = Annotated[Path, AfterValidator(_beside_the_model)]

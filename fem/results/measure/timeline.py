@@ -13,9 +13,7 @@ from fem.solver.progress import Moment
 from fem.solver.saving import Resumable
 from materials.support.arrays import Array
 
-_BETWEEN_STEPS = (
-    12  # times at which the curve is read. Steps are at most 0.4 of the time elapsed, so these are 3 % apart
-)
+_BETWEEN_STEPS = 12  # readings of the curve. Steps are at most 0.4 of the time elapsed, so these are 3 % apart
 
 
 class Course(NamedTuple):
@@ -48,7 +46,9 @@ def _smoothed(times: Array, values: Array, waits: bool, start: float) -> tuple[A
         return fine, curve(fine), curve(fine, 1)
     origin = 2 * times[0] - times[1]
     curve, logs = CubicSpline(np.log(times - origin), values), np.log(fine - origin)
-    return fine, curve(logs), curve(logs, 1) / (fine - origin)[:, None]
+    rates = curve(logs, 1) / (fine - origin)[:, None]
+    rates[fine < times[1]] = (values[1] - values[0]) / (times[1] - times[0])  # it may have none at a sudden start
+    return fine, curve(logs), rates
 
 
 class Timeline(Resumable):

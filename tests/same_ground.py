@@ -20,10 +20,12 @@ KEYS = [
     *("permeability", "cv", "ch", "Ck", "saturated", "saturated_unit_weight", "initial_K0", "strength"),
     *("by_level", "by_stress", "wetted_ground", "wetted_fill", "change", "rise", "fall"),
     *("drains", "discharge", "drains_stage", "vacuum", "remove", "lifts", "top_up", "sudden", "unload", "safety"),
+    *("series", "by_depth", "collapse", "soak", "up_to", "criteria"),
 ]
 NEEDS = {"axisymmetric": ["section"], "safety": ["section", "strength"], "Ck": ["permeability"], "ch": ["cv"]}
 NEEDS |= {key: ["drains"] for key in ("discharge", "drains_stage", "vacuum")}
 EXCLUDES = [("section", "large_strain"), ("permeability", "cv"), ("tight_base", "heads"), ("rise", "fall")]
+EXCLUDES += [("by_stress", "by_depth")]
 
 GROUND = [
     {"law": "elastic", "Eoed": 4000},
@@ -38,7 +40,7 @@ FILL = [
 ]
 MAIN = {"elastic": "Eoed", "merchant": "E0", "isotache": "Cc", "soft-soil-creep": "lambda_star", "uh": "Cc"}
 WIDTH = 16
-COVERING = 9  # the first models, which between them have every pair of keys that can go together
+COVERING = 11  # the first models, which between them have every pair of keys that can go together
 
 
 def _with_needs(keys):
@@ -71,10 +73,11 @@ def keys_of(seed):
 def _softer(soil):
     key = MAIN[soil["law"]]
     factor = 0.6 if key.startswith("E") else 1.25
-    value = soil[key]
-    scaled = {"value": [factor * v for v in value["value"]], "y": value["y"]} if isinstance(value, dict) else None
-    softer = soil | {key: scaled or np.multiply(factor, value).tolist(), "unit_weight": soil["unit_weight"] + 0.5}
-    return copy.deepcopy({key: value for key, value in softer.items() if key != "wetted"})
+    softer = copy.deepcopy(soil) | {"unit_weight": soil["unit_weight"] + 0.5}
+    for state in softer.get("series", [softer]):
+        holder, name = (state[key], "value") if isinstance(state[key], dict) else (state, key)
+        holder[name] = np.multiply(factor, holder[name]).tolist()
+    return {key: value for key, value in softer.items() if key != "wetted"}
 
 
 def _materials(has, draw):
@@ -93,12 +96,21 @@ def _materials(has, draw):
         fill |= {"permeability": 1e-3} if "saturated" in fill else {}
     if "initial_K0" in has:
         clay["initial_K0"] = 0.65
-    if "by_level" in has:
+    if "series" in has:
+        value = clay.pop(key := MAIN[clay["law"]])
+        clay["series"] = [{"compaction": 0.85, key: 1.2 * value}, {"compaction": 0.95, key: 0.8 * value}]
+        clay["compaction"] = {"y": [-6, 0], "value": [0.86, 0.94]} if "by_level" in has else 0.91
+    elif "by_level" in has:
         key = MAIN[clay["law"]]
         clay[key] = {"y": [-6, 0], "value": [1.2 * clay[key], 0.8 * clay[key]]}
     if "by_stress" in has:
         key = MAIN[fill["law"]]
         fill |= {"stress": [10, 100], key: [fill[key], 1.5 * fill[key]]}
+    if "by_depth" in has:
+        key = MAIN[fill["law"]]
+        fill[key] = {"depth": [0, 2], "value": [fill[key], 1.3 * fill[key]]}
+    for soil in (clay, fill) if "collapse" in has else ():
+        soil["collapse"] = {"stress": [30, 200], "strain": [0.002, 0.008]}
     if "strength" in has:
         cohesion = {"y": [-3, 0], "value": [10, 20]} if "by_level" in has else 15
         clay["strength"] = {"cohesion": cohesion, "friction_angle": 28, "dilatancy": 28}
@@ -126,6 +138,9 @@ def drawn(seed):
     load = {"pressure": 15} | ({"x": [0, 4]} if "section" in has else {})
     stages = {"Dig": {"duration": 10, "remove": "peat"}} if "remove" in has else {}
     stages["Fill"] = {"duration": draw.randint(40, 200), "place": "fill", "lifts": lifts, "top_up": "top_up" in has}
+    if "up_to" in has:
+        stages["Rest of fill"] = stages["Fill"] | {"duration": 30, "lifts": 1}
+        stages["Fill"] |= {"up_to": top + 1, "top_up": False}
     stages["Load"] = {"duration": 0 if "sudden" in has else 60, "load": load, "safety": "safety" in has}
     stages["Hold"] = {"duration": draw.randint(100, 600)} | (
         {"load": load | {"pressure": -10}} if "unload" in has else {}
@@ -138,6 +153,8 @@ def drawn(seed):
         during()["water_table"] = top + 1 if "rise" in has else -4
     if "change" in has:
         during()["change"] = {"clay": "soft clay"}
+    if "soak" in has:
+        stages[draw.choice(["Load", "Hold"])]["soak"] = {"depth": 3} | ({"x": [0, 5]} if "section" in has else {})
     if "heads" in has:
         water["heads"], during()["heads"] = {"base": table}, {"base": table - 1}
     drains = {"y": [-5, 0], "spacing": 2.5, "pattern": "square", "diameter": 0.06} | (
@@ -159,7 +176,7 @@ def drawn(seed):
         "mesh": {"size": 2 if "section" in has else 0.25, "check": False},
         "stages": [{"name": name} | stage for name, stage in stages.items()],
         "output": {"points": points, "times": [30, 250, 1000]},
-    }
+    } | ({"criteria": {"settlement": 0.005, "rate": 1e-5}} if "criteria" in has else {})
 
 
 # Each restatement changes the tables in place. It leaves them alone where it does not apply.
@@ -168,7 +185,7 @@ def drawn(seed):
 def split_stage(tables, draw):
     """The busiest stage that can be split."""
     stages, water = tables["stages"], tables["water"]
-    can = [s for s in stages if not s.keys() & {"change", "place", "remove"}]
+    can = [s for s in stages if not s.keys() & {"change", "place", "remove", "soak"}]
     stage = max(can, key=lambda s: len(s) + draw.random())
     k, share, first = stages.index(stage), draw.choice([0.25, 0.5]), {"name": "First part"}
     first["duration"], stage["duration"] = share * stage["duration"], (1 - share) * stage["duration"]
@@ -203,7 +220,7 @@ def _move(value, x, y, key=None):
     """Every x and every level in some tables, by the functions x and y."""
     if isinstance(value, dict):
         return {name: _move(part, x, y, key if key in ("points", "heads") else name) for name, part in value.items()}
-    if key in ("table", "water_table", "heads"):
+    if key in ("table", "water_table", "heads", "up_to"):
         return y(value)
     if key in ("x", "y"):
         return sorted(map(x, value)) if key == "x" else [y(level) for level in value]
@@ -243,8 +260,10 @@ def by_level(tables, draw):
         keys = {"unit_weight", "cv", "ch", "Ck", "initial_K0", "saturated_unit_weight", "cohesion", "friction_angle"}
         keys |= set() if "stress" in soil else {MAIN[soil["law"]]}
         for holder in (soil, soil.get("strength", {})):
-            for key in keys & holder.keys():
+            for key in (keys | {"compaction"}) & holder.keys():
                 given = holder[key] if isinstance(holder[key], dict) else {"y": [0], "value": [holder[key]]}
+                if "depth" in given:
+                    continue
                 y = sorted({-30, -2.5, 7, *given["y"]})
                 holder[key] = {"y": y, "value": np.interp(y, given["y"], given["value"]).tolist()}
 
@@ -254,11 +273,20 @@ def by_stress(tables, draw):
         soil
         for soil in tables["materials"].values()
         if soil["law"] in ("elastic", "merchant")
-        and not soil.keys() & {"stress", "cv"}
+        and not soil.keys() & {"stress", "cv", "series"}
         and not isinstance(soil[MAIN[soil["law"]]], dict)
     ]
     for soil in plain:
         soil |= {"stress": [20, 200], MAIN[soil["law"]]: [soil[MAIN[soil["law"]]]] * 2}
+
+
+def in_series(tables, draw):
+    """The fill as the middle of three tested states."""
+    fill = tables["materials"]["fill"]
+    if not isinstance(value := fill[key := MAIN[fill["law"]]], dict | list):
+        fill["series"] = [{"water_content": w, key: value * factor} for w, factor in ((0.1, 2), (0.13, 1), (0.2, 3))]
+        fill["water_content"] = 0.13
+        del fill[key]
 
 
 def changed_to_itself(tables, draw):
@@ -287,6 +315,7 @@ def boxed(tables, draw):
 def drawn_beyond(tables, draw):
     """Drains that reach into the air and past the axis or the side, and a load that does."""
     zones = [*tables["drains"].values(), *(stage["load"] for stage in tables["stages"] if "load" in stage)]
+    zones += [stage["soak"] for stage in tables["stages"] if "soak" in stage]
     for zone in zones:
         zone |= {"x": [-7, zone["x"][1]]} if "x" in zone else {}
     if not tables["materials"]["fill"].get("permeability"):
@@ -310,6 +339,7 @@ RESTATEMENTS = {
     renamed: SAME_STEPS,
     by_level: SAME_STEPS,
     by_stress: SAME_STEPS,
+    in_series: SAME_STEPS,
     changed_to_itself: OTHER_STEPS,
     wetted_to_itself: OTHER_MESH,
     boxed: (0.02, 0.02),

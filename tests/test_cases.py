@@ -34,6 +34,11 @@ COLUMNS = [
     "wetted_by_level",
     "ssc_with_cohesion",
     "drain_through_blanket",
+    "collapse_self_weight",
+    "collapse_then_load",
+    "soak_top",
+    "series_at_row",
+    "ready_terzaghi",
 ]
 LARGE = ["xie_leo", "abc_bm3_2g", "large_strain_Cc"]
 SECTIONS = [

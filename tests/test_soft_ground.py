@@ -150,7 +150,7 @@ def test_a_forecast_scales_a_whole_profile_by_one_factor():
         ({"POP": {"y": [0, -10], "value": [60, -1]}}, r"POP: at y = -10, must be at least 0"),
         ({"POP": {"y": [0, -10], "value": [60]}}, "POP: has 1 values for 2 levels"),
         ({"Cs": {"y": [0, -10], "value": [0.06, 0.7]}}, "Cs: at y = -10, must be below Cc"),
-        ({"unit_weight": {"depth": [0], "value": [16]}}, "unit_weight: by level, write it as"),
+        ({"unit_weight": {"x": [0], "value": [16]}}, "unit_weight: by level, write it as"),
     ],
 )
 def test_a_quantity_given_twice_or_a_bad_profile_is_refused(change, message):

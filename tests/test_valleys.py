@@ -85,3 +85,76 @@ def test_a_column_is_refined_too():
         fem.Model(**case("lifts_elastic") | {"mesh": {"size": 3, "refine": {"y": [0, 6], "size": 0.75}}})._spec
     )
     assert len(mesh.elements) == 18 + 8
+
+
+def zoned(zones=(), over=(), strata=({"name": "loess", "level": -10},), **fill):
+    tables = valley({"level": 10, "zones": [zone | {"material": "soil"} for zone in zones]} | fill, strata)
+    tables["valley"]["zones"] = [zone | {"material": "soil"} for zone in over]
+    return tables
+
+
+def test_zones_in_the_fill_are_drawn_over_each_other_and_placed_with_it():
+    tables = zoned([{"name": "cap", "depth": 2}, {"name": "core", "x": [38, 42], "y": [5, 9]}])
+    assert areas(tables) == pytest.approx({"fill": 128 - 12, "cap": 72 - 4, "core": 16, "loess": 1600})
+    tables["output"] = {"points": {"floor": [40, 0], "top": [40, 10]}}
+    whole = run(zoned(), output=tables["output"], mesh={"size": 2, "check": False})
+    found = run(tables, mesh={"size": 2, "check": False})
+    assert found.at("floor")["settlement_m"][-1] == pytest.approx(whole.at("floor")["settlement_m"][-1], rel=0.005)
+
+
+def test_zones_over_the_strata_may_cross_them_or_lie_within_one():
+    strata = [{"name": "upper", "depth": 4}, {"name": "lower", "level": -20}]
+    over = [{"name": "treated", "x": [30, 50], "depth": 6}, {"name": "drain", "x": [10, 14], "y": [-12, -10]}]
+    tables = zoned(over=over, strata=strata)
+    assert areas(tables) == pytest.approx({"fill": 200, "upper": 240, "lower": 2080 - 48, "treated": 120, "drain": 8})
+    assert run(tables).summary["status"] == "complete"
+
+
+def test_a_stratum_may_thin_out_and_a_platform_may_be_graded():
+    strata = [{"name": "loess", "thickness": [[0, 6], [60, 0]]}, {"name": "rock", "thickness": 2}]
+    tables = zoned(strata=strata, level=[[0, 24], [80, 20]])
+    assert areas(tables) == pytest.approx({"fill": 800 + 160, "loess": 180, "rock": 160})
+    assert run(tables).summary["status"] == "complete"
+
+
+def test_a_winter_stop_is_the_same_as_two_regions():
+    def stages(first, second):
+        return [
+            {"name": "Summer", "duration": 100, "lifts": 2} | first,
+            {"name": "Winter", "duration": 100},
+            {"name": "Spring", "duration": 100, "lifts": 3} | second,
+            {"name": "Service", "duration": 3000},
+        ]
+
+    soil = {"law": "merchant", "E0": 3000, "E1": 4000, "eta1": 2e6}
+    one = section({"fill": box(0, 4, 0, 10)}, stages({"place": "fill", "up_to": 4}, {"place": "fill"}), soil)
+    two = section({"a": box(0, 4, 0, 4), "b": box(0, 4, 4, 10)}, stages({"place": "a"}, {"place": "b"}), soil)
+    first, second = (run(each, output={"points": {"low": [2, 3], "top": [2, 10]}}).history for each in (one, two))
+    assert first["settlement_m"] == pytest.approx(second["settlement_m"], rel=1e-4)
+
+
+def test_depth_counts_from_the_sloping_top_of_a_stratum_through_its_zones():
+    """A gentle slope settles as a column: 100 x 10 ln(5)/8000."""
+    tables = zoned(over=[{"name": "crust", "depth": 3}], strata=[{"name": "loess", "depth": 10}])
+    tables["valley"] |= {"points": [[0, 0], [200, 8]]}
+    del tables["valley"]["fill"]
+    tables["materials"]["soil"]["Eoed"] = {"depth": [0, 10], "value": [2000, 10_000]}
+    points = {"points": {"low": [50, 2], "high": [150, 6]}}
+    result = run(tables, stages=[{"name": "Load", "duration": 1, "load": 100}], output=points, mesh={"size": 2.5})
+    assert result.history["settlement_m"][-2:] == pytest.approx(np.log(5) / 8, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        (zoned([{"name": "cap"}]), "needs at least one limit"),
+        (zoned([{"name": "cap", "y": [15, 18]}]), r"valley\.fill\.zones.*holds none of the fill"),
+        (zoned([{"name": "loess", "depth": 1}]), "used twice"),
+        (zoned(strata=[{"name": "loess", "thickness": [[0, 3], [80, -1]]}]), "nowhere negative"),
+        (zoned() | {"stages": [{"name": "Fill", "duration": 1, "place": "fill", "up_to": -3}]}, "up_to"),
+        (zoned() | {"stages": [{"name": "Fill", "duration": 1, "up_to": 3}]}, "needs `place`"),
+    ],
+)
+def test_bad_zones_and_stops_are_refused(tables, words):
+    with pytest.raises(fem.InputError, match=words):
+        fem.check(fem.Model(**tables))

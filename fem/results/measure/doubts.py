@@ -19,7 +19,7 @@ _SLOW = 20.0  # days of consolidation
 _DEEP = 2.0  # m of cut, or of flooded ground
 _NOTICEABLE = 0.2  # of the soil that could consolidate, or of the compression
 _NO_STRAIN = 1e-5
-_THIN = 1.0  # m of crust
+_THIN = 1.5  # m: most clay has a dry crust of up to this
 _STIFF = 5e4  # kPa: soil with a higher oedometer modulus is a base rather than a clay
 
 

@@ -59,6 +59,31 @@ def test_ground_that_was_loaded_and_unloaded_changes_to_itself_with_no_effect(so
     assert run(tables).history["settlement_m"] == pytest.approx(plain, rel=1e-6)
 
 
+def test_the_rebound_of_unloaded_ground_goes_on_when_it_changes_to_the_same_soil_in_another_law():
+    same = {
+        "law": "modified-burgers",
+        "Em": 3000,
+        "eta_m": 1e15,
+        "Ek1": 4000,
+        "eta_k1": 2e6,
+        "Ek2": 1e10,
+        "eta_k2": 1e10,
+    }
+    stages = [{"duration": 0, "load": 50}, {"duration": 1000}, {"duration": 0, "load": -50}, {"duration": 1}]
+    changed = [*stages[:3], {"duration": 1, "change": {"ground": "same"}}]
+    found = [run(layer({"soil": MERCHANT, "same": same}, [*each, {"duration": 499}])) for each in (stages, changed)]
+    assert [final(result, "top") for result in found] == pytest.approx([0.125 * (1 - np.exp(-2)) / np.e] * 2, rel=0.01)
+
+
+def test_soft_soil_creep_keeps_its_lateral_stress_and_attraction_when_it_changes_to_itself():
+    soil = SOFT | {"initial_K0": 1.1, "strength": {"cohesion": 8, "friction_angle": 28}}
+    stages = [
+        [{"duration": 10} | change, {"duration": 100, "load": 40}] for change in ({}, {"change": {"ground": "b"}})
+    ]
+    found = [final(run(as_box(layer({"a": soil, "b": soil}, each), "plane-strain")), "top") for each in stages]
+    assert found[1] == pytest.approx(found[0], rel=2e-3)
+
+
 def test_strength_falls_with_the_share_wetted():
     stages = [{"name": "Rain", "duration": 10, "change": {"bank": "wet"}}]
     tables = section({"bank": box(0, 4, 0, 3)}, stages, size=1.5, boundaries={"right": "free"})

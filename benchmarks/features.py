@@ -27,6 +27,14 @@ def changed(tables: dict, changes: dict) -> dict:
     return fem.Model(**tables).replace(changes).to_dict()
 
 
+def plain(tables: dict) -> dict:
+    def without(table: dict) -> dict:
+        return {key: value for key, value in table.items() if key not in ("collapse", "soak", "criteria")}
+
+    soils = {name: without(soil) for name, soil in tables["materials"].items()}
+    return without(tables) | {"materials": soils, "stages": list(map(without, tables["stages"]))}
+
+
 def uniform_against_chosen() -> None:
     """The unknowns that each needs on mesh_deep_clay. The truth is a mesh refined to a fifth of the tolerance."""
 
@@ -50,6 +58,9 @@ if __name__ == "__main__":
         whole_process(f"the check on {name}", tables, unchecked(tables))
     valley = tomllib.loads((ROOT / "examples" / "valley_fill.toml").read_text())
     whole_process("slope_drained against the valley example", case("slope_drained"), valley)
+    loess = tomllib.loads((ROOT / "examples" / "loess_valley.toml").read_text())
+    whole_process("the loess example against the valley example", loess, valley)
+    whole_process("the loess example against itself without collapse, soaking and criteria", loess, plain(loess))
     column = unchecked(case("clay_surcharge"))
     in_process("large strain", column | {"large_strain": True}, column)
     profile = unchecked(case("profile_pop"))

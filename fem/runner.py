@@ -22,6 +22,7 @@ from fem.results.result import Result, findings_of
 from fem.solver.analysis import Analysis
 from fem.solver.saving import Resumable, Saved
 from fem.solver.site import Site
+from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 
 log = logging.getLogger("creepfem")
@@ -47,7 +48,7 @@ class _Run:
         recorder, site = self.recorder, self.analysis.site
         keep = self.fields.add if isinstance(self.fields, Written) else self.fields.append
         try:
-            for moment in itertools.chain([] if recorder.record.curve else [recorder.last], self.analysis.run()):
+            for moment in itertools.chain([] if recorder.record.curve else [recorder.last], with_safety(self.analysis)):
                 recorder.observe(moment)
                 self.survey.observe(moment)
                 if recorder.wants_snapshot(moment):

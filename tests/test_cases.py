@@ -53,10 +53,22 @@ SECTIONS = [
     "drawdown",
     "initial_K0_box",
 ]
+SLOPES = [
+    "undrained_strip",
+    "slope_high_K0",
+    "sand_slope",
+    "seam_false_collapse",
+    "block_no_dilation",
+    "slope_steep",
+    "slope_water_table",
+    "slope_dam_reservoir",
+    "slope_drawn_down",
+    "bank_strength_with_depth",
+]
 MESHED = ["mesh_tight_column", "ds_bm3_10d", "mesh_deep_clay", "mesh_peat_toe", "mesh_valley_gradient"]
 
 
-@pytest.mark.parametrize("name", COLUMNS + LARGE + SECTIONS + MESHED)
+@pytest.mark.parametrize("name", COLUMNS + LARGE + SECTIONS + SLOPES + MESHED)
 def test_case(name):
     assert max(misses(name, run(case(name)))) <= 1
 

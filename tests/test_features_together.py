@@ -236,7 +236,9 @@ def test_points_on_the_wall_of_a_pit_stay_and_are_the_same_mirrored():
 
 def test_a_place_in_survey_coordinates_is_given_to_a_tenth_of_a_metre(tmp_path):
     x, y = fem.run(fem.load(MODELS / "survey_coordinates.toml"), tmp_path).summary["safety"][0]["place_m"]
-    assert f"sliding near ({x:.1f}, {y:.1f})" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert f"sliding near ({round(x, 1):.9g}, {round(y, 1):.9g})" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_a_result_does_not_hand_out_the_fields_of_a_later_run(tmp_path, monkeypatch):

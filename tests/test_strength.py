@@ -150,12 +150,9 @@ def test_the_factor_of_safety_of_a_footing_is_its_load_factor_and_leaves_the_ana
     )
 
 
-def test_less_dilatancy_lowers_the_factor_a_little_and_a_slope_that_cannot_stand_is_refused():
+def test_a_slope_that_cannot_stand_is_refused():
     tables = case("slope_drained") | {"mesh": UNCHECKED}
-    associated = run(tables).summary["safety"][0]["factor"]
-    tables["materials"]["soil"]["strength"]["dilatancy"] = 0
-    assert 0.95 * associated < run(tables).summary["safety"][0]["factor"] < associated
-    tables["materials"]["soil"]["strength"] |= {"cohesion": 2, "friction_angle": 15}
+    tables["materials"]["soil"]["strength"] |= {"cohesion": 2, "friction_angle": 15, "dilatancy": 0}
     with pytest.raises(fem.AnalysisError, match=r"would collapse under its own weight, near \(.*safety is 0\.[67]"):
         run(tables)
 

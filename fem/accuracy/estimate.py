@@ -32,13 +32,11 @@ class MeshError:
     after_share: float
     gradient: float | None
     gradient_share: float
-    safety: Array  # in each factor of safety
-    safety_share: float
     tolerance: float
 
     @property
     def in_tolerances(self) -> Errors:
-        shares = self.after_share, self.gradient_share / GRADIENT_ALLOWANCE, self.safety_share
+        shares = self.after_share, self.gradient_share / GRADIENT_ALLOWANCE
         return Errors(np.abs(self.history) / self.tolerance, *(abs(share) / self.tolerance for share in shares))
 
     @property
@@ -52,7 +50,6 @@ class MeshError:
         return {
             "settlement_after_construction_m": abs(self.after),
             "steepest_gradient": None if self.gradient is None else abs(self.gradient),
-            "safety": np.abs(self.safety).tolist(),
             "share_at_output_times": float(np.abs(self.history).max()),
             "tolerance": self.tolerance,
             "within_tolerance": self.worst <= 1,
@@ -60,10 +57,9 @@ class MeshError:
 
     def in_words(self) -> str:
         """The figures that are beyond the tolerance."""
-        history, after, gradient, safety = self.in_tolerances
+        history, after, gradient = self.in_tolerances
         k = int(history.argmax())
         found = [
-            (safety, "the factor of safety", self.safety_share),
             (after, "settlement after construction", self.after_share),
             (gradient, "the steepest gradient", self.gradient_share),
             (history[k], f"settlement at {duration(self.times[k])}", self.history[k]),
@@ -109,12 +105,8 @@ def _compared(ours: Survey, theirs: Survey) -> MeshError:
             gradient = factor * _peak_change(surface.gradients(profile)[1], surface.gradients(other_profile)[1])
     after = factor * max(changes, key=abs)
     history = shares[np.arange(len(shares)), np.abs(shares).argmax(axis=1)]
-    factors, other_factors = (np.array([found["factor"] for found in each.ground.safety]) for each in (ours, theirs))
-    safety = (factors - other_factors) / (coarser**_ORDER - 1)  # a slip surface stays sharp on any mesh
-    return MeshError(
-        ours.times, history, after, after / after_scale, gradient, (gradient or 0) / gradient_scale, safety,
-        max((safety / factors).tolist(), key=abs, default=0.0), ours.site.spec.mesh.tolerance,
-    )  # fmt: skip
+    gradient_share, tolerance = (gradient or 0) / gradient_scale, ours.site.spec.mesh.tolerance
+    return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
 
 
 def estimate(survey: Survey) -> MeshError | None:

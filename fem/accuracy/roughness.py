@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from fem.solver.safety import HIGHEST
 from fem.solver.site import Site
 from materials.support.arrays import Array
 
@@ -38,7 +37,7 @@ class Roughness:
         """Each element's roughness in a mechanism, against all the slip in it."""
         site, B = self._site, self._site.elements.strain
         strain = np.einsum("eqia,ea->eqi", B, safety["mechanism"][site.dofs[:, : B.shape[-1]]])
-        strain *= site.schedule.present(safety["phase"])[:, None, None] * (safety["factor"] < HIGHEST)
+        strain *= site.schedule.present(safety["phase"])[:, None, None]
         return self.of(strain) * site.mesh.sizes / (site.mesh.sizes @ np.abs(strain).sum(axis=2).mean(axis=1) + 1e-300)
 
     def reach(self, places: Array, gauge: float | None = None) -> Array:

@@ -29,7 +29,6 @@ class Errors(NamedTuple):
     history: Array  # of settlement, at each time
     after: float
     gradient: float
-    safety: float
 
 
 class Survey(Resumable):
@@ -109,7 +108,7 @@ class Survey(Resumable):
     def error_indicator(self, errors: Errors | None) -> Array:
         """Each element's part in the errors. Without them, each counts as its roughness suggests."""
         site, roughness, (history, after, gradient) = self.site, self._roughness, self.scales()
-        known = errors or Errors(np.zeros(len(history)), 0, 0, 0)
+        known = errors or Errors(np.zeros(len(history)), 0, 0)
         nearest = np.searchsorted(self.rough_times, np.arange(len(history)), side="right") - 1
         parts = [
             (rough / history[time, -1], known.history[nearest == k].max())
@@ -123,5 +122,4 @@ class Survey(Resumable):
             if surface.gauge:
                 reach = roughness.reach(surface.steep_ends(profile), surface.gauge)
                 parts.append((rough * reach / (GRADIENT_ALLOWANCE * gradient), known.gradient))
-        parts += [(roughness.of_slide(found), known.safety) for found in self.ground.safety]
         return np.max([part * size**2 / (part.sum() + 1e-300) if errors else part for part, size in parts], axis=0)

@@ -5,7 +5,7 @@ import numpy as np
 from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Soak, Spec
-from materials.support.arrays import Array, Mask
+from materials.support.arrays import Array, Indices, Mask
 
 
 def _highest(edges: Array, x: Array, slack: float) -> Array:
@@ -85,3 +85,13 @@ def drawn_surface(spec: Spec, stage: int, left: float, right: float) -> Array | 
     sides = sides[np.isfinite(sides[:, 1])]
     line = shapely.LineString([[left, sides[0, 1]], *sides, [right, sides[-1, 1]]]).simplify(1e3 * hair)
     return np.array(line.coords).round(6)
+
+
+def depths_below_surface(mesh: Mesh, supports: Indices, present: Mask, points: Array) -> Array:
+    """Each point's distance from the nearest face of these elements that no support holds, in a section."""
+    import shapely
+
+    facets = mesh.exposed(present)[0]
+    facets = facets[bare] if (bare := np.isin(supports[facets], ("free", "plate"))).any() else facets
+    tree = shapely.STRtree(shapely.linestrings(mesh.nodes[mesh.facets[facets, :2]]))
+    return tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]

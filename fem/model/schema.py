@@ -145,6 +145,7 @@ class Stage(Table):
     water_table: Line | None = None
     change: dict[str, str] = Field(default_factory=dict)
     safety: StrictBool = False
+    least_slide_depth: Size | None = None
     heads: dict[str, Length] = Field(default_factory=dict)
     vacuum: Annotated[Pressure, Field(ge=0, le=100)] | None = None
     top_up: StrictBool = False
@@ -161,6 +162,8 @@ class Stage(Table):
             raise InputError("needs `place` or `remove`, with the region.", ("lifts",))
         if self.up_to is not None and not self.place:
             raise InputError("needs `place`, with the region to build.", ("up_to",))
+        if self.least_slide_depth and not self.safety:
+            raise InputError("needs safety = true.", ("least_slide_depth",))
         if self.place and self.remove:
             raise InputError("cannot share a stage with `place`. Use two stages.", ("remove",))
         if self.top_up and self.remove:

@@ -9,7 +9,7 @@ from fem.model.phases import Phase
 from fem.solver import step_size, water
 from fem.solver.collapsing import collapse_at_rest
 from fem.solver.equations import Equations
-from fem.solver.failure_watch import CollapseWatch
+from fem.solver.failure_watch import CollapseWatch, overload
 from fem.solver.failures import ImpossibleStrain, StepFailure
 from fem.solver.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
 from fem.solver.ground import Ground
@@ -18,7 +18,6 @@ from fem.solver.laws import Increment
 from fem.solver.loads import surface_forces
 from fem.solver.newton import Scales
 from fem.solver.progress import Moment, Progress
-from fem.solver.safety import overload
 from fem.solver.saving import Resumable, Saved
 from fem.solver.site import Site
 from fem.solver.stepper import Stepper

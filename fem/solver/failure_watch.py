@@ -1,14 +1,42 @@
 """Watching for a collapse, and telling it from trouble converging."""
 
+import contextlib
+import math
+
 import numpy as np
 
+from fem.linear.matrix import NoSolution
+from fem.solver.equations import Equations
 from fem.solver.failures import Collapse
 from fem.solver.ground import Ground
+from fem.solver.limit_state import Slide, has_undrained_strength, slide_as_meshed
 from fem.solver.progress import Progress
-from fem.solver.safety import Safety, factor_of_safety
+from materials.mohr_coulomb import Limits
+from materials.strength import excess, principal_range
+from materials.support.arrays import Array
 
-_COLLAPSED, _OVERLOADED = 1.05, 1.005  # factors of safety that show a collapse if steps fail, and if they do not
+_COLLAPSED, _OVERLOADED = 1.02, 1.005  # factors of safety that show a collapse if steps fail, and if they do not
 _OVERLOAD = 0.006, 0.02  # the least and the most that a phase lets viscosity carry before it looks
+_AMPLE = 1.25  # a factor beyond which it looks no more seldom
+
+
+def overload(ground: Ground, equations: Equations, before: Array) -> float:
+    """The share of the work since the unknowns were `before` that stress beyond the strength did, by viscosity."""
+    assert equations.laws.limits is not None
+    stress, limits = ground.stress[equations.chosen], equations.laws.limits
+    slip = np.abs(equations.strain(ground.x, before)).sum(axis=2) * equations.geometry.weights
+    low, high = principal_range(stress)
+    beyond = np.fmax(excess(stress, limits) * Limits(*np.moveaxis(limits, -1, 0)).friction, 0)
+    return float((slip * beyond).sum() / ((slip * (high - low)).sum() + 1e-300))
+
+
+def in_words(ground: Ground, slide: Slide) -> str:
+    """Where a slide on the ground's own mesh is."""
+    figures = slide.figures()
+    element = np.where(
+        slide.present, np.abs(ground.site.mesh.centres - figures["place_m"]).sum(axis=1), np.inf
+    ).argmin()
+    return "as a skin of soil with no cohesion, " * figures["skin"] + ground.describe(int(element))
 
 
 class CollapseWatch:
@@ -23,43 +51,48 @@ class CollapseWatch:
 
     def after_step(self, overload: float, loading: bool) -> None:
         """Where viscosity carries much of the load, see how much strength is in reserve, and go gently if little is."""
-        progress, phase = self._progress, self._phase
-        if overload > progress.overload:
-            reserve = self._check(_OVERLOADED) - 1
-            if reserve > 0.05 or not loading:
-                progress.overload = overload * (1.5 + 5 * reserve)
-            else:
-                progress.step_size = min(progress.step_size, 0.7 * reserve * max(progress.load_factor, 0.3))
-        if progress.load_factor == 1 and phase.ends_stage and self._phase.stage.safety:
-            self._note(factor_of_safety(self._ground, self._present))
+        ground, progress, factor = self._ground, self._progress, _AMPLE
+        if overload <= progress.overload:
+            return
+        with contextlib.suppress(NoSolution):
+            slide = self._check(_OVERLOADED)
+            factor = slide.factor
+            if factor < ground.nearest_failure.get("factor", math.inf):
+                when = ground.site.when(self._phase, progress.load_factor)
+                ground.nearest_failure = {"factor": factor, "when": when, "where": in_words(ground, slide)}
+        if (reserve := min(factor, _AMPLE) - 1) > 0.05 or not loading:
+            progress.overload = overload * (1.5 + 5 * reserve)
+        else:
+            progress.step_size = min(progress.step_size, 0.7 * reserve * max(progress.load_factor, 0.3))
 
     def after_failure(self) -> None:
         """Raise Collapse if that is why the steps failed."""
-        self._check(_COLLAPSED)
+        with contextlib.suppress(NoSolution):
+            self._check(_COLLAPSED)
 
-    def _check(self, least: float) -> float:
-        """The factor of safety, if it is above the least."""
+    def _check(self, least: float) -> Slide:
+        """The weaker of the drained and the undrained slide, if its factor is above the least."""
+        slides = [self._slide(undrained=kind) for kind in (False, True)[: 1 + has_undrained_strength(self._ground)]]
+        if (slide := min(slides, key=lambda slide: slide.factor)).factor <= least:
+            raise self._collapse(slide, [*(each.factor for each in slides), None])
+        return slide
+
+    def _slide(self, *, undrained: bool) -> Slide:
+        """What the analysis itself can carry. A crumb of sand may slip there, so of a skin the upper bound is taken."""
+        slide = slide_as_meshed(self._ground, self._present, undrained=undrained, bound=False)
+        return slide_as_meshed(self._ground, self._present, undrained=undrained) if slide.figures()["skin"] else slide
+
+    def _collapse(self, slide: Slide, factors: list[float | None]) -> Collapse:
         ground, progress, phase = self._ground, self._progress, self._phase
-        if (safety := factor_of_safety(ground, self._present, highest=1.25)).factor > least:
-            return safety.factor
+        found = {"stage": phase.stage.name, "time_d": phase.time(progress.load_factor), "phase": progress.phase}
+        found |= {"factor": slide.factor, "drained_factor": factors[0], "undrained_factor": factors[1]}
+        ground.safety.append(found | slide.figures() | {"mechanism": slide.velocity})
         reached = phase.of_stage(progress.load_factor)
-        load = f"{100 * reached:.1f} % of that stage's load" if self._phase.stage.is_work else "all of its load"
-        self._note(safety)
+        load = f"{100 * reached:.1f} % of that stage's load" if phase.stage.is_work else "all of its load"
         collapse = Collapse(
-            f"the ground collapses {ground.site.when(phase, progress.load_factor)}, under {load}. "
-            f"It slides {ground.describe(safety.element)}. Build more slowly, flatten the slope, or load less."
+            f"the ground collapses {ground.site.when(phase, progress.load_factor)}, under {load}, with a factor of "
+            f"safety of {slide.factor:.2f}. It slides {in_words(ground, slide)}. "
+            "Build more slowly, flatten the slope, or load less."
         )
         collapse.safety = ground.safety[-1]
-        raise collapse
-
-    def _note(self, safety: Safety) -> None:
-        self._ground.safety.append(
-            {
-                "stage": self._phase.stage.name,
-                "time_d": self._phase.time(self._progress.load_factor),
-                "phase": self._progress.phase,
-                "factor": safety.factor,
-                "place_m": self._ground.site.mesh.centres[safety.element].round(3).tolist(),
-                "mechanism": safety.mechanism,
-            }
-        )
+        return collapse

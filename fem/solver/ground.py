@@ -13,6 +13,7 @@ from fem.solver.site import Site
 from fem.solver.zones import Zone, values_of, zones_of
 from materials.errors import InputError
 from materials.kernel import Kernel
+from materials.strength import limits_of
 from materials.support.arrays import Array, Indices
 
 BLENDED = ("unit_weight", "saturated_unit_weight", *Strength.model_fields)  # these follow the share wetted
@@ -43,7 +44,7 @@ class Ground(Resumable):
 
     kept = (
         "materials", "x", "strain", "datum", "initial_stress", "wetness", "sunk", "thickened", "saturated",
-        "first_pressures", "safety", "topped_up",
+        "first_pressures", "safety", "nearest_failure", "topped_up", "bond",
     )  # fmt: skip
 
     def __init__(self, site: Site) -> None:
@@ -57,8 +58,10 @@ class Ground(Resumable):
         self.first_pressures = np.zeros(site.mesh.corner_count)  # the excess of steady seepage at the start
         self.sunk = np.zeros(site.mesh.corner_count)  # how far a corner is below its drawn level, less its own movement
         self.thickened = np.zeros(len(site.mesh.elements))  # the fill that topping up has added, over each volume
+        self.bond = np.zeros(self.strain.shape[:2])  # kPa by which its initial stress could not keep to the strength
         self.saturated = np.zeros(len(site.mesh.elements), dtype=bool)
-        self.safety: list[dict[str, Any]] = []  # at the stages that ask, as `CollapseWatch` notes them
+        self.safety: list[dict[str, Any]] = []  # the factors at the stages that ask, and at a collapse
+        self.nearest_failure: dict[str, Any] = {}  # the least factor that `CollapseWatch` saw, with when and where
         self.topped_up: dict[str, float] = {}  # the volume of extra fill, by stage
         self._kernels: dict[tuple[str, str, int], Kernel] = {}
         self.wetness.flooded = site.schedule.present(-1) & (submerged(site, site.schedule.initial).mean(axis=1) > 0.5)
@@ -141,6 +144,12 @@ class Ground(Resumable):
         found = np.array([self.blended(key, share) for key in Strength.model_fields])
         found[1:3] = np.radians(found[1:3])
         return found
+
+    def limits(self, share: Array | None = None) -> Array:
+        """The strengths as the return mapping takes them. Existing ground stands, so they allow for its `bond`."""
+        cohesion, friction, dilatancy, tension = self.strengths(share)
+        extra = self.bond * np.tan(np.pi / 4 + friction / 2) / 2
+        return limits_of(cohesion + extra, friction, dilatancy, tension + self.bond)
 
     def rest_under(self, stress: Array, normal: Array | None = None) -> None:
         """Put every point at rest under its effective stress. `normal` is what that would be without `initial_K0`."""

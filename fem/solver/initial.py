@@ -6,17 +6,18 @@ from fem.linear.matrix import NoSolution
 from fem.model.phases import Phase
 from fem.solver import water
 from fem.solver.equations import Equations
-from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from fem.solver.loads import hydrostatic, still_water, stress_forces, surface_forces, weight_forces
-from fem.solver.safety import factor_of_safety, within_strength
 from fem.solver.uplift import check_uplift
+from fem.solver.yielding import within_strength
 from fem.solver.zones import Zone
 from materials.errors import AnalysisError, InputError
 from materials.material import behaviour
-from materials.strength import excess, limits_of
+from materials.strength import excess
 from materials.support.arrays import Array, Mask
 from materials.tensors import UNIT
+
+_AT_REST = 1e-3  # of its stress, by which yielded ground starts inside its strength, or round-off could set it going
 
 
 def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure: Array, ratios: Array) -> Array | None:
@@ -68,17 +69,6 @@ def _typical_moduli(ground: Ground, present: Mask, stress: Array, K0: Array) -> 
         return kernel.update(np.tile([0, -1e-9, 0, 0], (len(states), 1)), states, 0.0)[1][:, 1, 1]
 
     return ground.by_point(moduli)
-
-
-def _yielded(ground: Ground, present: Mask) -> Array:
-    try:
-        return within_strength(ground, present)
-    except NoEquilibrium:
-        factor, _, element = factor_of_safety(ground, present)
-        raise AnalysisError(
-            f"the existing ground would collapse under its own weight, {ground.describe(element)}: its factor of "
-            f"safety is {factor:.2f}. Check its strength, its water table and its slopes."
-        ) from None
 
 
 def _check(ground: Ground, present: Mask) -> None:
@@ -153,7 +143,8 @@ def start_at_rest(ground: Ground) -> None:
             ground.rest_under(*(stresses := _stress_at_rest(ground, present, pressures)))
         ground.x[site.first_pressure :] = ground.first_pressures = pressures
     ground.saturated = wet
-    if site.spec.can_fail and (excess(ground.initial_stress, limits_of(*ground.strengths())) > 1e-6).any():
-        ground.rest_under(_yielded(ground, present), stresses[1])
+    if site.spec.can_fail and (excess(ground.initial_stress, ground.limits()) > 1e-6).any():
+        ground.rest_under(stress := within_strength(ground, present), stresses[1])
+        ground.bond = np.fmax(excess(stress, ground.limits()) + _AT_REST * np.abs(stress).max(axis=2), 0)
     _check(ground, present)
     _check_later_materials(ground)

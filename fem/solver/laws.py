@@ -7,7 +7,7 @@ import numpy as np
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from materials.kernel import Kernel
-from materials.strength import limits_of, return_mapping
+from materials.strength import return_mapping
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
 from materials.support.jit import compiled
@@ -76,7 +76,7 @@ class Laws:
     def __init__(self, ground: Ground, present: Mask, *, strong: bool = False) -> None:
         """Strengths act only if it is `strong`. `limits` then holds them for [element, point], as `limits_of` does."""
         self._ground, points = ground, ground.strain.shape[1]
-        self.limits = limits_of(*ground.strengths()[:, present]) if strong else None
+        self.limits = ground.limits()[present] if strong else None
         zones = [
             (zone, ground.kernel(zone), inside) for zone in ground.zones if (inside := present[zone.elements]).any()
         ]

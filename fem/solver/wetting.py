@@ -19,7 +19,6 @@ from fem.solver.loads import submerged
 from fem.solver.site import Site
 from fem.solver.zones import Zone
 from materials.carry_over import carry_over, family
-from materials.strength import limits_of
 from materials.support.arrays import Array, Indices, Mask
 from materials.tensors import on_rest_line
 
@@ -109,7 +108,7 @@ class Wetting:
         )
         self._softening, self.share = ground.wetness.softening[:, present], functools.lru_cache(2)(self._share)
         self.moves = bool((self._share(1.0) > ground.wetness.share).any()) or phase.moves_water
-        self._limits = functools.lru_cache(2)(lambda at: limits_of(*ground.strengths(self.share(at))[:, present]))
+        self._limits = functools.lru_cache(2)(lambda at: ground.limits(self.share(at))[present])
 
     @staticmethod
     def is_under_way(ground: Ground, present: Mask) -> bool:

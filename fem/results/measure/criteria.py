@@ -15,7 +15,7 @@ NOTHING = "construction"  # governs a place that is ready as soon as that ends
 def _safe_from(safety: list[dict[str, Any]], limit: float) -> float:
     """The time of the first factor after the last that is too low."""
     times = [0.0, *(found["time_d"] for found in safety[1:]), math.inf]
-    return max((times[k + 1] for k, found in enumerate(safety) if found["factor"] < limit), default=0.0)
+    return max((times[k + 1] for k, found in enumerate(safety) if not (found["factor"] or 0) >= limit), default=0.0)
 
 
 def days_by_place(timeline: Timeline, course: Course, spec: Spec, safety: list[dict[str, Any]]) -> dict[str, Array]:
@@ -28,7 +28,10 @@ def days_by_place(timeline: Timeline, course: Course, spec: Spec, safety: list[d
 
 def _verdict(name: str, limit: float, value: float, error: float) -> dict[str, Any]:
     passes = value >= limit if name == "safety" else value <= limit
-    verdict = "too close" if abs(value - limit) < error else "pass" if passes else "fail"
+    close = (
+        0 <= value - limit < error or not value if name == "safety" else abs(value - limit) < error
+    )  # an upper bound
+    verdict = "too close" if close else "pass" if passes else "fail"
     return {"name": name, "limit": limit, "value": value, "verdict": verdict}
 
 
@@ -43,10 +46,7 @@ def judged(timeline: Timeline, spec: Spec, summary: dict[str, Any]) -> dict[str,
         "settlement": (settlement, error),
         "gradient": (surface["steepest_gradient"], errors.get("steepest_gradient") or 0),
         "rate": (rate, rate * error / (settlement + 1e-12)),  # taken to be out by the same share
-        "safety": min(
-            zip((found["factor"] for found in safety), errors.get("safety") or [0] * len(safety), strict=True),
-            default=(0, 0),
-        ),
+        "safety": min(((found["factor"] or 0, found["error"] or 0) for found in safety), default=(0, 0)),
     }
     days = days_by_place(timeline, course, spec, safety)
     names, table, places = list(days), np.array(list(days.values())), timeline.surface.distinct

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fem.model.phases import Phase
-from fem.results.measure import split, strength
+from fem.results.measure import safety, split, strength
 from fem.results.measure.assumptions import assumptions
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.criteria import judged
@@ -129,7 +129,7 @@ def summarise(
         surface |= {"largest_in_fill_m": fill, "largest_in_ground_m": surface["largest_settlement_m"] - fill}
     used = recorder.watch.strength(moment)
     largest = max((abs(point["settlement_m"] or 0) for point in points.values()), default=0)
-    volume = float(site.elements.weights.sum())
+    volume, factors = float(site.elements.weights.sum()), safety.entries(recorder.ground)
     summary = {
         "format_version": FORMAT_VERSION,
         "creepfem_version": version(),
@@ -138,7 +138,8 @@ def summarise(
         "warnings": run_warnings(
             recorder.watch,
             moment,
-            _idle_warnings(points)
+            list(safety.safety_warnings(recorder.ground, factors, complete=not failure))
+            + _idle_warnings(points)
             + doubts(recorder.ground, largest)
             + idle_wetting(recorder.ground, complete=not failure),
             mesh_warnings,
@@ -152,9 +153,7 @@ def summarise(
         "strength": {"note": strength.ACTING_NOTE if site.spec.can_fail else strength.NOTE, "materials": used}
         if used
         else None,
-        "safety": [
-            {key: found[key] for key in ("stage", "time_d", "factor", "place_m")} for found in recorder.ground.safety
-        ],
+        "safety": factors,
         "top_up": [{"stage": name, "extra_volume_m3": extra} for name, extra in recorder.ground.topped_up.items()],
         "regions": site.mesh.region_names,
         "elements": len(site.mesh.elements),
@@ -162,7 +161,7 @@ def summarise(
         "steps": progress.steps,
         "accuracy": {
             "tolerance": site.spec.solver.tolerance,
-            "mesh_error": mesh_error,
+            "mesh_error": safety.with_errors(mesh_error, factors),
             "rejected_steps": progress.rejected,
             "newton_iterations": progress.iterations,
             "water_balance_error": abs(progress.water_lost) / max(progress.water_expelled, 1e-6 * volume),

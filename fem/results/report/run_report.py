@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+from fem.limit.programme import HIGHEST, LOWEST
 from fem.mesh.mesh import coordinates
 from fem.model.describe import describe, stage_table
 from fem.model.schema import Spec
@@ -10,7 +11,6 @@ from fem.results.pictures.film import Film
 from fem.results.report.page import Page
 from fem.results.report.verdicts import verdicts
 from fem.results.wording import digits_for, duration, figure, gradient, millimetres, per_cent, plus_minus
-from fem.solver.safety import HIGHEST
 from materials.support.figures import Picture
 
 _POINT_COLUMNS = {
@@ -61,9 +61,8 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     if summary["top_up"]:
         volume = figure(sum(stage["extra_volume_m3"] for stage in summary["top_up"]), 3)
         found.append(("Extra fill to hold the level", f"{volume} m3", _EXTRA_FILL[summary["geometry"]]))
-    if rows := _safety_table(summary)[1:]:
-        stage, when, factor, place = rows[min(range(len(rows)), key=lambda k: summary["safety"][k]["factor"])]
-        found.append(("Least factor of safety", factor, f"in '{stage}' at {when}, sliding near {place}"))
+    if summary["safety"]:
+        found.append(_least_factor(summary))
     return found
 
 
@@ -79,16 +78,36 @@ def _load_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     return found
 
 
+def _factor(value: float | None, error: float | None = None) -> str:
+    if value is None:
+        return "not found"
+    if value in (LOWEST, HIGHEST):
+        return f"{'over' if value == HIGHEST else 'under'} {value:g}"
+    return f"{value:.2f}{plus_minus(error and max(error, 0.01))}"
+
+
+def _slide(found: dict[str, Any]) -> str:
+    if found["place_m"] is None or found["factor"] == HIGHEST:
+        return "with no slide"
+    depth = f", about {figure(found['depth_m'], 2)} m deep" if found["depth_m"] else ""
+    what = "a skin with no cohesion, " * found["skin"] + "sliding"
+    return f"{what} near {coordinates(*found['place_m'], digits=3)}{depth}"
+
+
+def _least_factor(summary: dict[str, Any]) -> tuple[str, str, str]:
+    least = min(summary["safety"], key=lambda found: found["factor"] or 0)
+    detail = f"in '{least['stage']}' at {duration(least['time_d'])}, {_slide(least)}"
+    if least["undrained_factor"]:
+        detail += f"; drained {_factor(least['drained_factor'])}, undrained {_factor(least['undrained_factor'])}"
+    return "Least factor of safety", _factor(least["factor"], least["error"]), detail
+
+
 def _safety_table(summary: dict[str, Any]) -> list[list[str]]:
-    errors = (summary["accuracy"]["mesh_error"] or {}).get("safety") or [None] * len(summary["safety"])
-    rows = [["stage", "time", "factor of safety", "moves most near"]]
-    for found, error in zip(summary["safety"], errors, strict=True):
-        factor = (
-            f"over {HIGHEST:g}"
-            if found["factor"] >= HIGHEST
-            else f"{found['factor']:.2f}{plus_minus(error and max(error, 0.01))}"
-        )
-        rows.append([found["stage"], duration(found["time_d"]), factor, coordinates(*found["place_m"], digits=3)])
+    rows = [["stage", "time", "factor of safety", "drained", "undrained", "mechanism"]]
+    for found in summary["safety"]:
+        factors = _factor(found["factor"], found["error"]), _factor(found["drained_factor"])
+        undrained = _factor(found["undrained_factor"]) if found["undrained_factor"] else "-"
+        rows.append([found["stage"], duration(found["time_d"]), *factors, undrained, _slide(found)])
     return rows
 
 

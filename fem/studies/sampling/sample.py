@@ -23,6 +23,7 @@ from fem.results.measure.timeline import Timeline
 from fem.results.pictures.curve_plots import smooth
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
+from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
 
@@ -94,12 +95,14 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
     reference = np.zeros_like(analysis.ground.datum)
     ended, gauges, timeline = 0.0, Gauges(probes, ground), Timeline(ground)
     trace = [[0.0, *np.where(schedule.present(-1)[probes.elements], 0.0, np.nan)]]
-    for moment in analysis.run():
+    for moment in with_safety(analysis):
         trace.append([moment.time, *gauges.read(moment)[0].tolist()])
         timeline.observe(moment)
         if moment.ends_stage and schedule.phases[moment.phase].stage_number == stage:
             reference = ground.moved() * schedule.finished(moment.phase, moment.load_factor)[:, None, None]
             ended = moment.time
+    for found in (found for found in ground.safety if np.isnan(found["factor"])):
+        raise AnalysisError(f"the factor of safety of the stage '{found['stage']}' could not be found.")
     after = ground.moved() - reference
     present = schedule.present(len(schedule.phases) - 1)
     surface = Surface(site, present)

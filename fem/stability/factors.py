@@ -1,0 +1,143 @@
+"""A factor of safety that meets the mesh's tolerance. docs/theory.md gives the method."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fem.limit.programme import HIGHEST, LOWEST
+from fem.linear.matrix import NoSolution
+from fem.mesh.build import ROUGH, build_mesh
+from fem.mesh.split import halved
+from fem.mesh.surfaces import depths_below_surface
+from fem.model.schema import Limits, MeshOptions
+from fem.solver.analysis import Analysis
+from fem.solver.ground import Ground
+from fem.solver.limit_state import Slide, has_undrained_strength
+from fem.solver.progress import Moment
+from fem.solver.site import Site
+from fem.stability.state import State
+from materials.support.arrays import Array, Indices
+
+_BULK = 0.7  # a round halves the elements that do this share of the work
+_MOST_HALVED = 0.12  # but no more than this share of them, so that the band narrows before it is filled
+_RATE = 0.6  # the share of the factor's error that a round leaves, as measured on slopes and footings
+_ENOUGH = 0.75  # of the tolerance
+_UNCHECKED_ROUNDS = 2  # where the check is off. The second halves the error of a coarse mesh
+_MAX_ROUNDS, _MOST_ELEMENTS = 12, 20_000
+_SKIN_MARGIN = 0.95  # of its own factor, at which soil above the least depth is held
+
+
+class Factor(NamedTuple):
+    slide: Slide | None  # None if no mesh gave one
+    error: float | None  # by how much it is too high, if that is known
+
+    @property
+    def value(self) -> float:
+        return self.slide.factor if self.slide else math.nan
+
+
+def _first_site(site: Site) -> Site:
+    """It depends on the section's shape alone, unless the model has a mesh file or turns the check off."""
+    spec = site.spec.model_copy(update={"limits": Limits(lifts=site.spec.limits.lifts)})
+    if not spec.mesh.check:
+        return site.varied(limits=spec.limits)
+    if not spec.mesh.file:
+        spec = spec.model_copy(update={"mesh": MeshOptions(tolerance=spec.mesh.tolerance)})
+    return Site(spec, build_mesh(spec, ROUGH))
+
+
+def _busiest(work: Array, most: int) -> Indices:
+    order = np.argsort(-work.round(9), kind="stable")
+    return order[: min(int(np.searchsorted(np.cumsum(work[order]), _BULK)) + 1, most)]
+
+
+def _finer(slide: Slide) -> Site:
+    """Along the slide; and along those that come near it, which a coarse mesh may be hiding."""
+    site, most = slide.site, math.ceil(_MOST_HALVED * slide.present.sum())
+    counts = np.zeros(len(site.plain.elements), dtype=int)
+    counts[site.origins[_busiest(slide.work, most)]] = 1
+    counts[site.origins[_busiest(slide.near_work, most // 2)]] = 1
+    return Site(site.spec, halved(site.plain, counts))
+
+
+def _error(factors: list[float]) -> float | None:
+    """What is left of a geometric series of falls. A round may gain little by chance, so the one before counts."""
+    if len(factors) < 3:
+        return None
+    before, last = np.abs(np.diff(factors[-3:]))
+    return float(max(last, _RATE * before) * _RATE / (1 - _RATE))
+
+
+def _held(state: State, site: Site, least_depth: float, skins: Array) -> Array:
+    """At [element, corner]: its region's factor in `skins` above the least depth, and otherwise NaN."""
+    held, present = skins[site.mesh.region, None] * np.ones(3), site.schedule.present(state.phase)
+    if (some := np.isfinite(held)).any():
+        depths = depths_below_surface(site.mesh, site.supports, present, state.points(site)[some])
+        held[some] = np.where(depths < least_depth, held[some], np.nan)
+    return held
+
+
+def _refined(state: State, site: Site, least_depth: float, skins: Array) -> Factor:
+    """From this mesh on. If that has no solution, one that is halved all over is tried."""
+    found, factors, options = Factor(None, None), list[float](), site.spec.mesh
+    for _ in range(_MAX_ROUNDS):
+        try:
+            slide = state.slide(site, _held(state, site, least_depth, skins), factors[-1] if factors else 1.0)
+        except NoSolution:
+            if not factors and options.check and len(site.plain.elements) < _MOST_ELEMENTS / 4:
+                site = Site(site.spec, halved(site.plain, np.ones(len(site.plain.elements), dtype=int)))
+                continue
+            break
+        factors.append(slide.factor)
+        found = Factor(slide, 0.0 if slide.factor in (LOWEST, HIGHEST) else _error(factors))
+        met = found.error is not None and found.error <= _ENOUGH * options.tolerance * slide.factor
+        if met or (not options.check and len(factors) == _UNCHECKED_ROUNDS) or slide.present.sum() > _MOST_ELEMENTS:
+            break
+        site = _finer(slide)
+    return found
+
+
+def _deep_enough(state: State, site: Site, least_depth: float) -> Factor:
+    """Where a slide is too shallow, the skin of its regions is held just short of slipping, to find the next."""
+    skins = np.full(len(site.regions), np.nan)
+    for _ in range(len(skins) + 1):
+        slide = (found := _refined(state, site, least_depth, skins)).slide
+        if not slide or not least_depth or slide.factor == HIGHEST or slide.figures()["depth_m"] >= least_depth:
+            break
+        work = np.bincount(slide.site.mesh.region, slide.work, len(skins))
+        if not (slipping := (work > 0.1 * work.max()) & np.isnan(skins)).any():
+            break
+        skins[slipping] = _SKIN_MARGIN * slide.factor
+    return found
+
+
+def safety_of(ground: Ground, phase: int) -> dict[str, Any]:
+    """At the end of a stage, as `Ground.safety` holds it. A factor that could not be found is NaN."""
+    site, ended, first = ground.site, ground.site.schedule.phases[phase], _first_site(ground.site)
+    consolidates = has_undrained_strength(ground)
+    states = [State(ground, phase, undrained=kind) for kind in (False, True)[: 1 + consolidates]]
+    factors = [_deep_enough(state, first, ended.stage.least_slide_depth or 0.0) for state in states]
+    least = min(factors, key=lambda factor: -math.inf if factor.slide is None else factor.value)
+    found = {"stage": ended.stage.name, "time_d": ended.time(1.0), "phase": phase, "factor": least.value}
+    found |= {"drained_factor": factors[0].value, "undrained_factor": factors[1].value if consolidates else None}
+    found |= {"error": least.error if site.spec.mesh.check else None, "place_m": None, "mechanism": np.zeros(site.size)}
+    if slide := least.slide:
+        mesh = slide.site.mesh
+        drawn = {
+            "nodes": mesh.nodes,
+            "cells": mesh.elements[slide.present],
+            "moved": slide.velocity[slide.site.node_dofs],
+        }
+        found |= slide.figures() | {"mechanism": states[0].velocity(slide), "drawn": drawn}
+    return found
+
+
+def with_safety(analysis: Analysis) -> Iterator[Moment]:
+    """Run an analysis, and add to its ground the factors of the stages that ask."""
+    for moment in analysis.run():
+        schedule = analysis.site.schedule
+        if moment.ends_stage and schedule.phases[moment.phase].stage.safety and schedule.present(moment.phase).any():
+            analysis.ground.safety.append(safety_of(analysis.ground, moment.phase))
+        yield moment

@@ -3,7 +3,7 @@
 import numpy as np
 
 from materials.kernel import Kernel
-from materials.strength import excess, limits_of, return_mapping
+from materials.strength import Found, limits_of, return_mapping
 from materials.support.arrays import Array
 
 _SHEAR, _DAYS = 0.1, 1.0  # the test's shear strain and its length, which are about a laboratory's
@@ -32,11 +32,11 @@ def undrained_strength(kernel: Kernel, states: Array, strength: Array, *, contra
     shear = np.maximum(_SHEAR, _PAST_YIELD * elastic / modulus)
     strain = shear[:, None] * np.column_stack([np.cos(angle) / 2, -np.cos(angle) / 2, 0 * angle, np.sin(angle)])
     limits, found = limits_of(cohesion, friction, dilatancy, tension, 1e-6), np.hypot(across, along)
-    going = np.arange(len(states))
+    going, states = np.arange(len(states)), np.ascontiguousarray(states)
     for part in _PARTS:
-        stress, tangent, new, _ = kernel.update(step := part * strain[going], states, part * _DAYS)
-        past_peak = (excess(stress, limits[going]) > 0) & (dilatancy[going] == 0) | (tangent[:, 0, 0] == 0)
-        return_mapping(kernel, limits[going], part, part * _DAYS, step, states, new, stress, tangent)
-        found[going] = np.maximum(found[going], np.hypot(*_circle(new)[1:]))
-        going, states = going[~past_peak], new[~past_peak]
+        step = Found.empty(kernel, len(going))
+        return_mapping(kernel, limits[going], part, part * _DAYS, part * strain[going], states, step)
+        found[going] = np.maximum(found[going], np.hypot(*_circle(step.new)[1:]))
+        past_peak = (step.slip.any(axis=1) & (dilatancy[going] == 0)) | (step.tangent[:, 0, 0] == 0)
+        going, states = going[~past_peak], step.new[~past_peak]
     return np.clip(found, 0 if contracts else elastic, np.where(dilatancy > 0, np.inf, elastic))

@@ -9,7 +9,7 @@ from test_laws import SAMPLES, VARIANTS
 
 import materials
 from fem.model.schema import Soil
-from materials.strength import limits_of, return_mapping
+from materials.strength import Found, limits_of, return_mapping
 
 pytestmark = needs_gfortran
 STRENGTH = {"cohesion": 5, "friction_angle": 25, "dilatancy": 10, "tension": 2}
@@ -38,7 +38,8 @@ def own_step(soil, state, strain, dt):
     if given := soil.strength:
         angles = np.radians([[given.friction_angle], [given.dilatancy]])
         limits = limits_of(np.array([given.cohesion]), *angles, np.array([given.tension]), 1e-6)
-        solved = return_mapping(kernel, limits, 1 - 1e-6, dt, strain[None], state, new, stress, tangent) < 0
+        found = Found(new, stress, tangent, kernel.hints(1), np.zeros((1, 4)))
+        solved = return_mapping(kernel, limits, 1 - 1e-6, dt, strain[None], state, found) < 0
     assert solved
     return stress[0], tangent[0], new
 

@@ -28,9 +28,9 @@ def returned(material, strain, old, dt, dilatancy=10, tension=2.0, viscosity=1e-
     limits = strength.limits_of(
         5 * ones, np.radians(28) * ones, np.radians(dilatancy) * ones, tension * ones, viscosity
     )
-    stress, tangent, new, _ = kernel.update(strain, old, dt)
-    assert strength.return_mapping(kernel, limits, 1.0, dt, strain, old, new, stress, tangent) < 0
-    return stress, tangent, limits
+    found = strength.Found.empty(kernel, len(old))
+    assert strength.return_mapping(kernel, limits, 1.0, dt, strain, old, found) < 0
+    return found.stress, found.tangent, limits
 
 
 @pytest.mark.parametrize("law", [ELASTIC, MERCHANT, CLAY | {"OCR": 3}, SOFT | {"OCR": 3}], ids=lambda law: law["law"])

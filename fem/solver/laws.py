@@ -7,13 +7,14 @@ import numpy as np
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from materials.kernel import Kernel
-from materials.strength import return_mapping
+from materials.strength import Found, return_mapping
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
 from materials.support.jit import compiled
 from materials.support.threads import in_threads, thread_count
 
 States = dict[str, Array]
+_COST_OF_STRENGTH = 4  # times that of a law alone, where much of the soil yields
 
 
 class Increment(NamedTuple):
@@ -39,7 +40,7 @@ class Constitutive(Protocol):
 
 
 # A run of elements with one law: its kernel's address, the elements, and where its constants, states and hints start
-_RUN = np.dtype([(name, np.int64) for name in ("address", "first", "last", "constants", "states", "hints", "strong")])
+_RUN = np.dtype([(name, np.int64) for name in ("address", "first", "last", "constants", "states", "hints")])
 
 
 @compiled
@@ -47,7 +48,7 @@ def _update(
     runs: Indices, constants: Array, hints: Array, dt: float, strain: Array, old: Array, new: Array, stress: Array,
     tangent: Array,
 ) -> int:  # fmt: skip
-    """Fill `new`, `stress` and `tangent`. Returns an element that has no solution and no strength to fall back on."""
+    """Fill `new`, `stress` and `tangent`. Returns an element that has no solution, or -1."""
     points, worst = strain.shape[1], -1
     for k in range(len(runs)):
         run = runs[k]
@@ -55,7 +56,7 @@ def _update(
             run.address, constants[run.constants :], (run.last - run.first) * points, dt, strain[run.first],
             old[run.states :], new[run.states :], stress[run.first], tangent[run.first], hints[run.hints :],
         )  # fmt: skip
-        if failed >= 0 and not run.strong:
+        if failed >= 0:
             worst = run.first + failed // points
     return worst
 
@@ -67,6 +68,7 @@ class _Group(NamedTuple):
     members: Indices  # in the mesh
     elements: slice  # among those present, sorted by zone
     states: slice
+    hints: slice
     strong: bool  # whether it has a strength
 
 
@@ -81,19 +83,28 @@ class Laws:
             (zone, ground.kernel(zone), inside) for zone in ground.zones if (inside := present[zone.elements]).any()
         ]
         worth = sum(inside.sum() * points / kernel.points_per_thread for _, kernel, inside in zones)
-        threads = max(1, min(thread_count(), int(worth)))
-        self._groups, self._chunks = list[_Group](), [np.empty(len(zones), _RUN) for _ in range(threads)]
+        threads = max(1, min(thread_count(), int(worth * (_COST_OF_STRENGTH if strong else 1))))
+        self._groups, runs = list[_Group](), [list[tuple[int, ...]]() for _ in range(threads)]
         first = constants = states = hints = 0
-        for k, (zone, kernel, inside) in enumerate(zones):
+        for zone, kernel, inside in zones:
             count, acts = int(inside.sum()), strong and bool(zone.soil.strength)
-            spans = slice(first, first + count), slice(states, states + count * points * kernel.width)
-            self._groups.append(_Group(kernel, zone.elements[inside], *spans, acts))
-            for thread, runs in enumerate(self._chunks):  # each takes a part of every zone
+            widths = (first, 1), (states, points * kernel.width), (hints, points * kernel.hint_width)
+            elements, of_states, of_hints = (slice(start, start + count * width) for start, width in widths)
+            self._groups.append(_Group(kernel, zone.elements[inside], elements, of_states, of_hints, acts))
+            for thread, own in enumerate(runs):  # each takes a part of every zone
                 size = count * (thread + 1) // threads - count * thread // threads
-                runs[k] = kernel.code.address, first, first + size, constants, states, hints, acts
+                own += [(kernel.code.address, first, first + size, constants, states, hints)] * (not acts)
                 first += size
                 states, hints = states + size * points * kernel.width, hints + size * points * kernel.hint_width
             constants += len(kernel.constants)
+        self._chunks = [np.array(own, _RUN) for own in runs if own]
+        self._slip = np.zeros((first * points * strong, 4))
+        self._parts = [
+            (group, slice(start, start + size))
+            for group in self._groups
+            if group.strong and (size := -(-len(group.members) * points // (2 * threads - 1)))
+            for start in range(0, len(group.members) * points, size)
+        ]
         self._constants = np.concatenate([group.kernel.constants for group in self._groups])
         self._hints = np.full(hints, np.nan)
         order = np.cumsum(present)[np.concatenate([group.members for group in self._groups])] - 1
@@ -107,22 +118,35 @@ class Laws:
         old, strain = states["laws"], strain[self._order] if self._mixed else strain
         new, stress, tangent = np.empty(len(old)), np.empty(strain.shape), np.empty(strain.shape + strain.shape[-1:])
         given = self._constants, self._hints, increment.dt, strain, old, new, stress, tangent
-        if (failed := max(in_threads(lambda runs: _update(runs, *given), self._chunks))) >= 0:
+        if self._chunks and (failed := max(in_threads(lambda runs: _update(runs, *given), self._chunks))) >= 0:
             raise NoEquilibrium(int(self._order[failed]))
-        for group in (group for group in self._groups if group.strong):
-            points = (self._order[group.elements, None] * strain.shape[1] + np.arange(strain.shape[1])).ravel()
-            arrays = [part[group.elements].reshape(-1, *part.shape[2:]) for part in (strain, stress, tangent)]
-            arrays[1:1] = (part[group.states].reshape(len(points), -1) for part in (old, new))
-            self._return(group.kernel, points, increment, *arrays)
+        if self._parts:
+            self._update_strong(increment, strain, old, new, stress, tangent)
         if self._mixed:
             stress, tangent = stress[self._places], tangent[self._places]
         return {"laws": new}, stress, tangent
 
-    def _return(self, kernel: Kernel, points: Indices, increment: Increment, *arrays: Array) -> None:
+    def _update_strong(
+        self, increment: Increment, strain: Array, old: Array, new: Array, stress: Array, tangent: Array
+    ) -> None:
         assert self.limits is not None
-        limits = self.limits.reshape(-1, self.limits.shape[-1])[points]
-        if (failed := return_mapping(kernel, limits, increment.pace, increment.dt, *arrays)) >= 0:
-            raise NoEquilibrium(int(points[failed]) // self.shape[1])
+        limits, each = self.limits[self._order] if self._mixed else self.limits, self.shape[1]
+
+        def work(part: tuple[_Group, slice]) -> int:
+            (kernel, members, elements, states, hints, _), rows = part
+            at, count = slice(elements.start * each, elements.stop * each), len(members) * each
+            bounds, taken, *given = (
+                it.reshape(-1, *it.shape[2:])[at][rows] for it in (limits, strain, stress, tangent)
+            )
+            before, after, guesses = (
+                it.reshape(count, -1)[rows] for it in (old[states], new[states], self._hints[hints])
+            )
+            found = Found(after, given[0], given[1], guesses, self._slip[at][rows])
+            failed = return_mapping(kernel, bounds, increment.pace, increment.dt, taken, before, found)
+            return -1 if failed < 0 else elements.start + (rows.start + failed) // each
+
+        if (failed := max(in_threads(work, self._parts))) >= 0:
+            raise NoEquilibrium(int(self._order[failed]))
 
     def update_again(
         self, old: States, new: States, increment: Increment, points: Indices, strain: Array
@@ -130,16 +154,25 @@ class Laws:
         """The stress and tangent of a few points after another strain. Their part of `new` is overwritten."""
         stress, tangent, each = np.empty(strain.shape), np.empty(strain.shape + strain.shape[-1:]), self.shape[1]
         places = self._places[points // each] * each + points % each
-        for kernel, _, elements, states, strong in self._groups:
+        for kernel, _, elements, states, _, strong in self._groups:
             if len(mine := np.flatnonzero((places >= elements.start * each) & (places < elements.stop * each))):
                 before, after = (part["laws"][states].reshape(-1, kernel.width) for part in (old, new))
                 rows = places[mine] - elements.start * each
-                found, stiffness, state, solved = kernel.update(strain[mine], before[rows], increment.dt)
-                if strong:
-                    self._return(kernel, points[mine], increment, strain[mine], before[rows], state, found, stiffness)
-                elif not solved:
+                if strong and self.limits is not None:
+                    limits, found = (
+                        self.limits[points[mine] // each, points[mine] % each],
+                        Found.empty(kernel, len(mine)),
+                    )
+                    failed = return_mapping(
+                        kernel, limits, increment.pace, increment.dt, strain[mine], before[rows], found
+                    )
+                    after[rows], stress[mine], tangent[mine], solved = *found[:3], failed < 0
+                else:
+                    stress[mine], tangent[mine], after[rows], solved = kernel.update(
+                        strain[mine], before[rows], increment.dt
+                    )
+                if not solved:
                     raise NoEquilibrium(int(points[mine[0]]) // each)
-                stress[mine], tangent[mine], after[rows] = found, stiffness, state
         return stress, tangent
 
     def load(self) -> States:
@@ -152,4 +185,4 @@ class Laws:
             self._ground.states[group.members, :, : group.kernel.width] = own
 
     def forget(self) -> None:
-        self._hints[:] = np.nan
+        self._hints[:], self._slip[:] = np.nan, 0

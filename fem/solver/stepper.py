@@ -16,6 +16,9 @@ from materials.support.arrays import Array
 
 GAMMA = 1 - math.sqrt(0.5)
 _TWO_PART_ERROR = (GAMMA**3 + (1 - GAMMA) ** 3) / (1 - GAMMA**3 - (1 - GAMMA) ** 3)
+_PACE_AT_REST = (
+    0.03  # of the growth in log time. Soil that waits flows slowly, and more viscosity halves the iterations
+)
 _MAX_REJECTIONS = 25  # in a row
 
 
@@ -45,7 +48,7 @@ class Stepper:
     def _increment(self, begin: float, end: float) -> Increment:
         """Between these load factors, counted from the start of the step."""
         load_factor, size = self.progress.load_factor, end - begin
-        pace = size if self.loading else size / max(load_factor, 1e-3)
+        pace = size if self.loading else size / max(load_factor, 1e-3) * _PACE_AT_REST
         return Increment(size * self._duration, size, load_factor + end, pace)
 
     def attempt(self, size: float, tolerance_factor: float) -> Step:

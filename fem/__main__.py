@@ -25,7 +25,7 @@ def expanded(arguments: list[str]) -> list[str]:
 def script() -> None:
     suit_process()
     from fem.cli import main
-    from fem.results.pictures.painters import allow_forking
+    from materials.support.processes import allow_forking
 
     allow_forking()
     status = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)

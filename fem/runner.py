@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable
 from pathlib import Path
 
+from fem.accuracy.estimate import MeshError
 from fem.accuracy.refinement import first_mesh, mesh_warnings, to_tolerance
 from fem.accuracy.survey import Survey
 from fem.mesh.mesh import Mesh
@@ -70,17 +71,17 @@ def _conclude(first: _Run, folder: OutputFolder | None, progress: ProgressCallba
     spec, work, count = first.analysis.site.spec, first, 0
     checkpoint = Checkpoint(folder.draft, spec) if folder else None
 
-    def analyse(mesh: Mesh) -> Survey:
+    def analyse(mesh: Mesh, error: MeshError | None) -> Survey:
         nonlocal work, count
         if (count := count + 1) > 1:
             if folder:
                 folder.clear()
             work = _Run(Site(spec, mesh), folder.draft if folder else None, mapping=True)
-        work.finish(checkpoint, _on_mesh(progress, count) if progress and work.survey.mapping else progress)
+        work.finish(checkpoint, _on_mesh(progress, count, error) if progress and work.survey.mapping else progress)
         return work.survey
 
     try:
-        survey, error = to_tolerance(first.analysis.site.plain, analyse)
+        survey, error = to_tolerance(spec, first.analysis.site.plain, analyse)
         summary = summarise(
             work.analysis, work.recorder, None, error.figures() if error else None, mesh_warnings(survey, error)
         )
@@ -105,9 +106,10 @@ def _conclude(first: _Run, folder: OutputFolder | None, progress: ProgressCallba
     ), work
 
 
-def _on_mesh(progress: ProgressCallback, count: int) -> ProgressCallback:
+def _on_mesh(progress: ProgressCallback, count: int, error: MeshError | None) -> ProgressCallback:
     """Nobody knows how many meshes there will be, so each takes most of the share that is left."""
-    return lambda share, text: progress(1 - 0.3 ** (count - 1) * (1 - 0.7 * share), f"Mesh {count}: {text}")
+    name = f"Mesh {count}" + (f", after an error of {100 * error.worst * error.tolerance:.2g} %" if error else "")
+    return lambda share, text: progress(1 - 0.3 ** (count - 1) * (1 - 0.7 * share), f"{name}: {text}")
 
 
 def _started(spec: Spec, draft: Path | None) -> _Run:

@@ -71,11 +71,11 @@ class _Batch(NamedTuple):
     old: Array
     hints: Array
     strain: Array  # for one kernel or the other, and then what it gives
-    new: Array
     stress: Array
     tangent: Array
     returned: Array
     slope: Array
+    new: Array  # which is wide enough for either
 
 
 _POINT, _SHEAR, _BULK, _BEST, _TRIAL, _MOVE, _OWN = 0, 1, 2, 3, 4, 8, 12  # moduli, the least residual, and two stresses
@@ -105,6 +105,11 @@ def _strain_of(stress: Array, i: int, own: Array) -> float:
 def _copy(source: Array, target: Array) -> None:
     for k in range(len(source)):
         target[k] = source[k]
+
+
+@inner
+def _run(kernel: _Call, batch: _Batch, size: int, dt: float, old: Array, stress: Array, tangent: Array) -> None:
+    call_update(kernel.address, kernel.constants, size, dt, batch.strain, old, batch.new, stress, tangent, batch.hints)
 
 
 @inner
@@ -189,9 +194,7 @@ def _solve(law: _Call, back: _Call, batch: _Batch, size: int, dt: float, strain:
     for count in range(_MAX_ITERATIONS):
         for k in range(size):
             _copy(batch.own[k, _TRIAL:_MOVE], batch.strain[k])
-        call_update(
-            back.address, back.constants, size, 0.0, batch.strain, batch.given, batch.new, batch.returned, batch.slope, batch.hints
-        )  # fmt: skip
+        _run(back, batch, size, 0.0, batch.given, batch.returned, batch.slope)
         for k in range(size):
             point = int(batch.own[k, _POINT])
             for i in range(4):
@@ -199,9 +202,7 @@ def _solve(law: _Call, back: _Call, batch: _Batch, size: int, dt: float, strain:
             for i in range(4):
                 found.slip[point, i] = _strain_of(excess, i, batch.own[k])
                 batch.strain[k, i] = strain[point, i] - found.slip[point, i]
-        call_update(
-            law.address, law.constants, size, dt, batch.strain, batch.old, batch.new, batch.stress, batch.tangent, batch.hints
-        )  # fmt: skip
+        _run(law, batch, size, dt, batch.old, batch.stress, batch.tangent)
         left, width = 0, batch.old.shape[1]
         for k in range(size):
             if not _improve(batch, k, count, system):
@@ -227,7 +228,8 @@ def _solve(law: _Call, back: _Call, batch: _Batch, size: int, dt: float, strain:
 
 @compiled
 def _update(
-    law: _Call, back: _Call, batch: _Batch, limits: Array, pace: float, dt: float, strain: Array, old: Array, found: Found
+    law: _Call, back: _Call, batch: _Batch, limits: Array, pace: float, dt: float, strain: Array, old: Array,
+    found: Found,
 ) -> int:  # fmt: skip
     size, failed, slip = 0, -1, found.slip
     for first in range(0, len(strain), _BATCH):
@@ -246,9 +248,7 @@ def _update(
             _copy(old[point], batch.old[size])
             size += 1
         if size == _BATCH or (size and point == len(strain) - 1):
-            call_update(
-                law.address, law.constants, size, 0.0, batch.strain, batch.old, batch.new, batch.stress, batch.tangent, batch.hints
-            )  # fmt: skip
+            _run(law, batch, size, 0.0, batch.old, batch.stress, batch.tangent)
             for k in range(size):
                 at = int(batch.own[k, _POINT])
                 taken = strain[at] if found.tangent[at, 0, 0] == 0 else slip[at]  # which left its stress as it was
@@ -267,10 +267,7 @@ def return_mapping(
     must then give the returned stress. A point at which the law alone finds nothing is tried too.
     `pace` is the length of the step, in the units of the viscosity in `limits`.
     """
-    widths = _OWN, _GIVEN, kernel.width, kernel.hint_width, 4
-    rows = (np.empty((_BATCH, *shape)) for shape in ((4,), (4, 4), (4,), (4, 4)))
-    batch = _Batch(
-        *(np.empty((_BATCH, width)) for width in widths), np.empty(_BATCH * max(kernel.width, _GIVEN)), *rows
-    )
+    rows = (_OWN,), (_GIVEN,), (kernel.width,), (kernel.hint_width,), (4,), (4,), (4, 4), (4,), (4, 4)
+    batch = _Batch(*(np.empty((_BATCH, *row)) for row in (*rows, (max(kernel.width, _GIVEN),))))
     law, back = (_Call(each.code.address, each.constants) for each in (kernel, return_kernel()))
     return _update(law, back, batch, limits, pace, dt, strain, old, found)

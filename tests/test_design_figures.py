@@ -123,7 +123,7 @@ def test_examples_run_and_balance(name, size, monkeypatch):
 
 
 def test_the_staged_bank_stands_and_fails_if_rushed():
-    model = fem.load(EXAMPLES / "staged_bank.toml").replace({"mesh.size": 2.5, "mesh.check": False})
+    model = fem.load(EXAMPLES / "staged_bank.toml").replace({"mesh": {"size": 2.5, "check": False}})
     assert min(found["factor"] for found in fem.run(model).summary["safety"]) > 1.2
     with pytest.raises(fem.AnalysisError, match=r"collapses .* 'Second half'"):
         fem.run(model.replace({"stages.Wait.duration": 0}))

@@ -134,8 +134,8 @@ def test_a_run_relies_on_no_default_encoding_and_on_nothing_that_only_linux_has(
     tables["output"]["points"] = {"坝顶 σ": next(iter(tables["output"]["points"].values()))}
     script = (
         "import os, signal\nfrom fem.__main__ import script\n"
-        "import numba, matplotlib.figure, scipy.linalg, sys, types, fem.results.pictures.painters as painters\n"
-        "painters.sys = types.SimpleNamespace(platform='win32')\n"
+        "import numba, matplotlib.figure, scipy.linalg, sys, types, materials.support.processes as processes\n"
+        "processes.sys = types.SimpleNamespace(platform='win32')\n"
         "for name in 'fork', 'sched_getaffinity', 'SIGCHLD', 'SIGKILL':\n"
         "    vars(os).pop(name, None), vars(signal).pop(name, None)\n"
         "script()"

@@ -1,12 +1,15 @@
-"""Pictures drawn by copies of the process."""
+"""Work done by copies of the process."""
 
 import os
 import signal
 import sys
+import time
 
 import pytest
+from helpers import case, run
 
 from fem.results.pictures import painters
+from materials.support import processes
 from materials.support.figures import new_figure
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks")
@@ -14,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 
 @pytest.fixture(autouse=True)
 def forking(monkeypatch):
-    monkeypatch.setattr(painters, "_own_process", True)
+    monkeypatch.setattr(processes, "_own_process", True)
     monkeypatch.setenv("CREEPFEM_THREADS", "4")
 
 
@@ -34,7 +37,7 @@ def test_the_pictures_are_those_that_one_process_draws(tmp_path, monkeypatch):
     ]
     jobs = {tmp_path / f"{k}.png": make for k, make in enumerate(makers)}
     together = painters.draw_files(jobs)
-    monkeypatch.setattr(painters, "_own_process", False)
+    monkeypatch.setattr(processes, "_own_process", False)
     assert together == painters.draw_files(jobs)
     assert together[tmp_path / "2.png"] is None and together[tmp_path / "3.png"].png
 
@@ -49,7 +52,21 @@ def test_a_painters_error_reaches_the_caller(tmp_path, failing):
 def test_no_copy_is_made_where_its_end_would_be_ignored():
     previous = signal.signal(signal.SIGCHLD, signal.SIG_IGN)
     try:
-        painters.allow_forking()
+        processes.allow_forking()
     finally:
         signal.signal(signal.SIGCHLD, previous)
-    assert not painters._own_process
+    assert not processes._own_process
+
+
+def test_a_run_gives_the_same_bits_with_copies_as_without(monkeypatch):
+    tables = case("undrained_strip") | {"mesh": {"size": 1}}
+    together = run(tables).summary
+    monkeypatch.setattr(processes, "_own_process", False)
+    assert together == run(tables).summary
+
+
+def test_a_copy_that_is_not_waited_for_is_ended():
+    with processes.Aside(lambda: time.sleep(100)) as aside:
+        child = aside._child
+    with pytest.raises(ProcessLookupError):
+        os.kill(child, 0)

@@ -1,20 +1,23 @@
 """A mesh's error, from a second analysis on one that is about twice as coarse, or else twice as fine."""
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fem.accuracy.survey import GRADIENT_ALLOWANCE, Errors, Survey
 from fem.mesh.coarsen import coarsened
+from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
-from fem.model.schema import Criteria
+from fem.model.schema import Criteria, Spec
 from fem.results.wording import duration, figure
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
 from materials.errors import AnalysisError
 from materials.support.arrays import Array
+from materials.support.processes import Aside
 
 # The error goes as the size to a power: 2 on a mesh that is graded to suit it, and else nearer a sharp corner's 1.
 _ORDER, _GRADED_ORDER = 1.5, 2.0
@@ -87,19 +90,32 @@ def _peak_change(ours: Array, theirs: Array) -> float:
     return float(np.copysign(max(abs(change), 0.5 * np.abs(ours - theirs)[near].mean()), change))
 
 
-def _compared(ours: Survey, theirs: Survey) -> MeshError:
-    meshes = ours.site.mesh, theirs.site.mesh
-    coarser = (len(meshes[0].elements) / len(meshes[1].elements)) ** (1 / meshes[0].dimension)
+class _Figures(NamedTuple):
+    """What is kept of the analysis on the other mesh."""
+
+    elements: int
+    settlements: list[list[float]]
+    after: Array  # settlement after construction: at the points, and along the surface at each x
+    x: Array | None
+    profile: Array
+
+
+def _figures(spec: Spec, mesh: Mesh) -> _Figures:
+    survey = surveyed(Site(spec, mesh))
+    points, surface, profile = survey.after_construction()
+    return _Figures(len(survey.site.mesh.elements), survey.settlements, points, surface.x if surface else None, profile)
+
+
+def _compared(ours: Survey, theirs: _Figures) -> MeshError:
+    mesh = ours.site.mesh
+    coarser = (len(mesh.elements) / theirs.elements) ** (1 / mesh.dimension)
     factor = 1 / (coarser ** (_GRADED_ORDER if ours.site.spec.mesh.automatic else _ORDER) - 1)  # Richardson's
     scale, after_scale, gradient_scale = ours.scales()
     shares = factor * (np.abs(ours.settlements) - np.abs(theirs.settlements[-len(scale) :])) / scale
-    (points, surface, profile), (other_points, other_surface, other_profile) = (
-        ours.after_construction(),
-        theirs.after_construction(),
-    )
-    changes, gradient = (np.abs(points) - np.abs(other_points)).tolist(), None
-    if surface and other_surface:
-        other_profile = np.interp(surface.x, other_surface.x, other_profile)
+    points, surface, profile = ours.after_construction()
+    changes, gradient = (np.abs(points) - np.abs(theirs.after)).tolist(), None
+    if surface and theirs.x is not None:
+        other_profile = np.interp(surface.x, theirs.x, theirs.profile)
         changes.append(_peak_change(profile, other_profile))
         if surface.gauge:
             gradient = factor * _peak_change(surface.gradients(profile)[1], surface.gradients(other_profile)[1])
@@ -109,18 +125,24 @@ def _compared(ours: Survey, theirs: Survey) -> MeshError:
     return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
 
 
-def estimate(survey: Survey) -> MeshError | None:
-    """For a finished analysis. None if neither other mesh can be analysed."""
-    spec, mesh = survey.site.spec, survey.site.plain
-    if not survey.times:  # as after a checkpoint of format 1, which kept none of them
-        return None
+def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
+    """None if neither a coarser nor a finer one can be analysed."""
     if mesh.dimension == 2:
         with contextlib.suppress(ValueError, AnalysisError):
             coarse = coarsened(spec, mesh)
             if len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarse.elements):
-                return _compared(survey, surveyed(Site(spec, coarse)))
+                return _figures(spec, coarse)
     finer = halved(mesh, np.ones(len(mesh.elements), dtype=int))
     limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
     with contextlib.suppress(AnalysisError):
-        return _compared(survey, surveyed(Site(spec.model_copy(update={"limits": limits}), finer)))
+        return _figures(spec.model_copy(update={"limits": limits}), finer)
     return None
+
+
+def with_error(spec: Spec, mesh: Mesh, analyse: Callable[[Mesh], Survey]) -> tuple[Survey, MeshError | None]:
+    """An analysis on this mesh, and its error if that can be had. A section's other mesh is analysed meanwhile."""
+    other = Aside(lambda: _on_another_mesh(spec, mesh))
+    with other if spec.mesh.check and mesh.dimension == 2 else contextlib.nullcontext():
+        survey = analyse(mesh)
+        theirs = other.result() if spec.mesh.check and survey.times else None  # a checkpoint of format 1 kept no times
+    return survey, theirs and _compared(survey, theirs)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fem.accuracy.estimate import MeshError, estimate, surveyed
+from fem.accuracy.estimate import MeshError, surveyed, with_error
 from fem.accuracy.roughness import Roughness
 from fem.accuracy.survey import Survey
 from fem.mesh.build import ROUGH, build_mesh
@@ -71,23 +71,23 @@ def first_mesh(spec: Spec) -> Mesh:
     return mesh
 
 
-def to_tolerance(mesh: Mesh, analyse: Callable[[Mesh], Survey]) -> tuple[Survey, MeshError | None]:
+def to_tolerance(
+    spec: Spec, mesh: Mesh, analyse: Callable[[Mesh, MeshError | None], Survey]
+) -> tuple[Survey, MeshError | None]:
     """Analyse ever better meshes, while the survey is `mapping`. Returns the last analysed, and its error.
 
-    If a refined mesh cannot be analysed, the one before it stands.
+    `analyse` is also told the error so far. If a refined mesh cannot be analysed, the one before it stands.
     """
-    survey = analyse(mesh)
-    error = estimate(survey) if survey.site.spec.mesh.check else None
+    survey, error = with_error(spec, mesh, lambda mesh: analyse(mesh, None))
     for _ in range(_MAX_ROUNDS):
         if not (survey.mapping and error and error.worst > _ENOUGH and (finer := _better_mesh(survey, error))):
             break
         try:
-            survey = analyse(finer)
+            survey, error = with_error(spec, finer, lambda mesh, error=error: analyse(mesh, error))  # type: ignore[misc]
         except Collapse:
             raise
         except AnalysisError:
-            return analyse(survey.site.plain), error
-        error = estimate(survey)
+            return analyse(survey.site.plain, error), error
     return survey, error
 
 
@@ -96,7 +96,7 @@ def chosen_mesh(spec: Spec) -> Mesh:
     mesh = first_mesh(spec)
     if spec.mesh.automatic:
         with contextlib.suppress(AnalysisError):
-            return to_tolerance(mesh, lambda mesh: surveyed(Site(spec, mesh), mapping=True))[0].site.plain
+            return to_tolerance(spec, mesh, lambda mesh, _: surveyed(Site(spec, mesh), mapping=True))[0].site.plain
     return mesh
 
 

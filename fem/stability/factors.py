@@ -1,5 +1,6 @@
 """A factor of safety that meets the mesh's tolerance. docs/theory.md gives the method."""
 
+import functools
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from fem.solver.progress import Moment
 from fem.solver.site import Site
 from fem.stability.state import State
 from materials.support.arrays import Array, Indices
+from materials.support.processes import side_by_side
 
 _BULK = 0.7  # a round halves the elements that do this share of the work
 _MOST_HALVED = 0.12  # but no more than this share of them, so that the band narrows before it is filled
@@ -32,10 +34,6 @@ _SKIN_MARGIN = 0.95  # of its own factor, at which soil above the least depth is
 class Factor(NamedTuple):
     slide: Slide | None  # None if no mesh gave one
     error: float | None  # by how much it is too high, if that is known
-
-    @property
-    def value(self) -> float:
-        return self.slide.factor if self.slide else math.nan
 
 
 def _first_site(site: Site) -> Site:
@@ -113,25 +111,25 @@ def _deep_enough(state: State, site: Site, least_depth: float) -> Factor:
     return found
 
 
+def _figures(ground: Ground, phase: int, first: Site, undrained: bool) -> dict[str, Any]:
+    state, stage = State(ground, phase, undrained=undrained), ground.site.schedule.phases[phase].stage
+    slide, error = _deep_enough(state, first, stage.least_slide_depth or 0.0)
+    if not slide:
+        return {"factor": math.nan, "error": None, "place_m": None, "mechanism": np.zeros(ground.site.size)}
+    mesh = slide.site.mesh
+    drawn = {"nodes": mesh.nodes, "cells": mesh.elements[slide.present], "moved": slide.velocity[slide.site.node_dofs]}
+    found = {"factor": slide.factor, "error": error if first.spec.mesh.check else None}
+    return found | slide.figures() | {"mechanism": state.velocity(slide), "drawn": drawn}
+
+
 def safety_of(ground: Ground, phase: int) -> dict[str, Any]:
     """At the end of a stage, as `Ground.safety` holds it. A factor that could not be found is NaN."""
-    site, ended, first = ground.site, ground.site.schedule.phases[phase], _first_site(ground.site)
-    consolidates = has_undrained_strength(ground)
-    states = [State(ground, phase, undrained=kind) for kind in (False, True)[: 1 + consolidates]]
-    factors = [_deep_enough(state, first, ended.stage.least_slide_depth or 0.0) for state in states]
-    least = min(factors, key=lambda factor: -math.inf if factor.slide is None else factor.value)
-    found = {"stage": ended.stage.name, "time_d": ended.time(1.0), "phase": phase, "factor": least.value}
-    found |= {"drained_factor": factors[0].value, "undrained_factor": factors[1].value if consolidates else None}
-    found |= {"error": least.error if site.spec.mesh.check else None, "place_m": None, "mechanism": np.zeros(site.size)}
-    if slide := least.slide:
-        mesh = slide.site.mesh
-        drawn = {
-            "nodes": mesh.nodes,
-            "cells": mesh.elements[slide.present],
-            "moved": slide.velocity[slide.site.node_dofs],
-        }
-        found |= slide.figures() | {"mechanism": states[0].velocity(slide), "drawn": drawn}
-    return found
+    ended, first = ground.site.schedule.phases[phase], _first_site(ground.site)
+    kinds = (False, True)[: 1 + has_undrained_strength(ground)]
+    both = side_by_side([functools.partial(_figures, ground, phase, first, kind) for kind in kinds])
+    found = {"stage": ended.stage.name, "time_d": ended.time(1.0), "phase": phase}
+    found |= {"drained_factor": both[0]["factor"], "undrained_factor": both[1]["factor"] if both[1:] else None}
+    return found | min(both, key=lambda each: np.nan_to_num(each["factor"]))
 
 
 def with_safety(analysis: Analysis) -> Iterator[Moment]:

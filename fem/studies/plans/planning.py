@@ -30,6 +30,7 @@ from fem.studies.sampling.sample import Job
 from fem.studies.sampling.workers import Store, Workers
 from fem.version import version
 from materials.errors import AnalysisError, InputError
+from materials.support.processes import side_by_side
 from materials.support.units import quantity
 
 FORMAT_VERSION = 1
@@ -192,12 +193,21 @@ class _Search:
             max([*shares, 1 - safety / plan.safety] if plan.safety else shares) if settlement < math.inf else math.inf
         )
 
+    def _after(self, value: float) -> tuple[dict[float, _Outcome], dict[str, str]]:
+        """What is known once this value has been judged."""
+        self.judge(value)
+        return self.tried, self.warnings
+
     def rounded(self, value: float) -> float:
         return float(round(value)) if self.whole else float(f"{value:.6g}")
 
     def find(self) -> float | None:
         """Scan the range for the first value that meets the limit, then close in on it from both sides."""
         scan = [self.rounded(value) for value in np.linspace(self.first, self.last, _SCAN)]
+        self.judge(scan[0])  # which chooses the mesh, and shows any fault in the plan
+        if not (self.plan.probability or spec_of(self.model).is_column or self.pool.is_given):  # one analysis a value
+            for tried, warnings in side_by_side([functools.partial(self._after, value) for value in scan[1:]]):
+                self.tried, self.warnings = self.tried | tried, warnings | self.warnings
         meets = [self.excess(value) <= 0 for value in scan]
         if not any(meets) or meets[0]:
             return scan[0] if meets[0] else None

@@ -69,9 +69,10 @@ class Workers:
     ) -> None:
         if count is not None and not 1 <= count <= 1024:
             raise InputError(f"must be from 1 to 1024, not {count}.", place="--workers")
-        self._count, self._store, self._progress = count, store, progress
+        self._count, self._store, self._progress, self._process = count, store, progress, os.getpid()
         self._client: Any = connect(scheduler) if scheduler else None
         self._pool: Any = None
+        self.is_given = bool(count or scheduler)  # whether the user said who does the work
         self._lifeline: tuple[Any, ...] = ()  # the workers' end of a pipe, and ours
 
     def __enter__(self) -> "Workers":
@@ -154,7 +155,7 @@ class Workers:
                 outcomes[k] = outcome
             if batch:
                 self._store.add([keys[k] for k in places], batch)
-            if self._progress:
+            if self._progress and os.getpid() == self._process:  # a copy of it could find the bar locked
                 self._progress(done / len(samples), f"{what}: {done} of {len(samples)}")
         return [outcome for outcome in outcomes if outcome is not None]
 

@@ -1,6 +1,7 @@
 """A better mesh, from where a run's error arises."""
 
 import contextlib
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +10,7 @@ from fem.accuracy.estimate import MeshError, surveyed, with_error
 from fem.accuracy.roughness import Roughness
 from fem.accuracy.survey import Survey
 from fem.mesh.build import ROUGH, build_mesh
+from fem.mesh.cuts import permeable_regions
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
 from fem.model.schema import Spec
@@ -25,6 +27,7 @@ _GAIN = 0.35  # the share of an element's error that is left after halving it
 _PIECES = {1: np.array([1, 2, 4, 8, 16, 32]), 2: np.array([1, 6, 13, 28])}
 _MOST_GROWTH = {1: 8, 2: 2.5}  # in one round
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
+_TIP_HALVINGS, _OF_THE_LAYER = 4, 0.5  # at most; and the size at which a column's error there is about 1 %
 _SCOUTS, _SCOUT_TOLERANCE, _SCOUT_GROWTH = 2, 1e-2, 1.7
 
 
@@ -53,6 +56,21 @@ def _better_mesh(survey: Survey, error: MeshError) -> Mesh | None:
     return _refined(survey.site, survey.error_indicator(error.in_tolerances), _AIM / error.worst, growth)
 
 
+def _finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
+    """Where drains end in slow soil, pore pressure changes in a thin layer, whose error no roughness shows."""
+    for drains in spec.drains.values():
+        (left, right), tip, hair = drains.x or (-np.inf, np.inf), drains.y[0], 1e-6 * mesh.height
+        layer = drains.cell_diameter * math.sqrt(drains.smear_factor / 8)  # where radial and vertical flow are alike
+        for _ in range(_TIP_HALVINGS):
+            x, y = mesh.nodes[mesh.corners].T
+            at_tip = mesh.of_regions(permeable_regions(spec)) & (x.max(axis=0) > left) & (x.min(axis=0) < right)
+            at_tip &= (y.max(axis=0) > tip - hair) & (y.min(axis=0) < tip + hair)
+            coarse = at_tip & (np.ptp(y, axis=0) > _OF_THE_LAYER * layer)
+            if coarse.any() and (mesh.centres[at_tip, 1] < tip).any():
+                mesh = halved(mesh, coarse.astype(int))
+    return mesh
+
+
 def first_mesh(spec: Spec) -> Mesh:
     """The mesh as given. For a section without one, quick analyses on rough meshes show where to grade it."""
     if spec.is_column or not spec.mesh.automatic:
@@ -68,7 +86,7 @@ def first_mesh(spec: Spec) -> Mesh:
         except AnalysisError:
             return build_mesh(spec)
         mesh = _refined(site, parts, 0.1, _SCOUT_GROWTH) or mesh
-    return mesh
+    return _finer_at_drain_tips(spec, mesh)
 
 
 def to_tolerance(

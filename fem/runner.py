@@ -20,8 +20,8 @@ from fem.results.measure.findings import Findings
 from fem.results.measure.recorder import Recorder
 from fem.results.measure.summary import summarise
 from fem.results.result import Result, findings_of
+from fem.saving import Resumable, Saved
 from fem.solver.analysis import Analysis
-from fem.solver.saving import Resumable, Saved
 from fem.solver.site import Site
 from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError

@@ -14,6 +14,7 @@ ORDER = [
     "materials.support",
     "materials",
     "fem.version",
+    "fem.saving",
     "fem.linear",
     "fem.limit",
     "fem.model",

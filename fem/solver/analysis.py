@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem.model.phases import Phase
+from fem.saving import Resumable, Saved
 from fem.solver import step_size, water
 from fem.solver.collapsing import collapse_at_rest
 from fem.solver.equations import Equations
@@ -18,7 +19,6 @@ from fem.solver.laws import Increment
 from fem.solver.loads import surface_forces
 from fem.solver.newton import Scales
 from fem.solver.progress import Moment, Progress
-from fem.solver.saving import Resumable, Saved
 from fem.solver.site import Site
 from fem.solver.stepper import Stepper
 from fem.solver.wetting import Wetting, begin_wetting

@@ -7,8 +7,8 @@ import numpy as np
 
 from fem.model.phases import Actions
 from fem.model.soil import Strength
+from fem.saving import Resumable, Saved
 from fem.solver.loads import submerged
-from fem.solver.saving import Resumable, Saved
 from fem.solver.site import Site
 from fem.solver.zones import Zone, values_of, zones_of
 from materials.errors import InputError

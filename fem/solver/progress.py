@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.solver.saving import Resumable
+from fem.saving import Resumable
 from materials.support.arrays import Array
 
 _UNSET = np.empty(0)  # until a phase begins

@@ -20,7 +20,7 @@ from fem.model.model import fingerprint
 from fem.model.schema import Spec
 from fem.results.files import checkpoint_1, checkpoint_2
 from fem.results.files.folder import write_atomically
-from fem.solver.saving import Resumable, Saved
+from fem.saving import Resumable, Saved
 from materials.errors import InputError
 
 FORMAT_VERSION = 3

@@ -7,8 +7,8 @@ import numpy as np
 from fem.mesh.build import build_mesh
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Spec
+from fem.saving import Saved
 from fem.solver.progress import Moment
-from fem.solver.saving import Saved
 
 _RENAMED = {"first": "first_forces", "last": "last_forces"}
 

@@ -13,7 +13,7 @@ from fem.mesh.refill import with_refills
 from fem.mesh.schedule import NEVER, Schedule, make_schedule
 from fem.model.phases import Actions, Phase
 from fem.model.schema import Spec, Stage
-from fem.solver.saving import Saved
+from fem.saving import Saved
 from materials.support.arrays import Indices
 
 _RENAMED = {"done": "load_factor", "share": "step_size", "safe_share": "safe_step", "first_share": "first_step"}

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from fem.results.files.folder import appearing_whole, write_atomically
 from fem.results.measure.fields import Frame
-from fem.solver.saving import Resumable, Saved
+from fem.saving import Resumable, Saved
 from materials.errors import InputError
 
 

@@ -12,7 +12,7 @@ from fem.results.pictures.film import Film
 from fem.results.pictures.painters import draw_files
 from fem.results.pictures.run_plots import run_figures
 from fem.results.report.run_report import run_report
-from fem.solver.saving import Resumable
+from fem.saving import Resumable
 from fem.solver.site import Site
 
 

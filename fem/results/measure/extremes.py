@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from fem.results.measure import strength
+from fem.saving import Resumable
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
-from fem.solver.saving import Resumable
 from materials.strength import principal_range
 from materials.support.arrays import Array, Mask
 

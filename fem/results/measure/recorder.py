@@ -12,9 +12,9 @@ from fem.results.measure.probes import Gauges, named_probes, output_points
 from fem.results.measure.split import Split
 from fem.results.measure.structures import Structures
 from fem.results.measure.timeline import Timeline
+from fem.saving import Resumable, Saved
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
-from fem.solver.saving import Resumable, Saved
 from materials.errors import InputError
 from materials.support.arrays import Array
 

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from fem.results.measure.surface import Surface
+from fem.saving import Resumable
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
-from fem.solver.saving import Resumable
 from materials.support.arrays import Array
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.results.measure.fields import Frame, frame_nodes
 from fem.results.wording import duration
-from fem.solver.saving import Resumable
+from fem.saving import Resumable
 from fem.solver.site import Site
 from materials.support.arrays import Array, Mask
 

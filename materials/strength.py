@@ -41,6 +41,13 @@ def excess(stress: Array, limits: Array) -> Array:
     return np.maximum((high - bounds.unconfined) / bounds.friction - low, -bounds.tension - low)
 
 
+def share_beyond(stress: Array, limits: Array, weights: Array) -> float:
+    """The part of the deviatoric stress that is beyond the strength, in a weighted sum."""
+    (low, high), friction = principal_range(stress), Limits(*np.moveaxis(limits, -1, 0)).friction
+    beyond = np.fmax(excess(stress, limits) * friction, 0)
+    return float((weights * beyond).sum() / ((weights * (high - low)).sum() + 1e-300))
+
+
 class Found(NamedTuple):
     """What an update writes, with a row for each point. The last two are also where it starts from."""
 

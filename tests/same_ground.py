@@ -142,6 +142,7 @@ def drawn(seed):
         stages["Rest of fill"] = stages["Fill"] | {"duration": 30, "lifts": 1}
         stages["Fill"] |= {"up_to": top + 1, "top_up": False}
     stages["Load"] = {"duration": 0 if "sudden" in has else 60, "load": load, "safety": "safety" in has}
+    stages["Load"] |= {"least_slide_depth": 0.5} if "safety" in has and seed % 2 else {}
     stages["Hold"] = {"duration": draw.randint(100, 600)} | (
         {"load": load | {"pressure": -10}} if "unload" in has else {}
     )

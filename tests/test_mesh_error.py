@@ -3,7 +3,7 @@
 import families
 import numpy as np
 import pytest
-from helpers import EXAMPLES, box, case, final, run, section, terzaghi, value
+from helpers import CLAY, EXAMPLES, box, case, final, run, section, terzaghi, value
 from test_bad_days import contents, interrupt_after
 
 import fem
@@ -126,3 +126,15 @@ def test_forecasts_and_plans_use_the_refined_mesh():
         found = fem.plan(model)
         fine = fem.run(model.replace({vary: found.value, "mesh": {"size": 0.004}})).summary
         assert found.settlement == pytest.approx(fine["points"]["top"]["settlement_after_construction_m"], rel=0.02)
+
+
+def test_the_first_mesh_resolves_the_ends_of_drains():
+    """The layer in which pressure changes there is 0.58 m thick."""
+    clay = CLAY | {"unit_weight": 16, "cv": "1.5 m2/year"}
+    stages = [{"name": "Pump", "duration": 200, "vacuum": 70}, {"name": "Stop", "duration": 2, "vacuum": 0}]
+    drains = {"y": [-14, 0], "spacing": 1, "pattern": "square", "diameter": 0.066}
+    tables = section({"clay": box(0, 6, -15, 0)}, stages, clay, water={"table": 0}, drains={"wicks": drains})
+    spec = fem.Model(**tables | {"mesh": {}})._spec
+    mesh = refinement.first_mesh(spec)
+    y = mesh.nodes[mesh.corners, 1]
+    assert np.ptp(y[np.isclose(y, -14).any(axis=1)], axis=1).max() < 0.3

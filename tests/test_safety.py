@@ -114,6 +114,14 @@ def test_a_least_depth_looks_beneath_a_skin(depth):
     assert found["depth_m"] >= depth and not found["skin"]
 
 
+def test_a_mirrored_slope_and_a_least_depth_that_its_slide_has_anyway_give_the_same_factor():
+    tables = case("slope_drained") | {"mesh": {"size": 3}}
+    other = changed(tables, regions__soil__polygon=[[-x, y] for x, y in tables["regions"]["soil"]["polygon"]])
+    assert safety(other, stages=[CHECK[0] | {"least_slide_depth": 1}])["factor"] == pytest.approx(
+        safety(tables)["factor"], rel=2e-3
+    )
+
+
 def strip_on(law, *stages):
     soil = law | {"unit_weight": 16, "permeability": 1e-5, "strength": {"cohesion": 5, "friction_angle": 25}}
     mesh = {"size": 0.8, "check": False, "refine": {"x": [1.4, 2.6], "y": [-0.5, 0], "size": 0.3}}

@@ -159,8 +159,7 @@ class Analysis(Resumable):
         progress, equations.lumping = self.progress, self.progress.lumping
         least = _LEAST_MOVEMENT * self.site.mesh.height, progress.least_pressure
         scales = Scales(self.site.spec.solver.tolerance, progress.stage_start, *least, len(equations.free_pressures))
-        loading = self._applied_stress(phase) > 0
-        return Stepper(equations, progress, scales, phase.duration, phase.number * phase.duration, loading)
+        return Stepper(equations, progress, scales, phase, self._applied_stress(phase) > 0)
 
     def renew(self, phase: Phase, present: Mask, horizon: float) -> Stepper:
         """Prepare the steps up to a load factor. Forces go from what the soil now holds to the phase's last ones."""

@@ -11,8 +11,7 @@ from fem.solver.failures import Collapse
 from fem.solver.ground import Ground
 from fem.solver.limit_state import Slide, has_undrained_strength, slide_as_meshed
 from fem.solver.progress import Progress
-from materials.mohr_coulomb import Limits
-from materials.strength import excess, principal_range
+from materials.strength import share_beyond
 from materials.support.arrays import Array
 
 _COLLAPSED, _OVERLOADED = 1.02, 1.005  # factors of safety that show a collapse if steps fail, and if they do not
@@ -23,11 +22,8 @@ _AMPLE = 1.25  # a factor beyond which it looks no more seldom
 def overload(ground: Ground, equations: Equations, before: Array) -> float:
     """The share of the work since the unknowns were `before` that stress beyond the strength did, by viscosity."""
     assert equations.laws.limits is not None
-    stress, limits = ground.stress[equations.chosen], equations.laws.limits
     slip = np.abs(equations.strain(ground.x, before)).sum(axis=2) * equations.geometry.weights
-    low, high = principal_range(stress)
-    beyond = np.fmax(excess(stress, limits) * Limits(*np.moveaxis(limits, -1, 0)).friction, 0)
-    return float((slip * beyond).sum() / ((slip * (high - low)).sum() + 1e-300))
+    return share_beyond(ground.stress[equations.chosen], equations.laws.limits, slip)
 
 
 def in_words(ground: Ground, slide: Slide) -> str:

@@ -130,20 +130,18 @@ class Laws:
         self, increment: Increment, strain: Array, old: Array, new: Array, stress: Array, tangent: Array
     ) -> None:
         assert self.limits is not None
-        limits, each = self.limits[self._order] if self._mixed else self.limits, self.shape[1]
+        limits = self.limits[self._order] if self._mixed else self.limits
+        arrays, each = (limits, strain, stress, tangent), self.shape[1]
 
         def work(part: tuple[_Group, slice]) -> int:
-            (kernel, members, elements, states, hints, _), rows = part
-            at, count = slice(elements.start * each, elements.stop * each), len(members) * each
-            bounds, taken, *given = (
-                it.reshape(-1, *it.shape[2:])[at][rows] for it in (limits, strain, stress, tangent)
-            )
-            before, after, guesses = (
-                it.reshape(count, -1)[rows] for it in (old[states], new[states], self._hints[hints])
-            )
-            found = Found(after, given[0], given[1], guesses, self._slip[at][rows])
+            (kernel, _, elements, states, hints, _), rows = part
+            at = slice(elements.start * each + rows.start, min(elements.start * each + rows.stop, elements.stop * each))
+            bounds, taken, stresses, tangents = (it.reshape(-1, *it.shape[2:])[at] for it in arrays)
+            before, after = (it[states].reshape(-1, kernel.width)[rows] for it in (old, new))
+            guesses = self._hints[hints].reshape(-1, kernel.hint_width)[rows]
+            found = Found(after, stresses, tangents, guesses, self._slip[at])
             failed = return_mapping(kernel, bounds, increment.pace, increment.dt, taken, before, found)
-            return -1 if failed < 0 else elements.start + (rows.start + failed) // each
+            return -1 if failed < 0 else (at.start + failed) // each
 
         if (failed := max(in_threads(work, self._parts))) >= 0:
             raise NoEquilibrium(int(self._order[failed]))
@@ -158,19 +156,13 @@ class Laws:
             if len(mine := np.flatnonzero((places >= elements.start * each) & (places < elements.stop * each))):
                 before, after = (part["laws"][states].reshape(-1, kernel.width) for part in (old, new))
                 rows = places[mine] - elements.start * each
+                taken, old_rows, found = strain[mine], before[rows], Found.empty(kernel, len(mine))
                 if strong and self.limits is not None:
-                    limits, found = (
-                        self.limits[points[mine] // each, points[mine] % each],
-                        Found.empty(kernel, len(mine)),
-                    )
-                    failed = return_mapping(
-                        kernel, limits, increment.pace, increment.dt, strain[mine], before[rows], found
-                    )
-                    after[rows], stress[mine], tangent[mine], solved = *found[:3], failed < 0
+                    limits = self.limits[points[mine] // each, points[mine] % each]
+                    solved = return_mapping(kernel, limits, increment.pace, increment.dt, taken, old_rows, found) < 0
+                    after[rows], stress[mine], tangent[mine] = found[:3]
                 else:
-                    stress[mine], tangent[mine], after[rows], solved = kernel.update(
-                        strain[mine], before[rows], increment.dt
-                    )
+                    stress[mine], tangent[mine], after[rows], solved = kernel.update(taken, old_rows, increment.dt)
                 if not solved:
                     raise NoEquilibrium(int(points[mine[0]]) // each)
         return stress, tangent

@@ -13,6 +13,7 @@ from fem.solver.site import Site
 from materials.support.arrays import Array, Mask
 from materials.undrained import undrained_strength
 
+_UNBREAKABLE = 1e12  # kPa
 _MOVES = 0.1  # of the usual speed, from which soil is part of a slide
 _SKIN_DEPTH, _SKIN_COHESION = 0.05, 0.1  # a skin has at most these shares of the ground's height, and of its strength
 
@@ -32,9 +33,8 @@ class Slide(NamedTuple):
         speeds = np.linalg.norm(self.velocity[self.site.node_dofs[mesh.elements]].mean(axis=1), axis=1) * self.present
         moving = speeds >= _MOVES * (self.work @ speeds)
         depth = float(depths_below_surface(mesh, self.site.supports, self.present, mesh.centres[moving]).max())
-        skin = (
-            depth < _SKIN_DEPTH * np.ptp(mesh.nodes[mesh.corners[self.present], 1]) and self.cohesive < _SKIN_COHESION
-        )
+        height = np.ptp(mesh.nodes[mesh.corners[self.present], 1])
+        skin = depth < _SKIN_DEPTH * height and self.cohesive < _SKIN_COHESION
         return {"place_m": mesh.centres[speeds.argmax()].round(3).tolist(), "depth_m": depth, "skin": bool(skin)}
 
 
@@ -51,9 +51,7 @@ def strengths(ground: Ground, present: Mask, *, undrained: bool) -> Array:
             states = ground.states[at, :, : kernel.width].reshape(-1, kernel.width)
             found = undrained_strength(kernel, states, whole[:, at].reshape(4, -1), contracts=contracts)
             cohesion[at], friction[at], tension[at] = found.reshape(len(at), -1), 0, np.nan
-    return np.array(
-        [np.nan_to_num(cohesion, nan=1e12), np.nan_to_num(np.tan(friction)), np.nan_to_num(tension, nan=1e12)]
-    )
+    return np.nan_to_num([cohesion, np.nan_to_num(np.tan(friction)), tension], nan=_UNBREAKABLE)
 
 
 def corner_means(site: Site, values: Array) -> Array:
@@ -74,9 +72,8 @@ def weakest_slide(
     rows = np.full(site.size, -1, dtype=np.int32)
     rows[free] = np.arange(len(free))
     places = (np.eye(3) if bound else 1 / 6 + np.eye(3) / 2) @ elements.to_corners
-    strain = np.einsum(
-        "cq,eqia,ec->ecia", places, elements.strain[present], elements.weights[present] @ elements.linear, optimize=True
-    )
+    volumes = elements.weights[present] @ elements.linear
+    strain = np.einsum("cq,eqia,ec->ecia", places, elements.strain[present], volumes, optimize=True)
     given = site.mesh.centres[present], site.mesh.elements[present], strain, forces[free], scale
     found = limit(Problem(rows[dofs], *given, *resistance[:, present]), guess)
     velocity, (work, near_work) = np.zeros(site.size), np.zeros((2, len(present)))
@@ -90,7 +87,5 @@ def slide_as_meshed(ground: Ground, present: Mask, *, undrained: bool = False, b
     """On the analysis's own mesh, under the forces that its effective stress holds. Raises NoSolution."""
     site, stress = ground.site, ground.stress * present[:, None, None]
     resistance = corner_means(site, strengths(ground, present, undrained=undrained))
-    resistance = np.concatenate([resistance, np.nan * resistance[:1]])
-    return weakest_slide(
-        site, present, stress_forces(site, stress), np.abs(stress).max() + 1e-6, resistance, bound=bound
-    )
+    resistance, scale = np.concatenate([resistance, np.nan * resistance[:1]]), np.abs(stress).max() + 1e-6
+    return weakest_slide(site, present, stress_forces(site, stress), scale, resistance, bound=bound)

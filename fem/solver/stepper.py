@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.linear.matrix import NoSolution, largest
+from fem.model.phases import Phase
 from fem.solver import step_size
 from fem.solver.equations import Equations, Trial
 from fem.solver.failures import NoEquilibrium
@@ -34,12 +35,12 @@ class Step(NamedTuple):
 class Stepper:
     """Steps through one phase, whose load factor runs from 0 to 1. A sudden phase has a duration of 0."""
 
-    def __init__(
-        self, equations: Equations, progress: Progress, scales: Scales, duration: float, age: float, loading: bool
-    ) -> None:
-        """The phase starts `age` days into its stage. It is `loading` if it adds or takes off stress."""
-        self.equations, self.progress, self.scales = equations, progress, scales
-        self._duration, self._age, self.loading, self._first_pressure = duration, age, loading, len(scales.stage_start)
+    def __init__(self, equations: Equations, progress: Progress, scales: Scales, phase: Phase, loading: bool) -> None:
+        """The phase is `loading` if it adds or takes off stress."""
+        self.equations, self.progress, self.scales, self.loading = equations, progress, scales, loading
+        self._duration, self._age = phase.duration, phase.number * phase.duration  # at its start, in its stage
+        self._first_pressure = len(scales.stage_start)
+        self._pace = 1.0 if phase.stage.change or phase.stage.soak else _PACE_AT_REST
         self._change = progress.last_forces - progress.first_forces
 
     def forces(self, load_factor: float) -> Array:
@@ -48,7 +49,7 @@ class Stepper:
     def _increment(self, begin: float, end: float) -> Increment:
         """Between these load factors, counted from the start of the step."""
         load_factor, size = self.progress.load_factor, end - begin
-        pace = size if self.loading else size / max(load_factor, 1e-3) * _PACE_AT_REST
+        pace = size if self.loading else size / max(load_factor, 1e-3) * self._pace
         return Increment(size * self._duration, size, load_factor + end, pace)
 
     def attempt(self, size: float, tolerance_factor: float) -> Step:

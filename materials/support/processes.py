@@ -3,14 +3,13 @@
 import contextlib
 import ctypes
 import logging
+import multiprocessing
 import os
-import pickle
 import signal
 import sys
-import tempfile
 import warnings
 from collections.abc import Callable, Sequence
-from typing import IO, Generic, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from materials.support.threads import thread_count
 
@@ -22,7 +21,7 @@ _own_process = False
 def allow_forking() -> None:
     """For the command line. A host program's other threads could leave a copy of it stuck on a lock."""
     global _own_process
-    # Where the end of a child is ignored, as a parent process can arrange, its status could not be read.
+    # Where the end of a child is ignored, as a parent process can arrange, its number could pass to another process.
     _own_process = sys.platform == "linux" and signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN
 
 
@@ -30,38 +29,34 @@ class Aside(Generic[Result]):
     """Use it in a `with` block. Where no copy can be made, or the copy fails, `result` does the work here."""
 
     def __init__(self, work: Callable[[], Result]) -> None:
-        self._work, self._child, self._stack = work, 0, contextlib.ExitStack()
+        self._work, self._child = work, 0
 
     def __enter__(self) -> Self:
         with contextlib.suppress(OSError):
             if _own_process and thread_count() > 1:
-                self._file: IO[bytes] = self._stack.enter_context(tempfile.TemporaryFile())
-                with warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # of threads: ours are idle
-                    self._child = os.fork() or self._as_copy()
+                self._answer, theirs = multiprocessing.Pipe(duplex=False)
+                with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # our threads idle
+                    self._child = os.fork() or self._as_copy(theirs)
         return self
 
-    def _as_copy(self) -> int:
+    def _as_copy(self, pipe: Any) -> int:
         try:
             ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)  # or it would keep a killed run's folder locked
             logging.disable()  # the parent says what there is to say, once
             os.environ["CREEPFEM_THREADS"] = "1"
-            pickle.dump(self._work(), self._file)
-            self._file.flush()
-            os._exit(0)
+            pipe.send(self._work())
         finally:
-            os._exit(1)
+            os._exit(0)
 
     def result(self) -> Result:
-        if self._child:
-            failed, self._child = os.waitpid(self._child, 0)[1], 0
-            if not failed:
-                self._file.seek(0)
-                return pickle.load(self._file)
+        with contextlib.suppress(EOFError, OSError):
+            if self._child:
+                return self._answer.recv()
         return self._work()
 
     def __exit__(self, *_: object) -> None:
-        with self._stack, contextlib.suppress(OSError):
-            if self._child:
+        if self._child:
+            with self._answer, contextlib.suppress(OSError):
                 os.kill(self._child, signal.SIGKILL)
                 os.waitpid(self._child, 0)
 

@@ -80,7 +80,9 @@ def first_mesh(spec: Spec) -> Mesh:
     for _ in range(_SCOUTS):
         site = Site(spec.model_copy(update={"solver": solver}), mesh)
         try:
-            parts = surveyed(site, mapping=True).error_indicator(None)
+            if not (survey := surveyed(site, mapping=True)).moves:
+                return mesh
+            parts = survey.error_indicator(None)
         except Collapse as collapse:
             parts = Roughness(site).of_slide(collapse.safety)
         except AnalysisError:

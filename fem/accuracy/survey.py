@@ -54,6 +54,11 @@ class Survey(Resumable):
     def _roughness(self) -> Roughness:
         return Roughness(self.site)
 
+    @property
+    def moves(self) -> bool:
+        """Whether the ground has moved by enough to matter, as a slope that is only checked has not."""
+        return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.site.mesh.height)
+
     def surface(self, phase: int) -> Surface | None:
         if self._surface[0] != phase:
             present = self.site.schedule.present(phase)

@@ -1,6 +1,7 @@
 """What the mesh check, refining, strength, groundwater, large strain and profiles cost, each against a run without."""
 
 import logging
+import shutil
 import tempfile
 import tomllib
 from pathlib import Path
@@ -13,6 +14,8 @@ import fem
 
 def whole_process(what: str, *models: dict) -> None:
     with tempfile.TemporaryDirectory() as scratch:
+        for table in (ROOT / "examples").glob("*.csv"):
+            shutil.copy(table, scratch)
         rounds = [[timed(command(tables, Path(scratch)))[0] for tables in models] for _ in range(3)]
     first, second = np.min(rounds, axis=0)
     print(f"{what}: {first:.1f} against {second:.1f} s: {first / second:.2f}", flush=True)

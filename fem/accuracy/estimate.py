@@ -100,8 +100,7 @@ class _Figures(NamedTuple):
     profile: Array
 
 
-def _figures(spec: Spec, mesh: Mesh) -> _Figures:
-    survey = surveyed(Site(spec, mesh))
+def _figures(survey: Survey) -> _Figures:
     points, surface, profile = survey.after_construction()
     return _Figures(len(survey.site.mesh.elements), survey.settlements, points, surface.x if surface else None, profile)
 
@@ -125,17 +124,21 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
     return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
 
 
+def against(ours: Survey, rougher: Survey) -> MeshError:
+    return _compared(ours, _figures(rougher))
+
+
 def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
     """None if neither a coarser nor a finer one can be analysed."""
     if mesh.dimension == 2:
         with contextlib.suppress(ValueError, AnalysisError):
             coarse = coarsened(spec, mesh)
             if len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarse.elements):
-                return _figures(spec, coarse)
+                return _figures(surveyed(Site(spec, coarse)))
     finer = halved(mesh, np.ones(len(mesh.elements), dtype=int))
     limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
     with contextlib.suppress(AnalysisError):
-        return _figures(spec.model_copy(update={"limits": limits}), finer)
+        return _figures(surveyed(Site(spec.model_copy(update={"limits": limits}), finer)))
     return None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fem.accuracy.estimate import MeshError, surveyed, with_error
+from fem.accuracy.estimate import MeshError, against, surveyed, with_error
 from fem.accuracy.roughness import Roughness
 from fem.accuracy.survey import Survey
 from fem.mesh.build import ROUGH, build_mesh
@@ -77,12 +77,15 @@ def first_mesh(spec: Spec) -> Mesh:
         return build_mesh(spec)
     mesh = build_mesh(spec, ROUGH)
     solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
+    before: Survey | None = None
     for _ in range(_SCOUTS):
         site = Site(spec.model_copy(update={"solver": solver}), mesh)
         try:
             if not (survey := surveyed(site, mapping=True)).moves:
                 return mesh
-            parts = survey.error_indicator(None)
+            if before and against(survey, before).worst <= _ENOUGH:
+                break
+            before, parts = survey, survey.error_indicator(None)
         except Collapse as collapse:
             parts = Roughness(site).of_slide(collapse.safety)
         except AnalysisError:

@@ -77,6 +77,15 @@ def test_only_specimens_at_one_state_are_repeats():
         fem.fit([specimen(0.9, 9000), specimen(0.95, 20_000), specimen(None, 11_000)], "elastic")
 
 
+@pytest.mark.parametrize(("row", "cell"), [(1, ""), (5, "#DIV/0!"), (4, "about 0.95")])
+def test_a_damaged_state_is_refused_and_does_not_run_specimens_together(row, cell, tmp_path):
+    rows = [line.split(",") for line in in_columns(tmp_path)[0].read_text().splitlines()]
+    rows += [[0.95, 16, *reading] for reading in readings(9000)]
+    rows[row][0] = cell
+    with pytest.raises(fem.InputError, match=f"line {row + 1}: column 1 'K' tells the specimens apart"):
+        materials.read_tests(write(tmp_path / "a.csv", rows), height="20 mm")
+
+
 def test_the_written_series_runs_in_a_model(tmp_path):
     arguments = ["fit", str(in_columns(tmp_path)[0]), "--law", "elastic", "--height", "20 mm", "--out", str(tmp_path)]
     assert main(arguments) == 0

@@ -1,12 +1,14 @@
 """The degree of compaction and the water content of specimens, from columns, title rows or names."""
 
 import re
+from collections import Counter
 
 import numpy as np
 
 from materials.errors import InputError
 from materials.support.arrays import Array
-from materials.support.tables import headers
+from materials.support.tables import cells, headers
+from materials.support.tables.layout import Column
 from materials.support.tables.table import Table
 
 STATE = ("compaction", "water_content")
@@ -43,9 +45,22 @@ def in_text(text: str, name: str) -> float | None:
     return None
 
 
+def _check_whole(table: Table, column: Column) -> None:
+    """A column that tells specimens apart must say so for each, or they would be run together."""
+    given = table.cells(column)
+    counts = Counter(cell for cell in given if cells.is_value(cell))
+    if sum(count > 2 for count in counts.values()) > 1:
+        for row, cell in enumerate(given):
+            if not cells.is_value(cell) and not (row and cells.is_blank(cell)):
+                raise table.error(f"{column} tells the specimens apart, but has no number here.", row)
+
+
 def state_column(table: Table, name: str) -> Array | None:
     """As fractions, with a blank repeating the one above. A column headed by a letter counts only if plausible."""
-    if not (column := table.find(name)) or not np.isfinite(table.bare_numbers(column)).any():
+    if not (column := table.find(name)):
+        return None
+    _check_whole(table, column)
+    if not np.isfinite(table.bare_numbers(column)).any():
         return None
     values = table.filled_down(_as_fraction(table.bare_numbers(column), name, table.unit(column) == "%"))
     if _plausible(values, name):

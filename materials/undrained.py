@@ -3,7 +3,8 @@
 import numpy as np
 
 from materials.kernel import Kernel
-from materials.strength import Found, limits_of, return_mapping
+from materials.return_mapping import Found, return_mapping
+from materials.strength import limits_of
 from materials.support.arrays import Array
 
 _SHEAR, _DAYS = 0.1, 1.0  # the test's shear strain and its length, which are about a laboratory's

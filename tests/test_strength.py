@@ -19,6 +19,7 @@ from fem.solver.analysis import Analysis
 from fem.solver.site import Site
 from materials import Material, strength
 from materials.material import behaviour
+from materials.return_mapping import Found, return_mapping
 
 UNCHECKED = {"check": False}
 
@@ -28,8 +29,8 @@ def returned(material, strain, old, dt, dilatancy=10, tension=2.0, viscosity=1e-
     limits = strength.limits_of(
         5 * ones, np.radians(28) * ones, np.radians(dilatancy) * ones, tension * ones, viscosity
     )
-    found = strength.Found.empty(kernel, len(old))
-    assert strength.return_mapping(kernel, limits, 1.0, dt, strain, old, found) < 0
+    found = Found.empty(kernel, len(old))
+    assert return_mapping(kernel, limits, 1.0, dt, strain, old, found) < 0
     return found.stress, found.tangent, limits
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from materials.kernel import Kernel
-from materials.strength import Found, return_mapping
+from materials.return_mapping import Found, return_mapping
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
 from materials.support.jit import compiled

@@ -46,6 +46,19 @@ def test_it_is_an_upper_bound_whose_error_has_the_right_sign_and_size(friction, 
     assert 0 < found["factor"] - 1.6 < 1.5 * found["error"] < 1.5 * 0.02 * 1.6
 
 
+def test_a_narrow_footing_on_wide_ground_is_not_hidden_by_the_first_mesh():
+    soil = {
+        "law": "elastic",
+        "E": 1e4,
+        "unit_weight": 0,
+        "strength": {"cohesion": 10, "friction_angle": 0, "tension": 99},
+    }
+    stages = [CHECK[0] | {"load": {"pressure": 10, "x": [40, 40.5]}}]
+    assert safety(section({"soil": box(0, 100, -30, 0)}, stages, soil, size=10))["factor"] == pytest.approx(
+        5.14, rel=0.03
+    )
+
+
 def test_a_round_footing():
     """Shield (1955) gives 5.69 c under a smooth rigid disc, and a flexible one carries no more."""
     soil = {

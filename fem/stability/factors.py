@@ -1,5 +1,6 @@
 """A factor of safety that meets the mesh's tolerance. docs/theory.md gives the method."""
 
+import contextlib
 import functools
 import math
 from collections.abc import Iterator
@@ -19,6 +20,7 @@ from fem.solver.limit_state import Slide, has_undrained_strength
 from fem.solver.progress import Moment
 from fem.solver.site import Site
 from fem.stability.state import State
+from materials.errors import InputError
 from materials.support.arrays import Array, Indices
 from materials.support.processes import side_by_side
 
@@ -26,7 +28,7 @@ _BULK = 0.7  # a round halves the elements that do this share of the work
 _MOST_HALVED = 0.12  # but no more than this share of them, so that the band narrows before it is filled
 _RATE = 0.6  # the share of the factor's error that a round leaves, as measured on slopes and footings
 _ENOUGH = 0.75  # of the tolerance
-_UNCHECKED_ROUNDS = 2  # where the check is off. The second halves the error of a coarse mesh
+_UNCHECKED = 2  # rounds, where the check is off. The second halves the error of a coarse mesh
 _MAX_ROUNDS, _MOST_ELEMENTS = 12, 20_000
 _SKIN_MARGIN = 0.95  # of its own factor, at which soil above the least depth is held
 
@@ -39,11 +41,11 @@ class Factor(NamedTuple):
 def _first_site(site: Site) -> Site:
     """It depends on the section's shape alone, unless the model has a mesh file or turns the check off."""
     spec = site.spec.model_copy(update={"limits": Limits(lifts=site.spec.limits.lifts)})
-    if not spec.mesh.check:
-        return site.varied(limits=spec.limits)
-    if not spec.mesh.file:
-        spec = spec.model_copy(update={"mesh": MeshOptions(tolerance=spec.mesh.tolerance)})
-    return Site(spec, build_mesh(spec, ROUGH))
+    if spec.mesh.check and not spec.mesh.file:
+        with contextlib.suppress(InputError):  # a section with slivers may need the size that it was given
+            rough = spec.model_copy(update={"mesh": MeshOptions(tolerance=spec.mesh.tolerance)})
+            return Site(rough, build_mesh(rough, ROUGH))
+    return site.varied(limits=spec.limits)
 
 
 def _busiest(work: Array, most: int) -> Indices:
@@ -89,9 +91,9 @@ def _refined(state: State, site: Site, least_depth: float, skins: Array) -> Fact
                 continue
             break
         factors.append(slide.factor)
-        found = Factor(slide, 0.0 if slide.factor in (LOWEST, HIGHEST) else _error(factors))
-        met = found.error is not None and found.error <= _ENOUGH * options.tolerance * slide.factor
-        if met or (not options.check and len(factors) == _UNCHECKED_ROUNDS) or slide.present.sum() > _MOST_ELEMENTS:
+        found = Factor(slide, 0.0 if slide.factor == LOWEST else _error(factors))
+        allowed = _ENOUGH * options.tolerance * slide.factor if slide.present.sum() < _MOST_ELEMENTS else math.inf
+        if (found.error is not None and found.error <= allowed) or (not options.check and len(factors) == _UNCHECKED):
             break
         site = _finer(slide)
     return found

@@ -224,8 +224,10 @@ def run_report(spec: Spec, summary: dict[str, Any], pictures: dict[str, Picture 
         page.sections([("Safety", _safety_table(summary))], 2)
         page.picture(pictures["safety"], "The mechanism of failure")
         page.text(
-            "Cohesion and tan(friction angle) are divided by the factor until the ground slides, with its pore "
-            "pressure held. A coarse mesh gives too high a factor."
+            "Strength is divided by the factor until the ground slides, by limit analysis with associated flow. The "
+            "drained factor divides cohesion and tan(friction angle), and holds the pore pressure. The undrained one "
+            "divides the undrained strength that consolidating soil has reached. The lesser governs. It is an upper "
+            "bound, and is too high by about the figure after it."
         )
     page.heading("What was assumed")
     page.items(summary["assumptions"])

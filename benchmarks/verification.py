@@ -30,10 +30,48 @@ The truth is the chosen mesh halved, and halved again at its faces; for a column
 |---|---|---|---|---|
 | Columns, settlement after construction | Chosen | 40 of 40 | 1.02 | 0.38 % |
 | | Given | 40 of 40 | 1.18 | |
-| Sections, settlement after construction | Chosen | 19 of 20 | 1.15 | 1.7 % |
-| | Given | 19 of 20 | 1.74 | 4.7 % |
-| Sections, steepest gradient | Chosen | 19 of 20 | 2.06 | 1.9 % |
-| | Given | 19 of 20 | 1.81 | 12 % |
+| Sections, settlement after construction | Chosen | 20 of 20 | 1.83 | 1.7 % |
+| | Given | 19 of 20 | 1.75 | 4.7 % |
+| Sections, steepest gradient | Chosen | 19 of 20 | 3.67 | 1.9 % |
+| | Given | 19 of 20 | 1.86 | 12 % |
+
+## The same ground, said twice
+
+`benchmarks/restatements.py` draws 500 seeded, synthetic models, in which every pair of keys occurs, and says each in
+four other ways. None was refused, and none stopped. A difference is a share of the largest settlement.
+
+| Said another way | Agree | Allowed | Worst, over that |
+|---|---|---|---|
+| A stage is split in two | 207 of 207 | 1 %; in a section 5 % | 0.07 |
+| A region is split in two | 148 of 148 | The same | 0.84 |
+| Soil is wetted to itself | 169 of 169 | The same | 0.48 |
+| A zone is drawn beyond the soil | 205 of 205 | The same | 0 |
+| A column is a confined box | 18 of 18 | 2 % | 0.23 |
+| An idle stage is added | 150 of 150 | 0.5 % | 0.05 |
+| Soil changes to itself | 143 of 143 | 0.5 % | 0.003 |
+| In survey coordinates; mirrored | 196 of 196; 39 of 39 | 0.1 % | 0.04; 0.001 |
+| Regions are renamed and reordered | 143 of 143 | 0.1 % | 0.04 |
+| A constant by level; by stress | 194 of 194; 143 of 143 | 0.1 % | 0.18; 0.0002 |
+| A material is a state in a series | 61 of 61 | 0.1 % | 0 |
+| The run is interrupted and resumed | 184 of 184 | Round-off | 0 |
+
+## Factor of safety
+
+`benchmarks/slopes.py` compares 100 seeded, synthetic slopes and banks, with layers and water, with Bishop's method as
+`tests/bishop.py` has it. A factor was found for all. A slide is near a circle if one turning block gives 80 % of its
+movement.
+
+| Slide | Within 4 % | Least, median and greatest difference |
+|---|---|---|
+| Near a circle | 93 of 94 | -1.1, +0.5 and +4.8 % |
+| Others | 6 of 6 | -0.3, +0.8 and +3.6 % |
+
+The five that are over 3 % above are banks on clay with no friction. Twenty were also refined to a quarter of the
+tolerance. At the default, all were too high, by 0.5 to 1.4 %, and the estimate was 0.96 to 1.7 times that.
+
+A wedge on a thin clay seam, `tests/inputs/models/seam_wedge.toml`, has a factor of 1.80. By hand, a block that slides
+on the seam's lower face has 1.90, but one that turns on a circle within the seam has 1.81.
+
 ## Ground with a strength
 
 `benchmarks/stability.py` runs synthetic, seeded banks on soft clay and valley fills, on coarse given meshes. Of the
@@ -66,6 +104,9 @@ Kratos takes the first day in one step. With eight, `soft-soil-creep` is 1.4 % a
 | Drains | Barron's two solutions; an explicit unit cell | `test_water.py` |
 | Permeability that falls with void ratio | Davis and Raymond's solution | `test_water.py` |
 | Collapse of strip footings, to 3 % | Prandtl's three loads | `test_strength.py` |
+| The undrained factor of three laws, to 10 % | The load at which the coupled analysis collapses | `test_safety.py` |
+| Collapse on soaking; a series | Sums by hand | `test_collapse.py`, `test_series.py` |
+| The ready day, to 2 % | Terzaghi's and Kelvin's solutions | `test_criteria.py` |
 | Yielding round a hole, to 1 % | Its closed form | `test_strength.py` |
 | `soft-soil-creep` | Closed forms of its element tests | `test_soft_soil_creep.py` |
 | Exported laws, to 1e-8 | Our own kernels; finite differences | `test_export.py` |

@@ -37,7 +37,7 @@ def compare(tables: dict) -> np.ndarray:
     size = np.ptp(chosen.nodes[:, 1]) / 50 if spec.is_column else (chosen.sizes.sum() / 450) ** 0.5
     given = spec_of(fem.Model(**tables, mesh={"size": size}))
     for site in (Site(spec, chosen), Site(given, build_mesh(given))):
-        survey, error = with_error(site.spec, site.plain, lambda _, site=site: surveyed(site))
+        survey, error = with_error(site.spec, site.plain, lambda site=site: surveyed(site))
         found.append([np.abs([error.after, error.gradient or np.nan]) / truth, np.abs(figures(survey) / truth - 1)])
     print(f"{chosen.unknowns} and {finest.unknowns} unknowns, in %:", (100 * np.ravel(found)).round(2), flush=True)
     return np.array(found)

@@ -9,7 +9,7 @@ from materials.kernel import Kernel
 from materials.mohr_coulomb import return_kernel
 from materials.support.arrays import Array
 from materials.support.instructions import call_update, scratch, shaped
-from materials.support.jit import compiled, inner
+from materials.support.jit import compiled, copy_into, inner
 
 _MAX_ITERATIONS = 40
 _MOST_OPENING = 0.005  # of plastic volume strain in one iteration, since a law's pressure may be exponential in that
@@ -77,12 +77,6 @@ def _strain_of(stress: Array, i: int, own: Array) -> float:
 
 
 @inner
-def _copy(source: Array, target: Array) -> None:
-    for k in range(len(source)):
-        target[k] = source[k]
-
-
-@inner
 def _run(kernel: _Call, batch: _Batch, size: int, dt: float, old: Array, stress: Array, tangent: Array) -> None:
     call_update(kernel.address, kernel.constants, size, dt, batch.strain, old, batch.new, stress, tangent, batch.hints)
 
@@ -96,7 +90,7 @@ def _begin(batch: _Batch, k: int, limits: Array, pace: float, stress: Array, sli
     own[_SHEAR] = shear = abs(batch.tangent[k, 3, 3]) + 1e-9
     own[_BULK] = bulk = min(max(bulk, 2 / 3 * shear), 500 * shear)
     own[_BEST], given[_RATIO] = math.inf, (3 * bulk - 2 * shear) / (3 * bulk + 4 * shear)
-    _copy(limits, given[_RATIO + 1 :])
+    copy_into(limits, given[_RATIO + 1 :])
     given[_VISCOUS] /= given[_VISCOUS] + pace
     for i in range(4):
         own[_TRIAL + i], own[_MOVE + i], given[i] = (
@@ -168,7 +162,7 @@ def _solve(law: _Call, back: _Call, batch: _Batch, size: int, dt: float, strain:
     system, excess = scratch((4, 9)), scratch(4)
     for count in range(_MAX_ITERATIONS):
         for k in range(size):
-            _copy(batch.own[k, _TRIAL:_MOVE], batch.strain[k])
+            copy_into(batch.own[k, _TRIAL:_MOVE], batch.strain[k])
         _run(back, batch, size, 0.0, batch.given, batch.returned, batch.slope)
         for k in range(size):
             point = int(batch.own[k, _POINT])
@@ -182,13 +176,13 @@ def _solve(law: _Call, back: _Call, batch: _Batch, size: int, dt: float, strain:
         for k in range(size):
             if not _improve(batch, k, count, system):
                 for rows in (batch.own, batch.given, batch.old, batch.hints):
-                    _copy(rows[k], rows[left])
+                    copy_into(rows[k], rows[left])
                 left += 1
                 continue
             point = int(batch.own[k, _POINT])
-            _copy(shaped(batch.new, width, k * width), found.new[point])
-            _copy(batch.stress[k], found.stress[point])
-            _copy(batch.hints[k], found.hints[point])
+            copy_into(shaped(batch.new, width, k * width), found.new[point])
+            copy_into(batch.stress[k], found.stress[point])
+            copy_into(batch.hints[k], found.hints[point])
             for i in range(4):
                 for j in range(4):
                     found.tangent[point, i, j] = 0.0
@@ -220,7 +214,7 @@ def _update(
         slipped = slip[point, 0] != 0 or slip[point, 1] != 0 or slip[point, 3] != 0
         if slipped or found.tangent[point, 0, 0] == 0 or _is_beyond(found.stress[point], limits[point]):
             batch.own[size, _POINT], batch.strain[size], batch.hints[size] = point, 0.0, math.nan
-            _copy(old[point], batch.old[size])
+            copy_into(old[point], batch.old[size])
             size += 1
         if size == _BATCH or (size and point == len(strain) - 1):
             _run(law, batch, size, 0.0, batch.old, batch.stress, batch.tangent)
@@ -228,7 +222,7 @@ def _update(
                 at = int(batch.own[k, _POINT])
                 taken = strain[at] if found.tangent[at, 0, 0] == 0 else slip[at]  # which left its stress as it was
                 _begin(batch, k, limits[at], pace, found.stress[at], taken)
-                _copy(found.hints[at], batch.hints[k])
+                copy_into(found.hints[at], batch.hints[k])
             size, failed = 0, max(failed, _solve(law, back, batch, size, dt, strain, found))
     return failed
 

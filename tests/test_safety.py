@@ -17,6 +17,12 @@ from fem.solver.loads import weight_forces
 from fem.solver.site import Site
 
 CHECK = [{"name": "Check", "duration": 0, "safety": True}]
+TRESCA = {
+    "law": "elastic",
+    "E": 1e4,
+    "unit_weight": 0,
+    "strength": {"cohesion": 10, "friction_angle": 0, "tension": 99},
+}
 
 
 def safety(tables, **changes):
@@ -47,28 +53,16 @@ def test_it_is_an_upper_bound_whose_error_has_the_right_sign_and_size(friction, 
 
 
 def test_a_narrow_footing_on_wide_ground_is_not_hidden_by_the_first_mesh():
-    soil = {
-        "law": "elastic",
-        "E": 1e4,
-        "unit_weight": 0,
-        "strength": {"cohesion": 10, "friction_angle": 0, "tension": 99},
-    }
     stages = [CHECK[0] | {"load": {"pressure": 10, "x": [40, 40.5]}}]
-    assert safety(section({"soil": box(0, 100, -30, 0)}, stages, soil, size=10))["factor"] == pytest.approx(
+    assert safety(section({"soil": box(0, 100, -30, 0)}, stages, TRESCA, size=10))["factor"] == pytest.approx(
         5.14, rel=0.03
     )
 
 
 def test_a_round_footing():
     """Shield (1955) gives 5.69 c under a smooth rigid disc, and a flexible one carries no more."""
-    soil = {
-        "law": "elastic",
-        "E": 1e4,
-        "unit_weight": 0,
-        "strength": {"cohesion": 10, "friction_angle": 0, "tension": 99},
-    }
     stages = [CHECK[0] | {"load": {"pressure": 30, "x": [0, 2]}}]
-    found = safety(section({"soil": box(0, 10, -6, 0)}, stages, soil), geometry="axisymmetric")
+    found = safety(section({"soil": box(0, 10, -6, 0)}, stages, TRESCA), geometry="axisymmetric")
     assert 5.14 <= 3 * found["factor"] < 5.69
 
 

@@ -142,10 +142,10 @@ def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
     return None
 
 
-def with_error(spec: Spec, mesh: Mesh, analyse: Callable[[Mesh], Survey]) -> tuple[Survey, MeshError | None]:
+def with_error(spec: Spec, mesh: Mesh, analyse: Callable[[], Survey]) -> tuple[Survey, MeshError | None]:
     """An analysis on this mesh, and its error if that can be had. A section's other mesh is analysed meanwhile."""
     other = Aside(lambda: _on_another_mesh(spec, mesh))
     with other if spec.mesh.check and mesh.dimension == 2 else contextlib.nullcontext():
-        survey = analyse(mesh)
+        survey = analyse()
         theirs = other.result() if spec.mesh.check and survey.times else None  # a checkpoint of format 1 kept no times
     return survey, theirs and _compared(survey, theirs)

@@ -1,6 +1,7 @@
 """A better mesh, from where a run's error arises."""
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable
 
@@ -101,12 +102,12 @@ def to_tolerance(
 
     `analyse` is also told the error so far. If a refined mesh cannot be analysed, the one before it stands.
     """
-    survey, error = with_error(spec, mesh, lambda mesh: analyse(mesh, None))
+    survey, error = with_error(spec, mesh, functools.partial(analyse, mesh, None))
     for _ in range(_MAX_ROUNDS):
         if not (survey.mapping and error and error.worst > _ENOUGH and (finer := _better_mesh(survey, error))):
             break
         try:
-            survey, error = with_error(spec, finer, lambda mesh, error=error: analyse(mesh, error))  # type: ignore[misc]
+            survey, error = with_error(spec, finer, functools.partial(analyse, finer, error))
         except Collapse:
             raise
         except AnalysisError:

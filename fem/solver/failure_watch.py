@@ -9,7 +9,7 @@ from fem.linear.matrix import NoSolution
 from fem.solver.equations import Equations
 from fem.solver.failures import Collapse
 from fem.solver.ground import Ground
-from fem.solver.limit_state import Slide, has_undrained_strength, slide_as_meshed
+from fem.solver.limit_state import Slide, drainage_conditions, slide_as_meshed
 from fem.solver.progress import Progress
 from materials.strength import share_beyond
 from materials.support.arrays import Array
@@ -68,7 +68,7 @@ class CollapseWatch:
 
     def _check(self, least: float) -> Slide:
         """The weaker of the drained and the undrained slide, if its factor is above the least."""
-        slides = [self._slide(undrained=kind) for kind in (False, True)[: 1 + has_undrained_strength(self._ground)]]
+        slides = [self._slide(undrained=kind) for kind in drainage_conditions(self._ground)]
         if (slide := min(slides, key=lambda slide: slide.factor)).factor <= least:
             raise self._collapse(slide, [*(each.factor for each in slides), None])
         return slide

@@ -38,8 +38,9 @@ class Slide(NamedTuple):
         return {"place_m": mesh.centres[speeds.argmax()].round(3).tolist(), "depth_m": depth, "skin": bool(skin)}
 
 
-def has_undrained_strength(ground: Ground) -> bool:
-    return bool((ground.saturated & ground.by_element(lambda soil: bool(soil.strength))).any())
+def drainage_conditions(ground: Ground) -> tuple[bool, ...]:
+    """Each value of `undrained` that has a factor. Only soil that consolidates and can fail has the second."""
+    return (False, True) if (ground.saturated & ground.by_element(lambda soil: bool(soil.strength))).any() else (False,)
 
 
 def strengths(ground: Ground, present: Mask, *, undrained: bool) -> Array:

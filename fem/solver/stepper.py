@@ -17,9 +17,7 @@ from materials.support.arrays import Array
 
 GAMMA = 1 - math.sqrt(0.5)
 _TWO_PART_ERROR = (GAMMA**3 + (1 - GAMMA) ** 3) / (1 - GAMMA**3 - (1 - GAMMA) ** 3)
-_PACE_AT_REST = (
-    0.03  # of the growth in log time. Soil that waits flows slowly, and more viscosity halves the iterations
-)
+_PACE_AT_REST = 0.03  # of the growth in log time. Waiting soil flows slowly, and more viscosity halves the iterations
 _MAX_REJECTIONS = 25  # in a row
 
 

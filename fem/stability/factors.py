@@ -16,7 +16,7 @@ from fem.mesh.surfaces import depths_below_surface
 from fem.model.schema import Limits, MeshOptions
 from fem.solver.analysis import Analysis
 from fem.solver.ground import Ground
-from fem.solver.limit_state import Slide, has_undrained_strength
+from fem.solver.limit_state import Slide, drainage_conditions
 from fem.solver.progress import Moment
 from fem.solver.site import Site
 from fem.stability.state import State
@@ -127,7 +127,7 @@ def _figures(ground: Ground, phase: int, first: Site, undrained: bool) -> dict[s
 def safety_of(ground: Ground, phase: int) -> dict[str, Any]:
     """At the end of a stage, as `Ground.safety` holds it. A factor that could not be found is NaN."""
     ended, first = ground.site.schedule.phases[phase], _first_site(ground.site)
-    kinds = (False, True)[: 1 + has_undrained_strength(ground)]
+    kinds = drainage_conditions(ground)
     both = side_by_side([functools.partial(_figures, ground, phase, first, kind) for kind in kinds])
     found = {"stage": ended.stage.name, "time_d": ended.time(1.0), "phase": phase}
     found |= {"drained_factor": both[0]["factor"], "undrained_factor": both[1]["factor"] if both[1:] else None}

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from materials.support.instructions import call_update
-from materials.support.jit import compiled, inner
+from materials.support.jit import compiled, copy_into, inner
 
 
 @inner
@@ -79,12 +79,6 @@ def _gap(a: Any, b: Any, floor: float) -> float:
     return gap / (floor + _size(a))
 
 
-@inner
-def _copy(source: Any, target: Any) -> None:
-    for i in range(len(source)):
-        target[i] = source[i]
-
-
 @compiled
 def follow(
     update: Any,
@@ -110,8 +104,8 @@ def follow(
     change, target = np.empty((1, n)), np.empty(n)
     work = change, np.empty((1, n)), np.empty((1, n, n)), np.full((1, 8), np.nan), np.empty((n, n + 1)), np.empty(n)
     for specimen in range(len(states)):
-        _copy(states[specimen, 0], state[0, 0])
-        _copy(strains[specimen, 0], total[0])
+        copy_into(states[specimen, 0], state[0, 0])
+        copy_into(strains[specimen, 0], total[0])
         for row in range(1, len(times)):
             first, last = targets[specimen, row - 1], targets[specimen, row]
             done, share, tries, unsolved = 0.0, 1.0, 0, 0
@@ -138,9 +132,9 @@ def follow(
                     error = gap / (3 * tolerance)
                 if error <= 1:
                     done = 1.0 if share >= 1 - done else done + share
-                    _copy(state[parts, 0], state[0, 0])
-                    _copy(total[parts], total[0])
+                    copy_into(state[parts, 0], state[0, 0])
+                    copy_into(total[parts], total[0])
                 share *= min(4.0, max(0.1, 0.8 * (error + 1e-30) ** (-1 / 3)))
-            _copy(state[0, 0], states[specimen, row])
-            _copy(total[0], strains[specimen, row])
+            copy_into(state[0, 0], states[specimen, row])
+            copy_into(total[0], strains[specimen, row])
     return 0

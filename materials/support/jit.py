@@ -96,3 +96,10 @@ def inner(function: Function) -> Function:
     """A part of a compiled loop, which only compiled code calls."""
     extending.overload(function, jit_options=_OPTIONS)(functools.wraps(function)(lambda *_: function))
     return function
+
+
+@inner
+def copy_into(source: Any, target: Any) -> None:
+    """For a short vector. Assigning a slice would check its shape, and whether the two overlap."""
+    for k in range(len(source)):
+        target[k] = source[k]

@@ -27,10 +27,10 @@ def days_by_place(timeline: Timeline, course: Course, spec: Spec, safety: list[d
 
 
 def _verdict(name: str, limit: float, value: float, error: float) -> dict[str, Any]:
-    passes = value >= limit if name == "safety" else value <= limit
-    close = (
-        0 <= value - limit < error or not value if name == "safety" else abs(value - limit) < error
-    )  # an upper bound
+    if name == "safety":  # an upper bound, so its error counts one way. 0 stands for one that was not found
+        passes, close = value >= limit, 0 <= value - limit < error or not value
+    else:
+        passes, close = value <= limit, abs(value - limit) < error
     verdict = "too close" if close else "pass" if passes else "fail"
     return {"name": name, "limit": limit, "value": value, "verdict": verdict}
 

@@ -38,12 +38,12 @@ def governing(found: Entry) -> str:
 
 def _bounds(found: Entry) -> str:
     known = [factor for key in ("drained_factor", "undrained_factor") if (factor := found[key])]
-    low = "" if found["factor"] is None or found["error"] is None else f"about {found['factor'] - found['error']:.2f}"
     if not known:
         return "could not be found, and no bound was reached"
-    return f"could not be found within the tolerance. It is at most {min(known):.2f}" + f", and at least {low}" * bool(
-        low
-    )
+    text = f"could not be found within the tolerance. It is at most {min(known):.2f}"
+    if found["factor"] is None or found["error"] is None:
+        return text
+    return f"{text}, and at least about {found['factor'] - found['error']:.2f}"
 
 
 def safety_warnings(ground: Ground, safety: list[Entry], *, complete: bool) -> Iterator[str]:

@@ -191,7 +191,7 @@ def _solve(law: _Call, back: _Call, batch: _Batch, size: int, dt: float, strain:
         if not (size := left):
             return -1
     for k in range(size):
-        found.slip[int(batch.own[k, _POINT])] = 0.0
+        copy_into(strain[int(batch.own[k, _POINT])], found.slip[int(batch.own[k, _POINT])])
     return int(batch.own[0, _POINT])
 
 
@@ -239,4 +239,8 @@ def return_mapping(
     rows = (_OWN,), (_GIVEN,), (kernel.width,), (kernel.hint_width,), (4,), (4,), (4, 4), (4,), (4, 4)
     batch = _Batch(*(np.empty((_BATCH, *row)) for row in (*rows, (max(kernel.width, _GIVEN),))))
     law, back = (_Call(each.code.address, each.constants) for each in (kernel, return_kernel()))
-    return _update(law, back, batch, limits, pace, dt, strain, old, found)
+    for _ in range(2):  # a point that fails starts again from its old stress, with all of its strain as slip
+        if (failed := _update(law, back, batch, limits, pace, dt, strain, old, found)) < 0:
+            return -1
+    found.slip[:] = 0
+    return failed

@@ -84,10 +84,10 @@ def follow(
     update: Any,
     constants: Any,
     times: Any,
-    targets: Any,
     control: Any,
     tolerance: float,
     patience: int,
+    targets: Any,
     states: Any,
     strains: Any,
 ) -> int:

@@ -124,10 +124,6 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
     return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
 
 
-def against(ours: Survey, rougher: Survey) -> MeshError:
-    return _compared(ours, _figures(rougher))
-
-
 def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
     """None if neither a coarser nor a finer one can be analysed."""
     if mesh.dimension == 2:

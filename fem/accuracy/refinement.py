@@ -7,9 +7,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fem.accuracy.estimate import MeshError, against, surveyed, with_error
+from fem.accuracy.estimate import MeshError, surveyed, with_error
 from fem.accuracy.roughness import Roughness
-from fem.accuracy.survey import Survey
+from fem.accuracy.survey import Errors, Survey
 from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.cuts import permeable_regions
 from fem.mesh.mesh import Mesh
@@ -30,6 +30,8 @@ _MOST_GROWTH = {1: 8, 2: 2.5}  # in one round
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
 _TIP_HALVINGS, _OF_THE_LAYER = 4, 0.5  # at most; and the size at which a column's error there is about 1 %
 _SCOUTS, _SCOUT_TOLERANCE, _SCOUT_GROWTH = 2, 1e-2, 1.7
+_DOUBT = 0.7  # of the worst figure. With none, the gradient of one seeded site in twenty went unrefined
+_SCOUT_GAIN = 0.4  # about the share of a rough mesh's error that such growth leaves, as measured on fills and banks
 
 
 def _most_unknowns(spec: Spec) -> int:
@@ -52,6 +54,12 @@ def _refined(site: Site, parts: Array, left: float, growth: float) -> Mesh | Non
     return finer if growth > 1.1 and mesh.unknowns < finer.unknowns <= limit else None
 
 
+def _is_enough(error: MeshError) -> bool:
+    """The gradient's estimate needs no margin: on refined meshes it is mostly two or three times the true error."""
+    history, after, gradient = error.in_tolerances
+    return max(history.max(), after) <= _ENOUGH and gradient <= 1
+
+
 def _better_mesh(survey: Survey, error: MeshError) -> Mesh | None:
     growth = _MOST_GROWTH[survey.site.mesh.dimension]
     return _refined(survey.site, survey.error_indicator(error.in_tolerances), _AIM / error.worst, growth)
@@ -72,26 +80,34 @@ def _finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
     return mesh
 
 
+def _doubting(error: MeshError) -> Errors:
+    """Two rough meshes may agree on a figure by chance, so none is taken to be much nearer than the worst."""
+    history, after, gradient = error.in_tolerances
+    least = _DOUBT * error.worst
+    return Errors(np.maximum(history, least), max(after, least), max(gradient, least))
+
+
 def first_mesh(spec: Spec) -> Mesh:
     """The mesh as given. For a section without one, quick analyses on rough meshes show where to grade it."""
     if spec.is_column or not spec.mesh.automatic:
         return build_mesh(spec)
     mesh = build_mesh(spec, ROUGH)
     solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
-    before: Survey | None = None
+    scouting = spec.model_copy(update={"solver": solver})
     for _ in range(_SCOUTS):
-        site = Site(spec.model_copy(update={"solver": solver}), mesh)
+        site = Site(scouting, mesh)
         try:
-            if not (survey := surveyed(site, mapping=True)).moves:
-                return mesh
-            if before and against(survey, before).worst <= _ENOUGH:
-                break
-            before, parts = survey, survey.error_indicator(None)
+            survey, error = with_error(scouting, mesh, functools.partial(surveyed, site, mapping=True))
         except Collapse as collapse:
-            parts = Roughness(site).of_slide(collapse.safety)
+            mesh = _refined(site, Roughness(site).of_slide(collapse.safety), 0.1, _SCOUT_GROWTH) or mesh
+            continue
         except AnalysisError:
             return build_mesh(spec)
-        mesh = _refined(site, parts, 0.1, _SCOUT_GROWTH) or mesh
+        if not survey.moves:
+            return mesh
+        mesh = _refined(site, survey.error_indicator(_doubting(error) if error else None), 0.1, _SCOUT_GROWTH) or mesh
+        if error and _SCOUT_GAIN * error.worst <= _ENOUGH:
+            break
     return _finer_at_drain_tips(spec, mesh)
 
 
@@ -104,7 +120,7 @@ def to_tolerance(
     """
     survey, error = with_error(spec, mesh, functools.partial(analyse, mesh, None))
     for _ in range(_MAX_ROUNDS):
-        if not (survey.mapping and error and error.worst > _ENOUGH and (finer := _better_mesh(survey, error))):
+        if not (survey.mapping and error and not _is_enough(error) and (finer := _better_mesh(survey, error))):
             break
         try:
             survey, error = with_error(spec, finer, functools.partial(analyse, finer, error))

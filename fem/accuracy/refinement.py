@@ -29,8 +29,11 @@ _PIECES = {1: np.array([1, 2, 4, 8, 16, 32]), 2: np.array([1, 6, 13, 28])}
 _MOST_GROWTH = {1: 8, 2: 2.5}  # in one round
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
 _TIP_HALVINGS, _OF_THE_LAYER = 4, 0.5  # at most; and the size at which a column's error there is about 1 %
-_SCOUTS, _SCOUT_TOLERANCE, _SCOUT_GROWTH = 2, 1e-2, 1.7
-_DOUBT = 0.7  # of the worst figure. With none, the gradient of one seeded site in twenty went unrefined
+_SCOUT_TOLERANCE, _SCOUT_GROWTH = 1e-2, 1.7
+_DOUBTS = (
+    0.7,
+    0.0,
+)  # for each quick analysis. With none in the first, one seeded site in twenty hid its gradient's error
 _SCOUT_GAIN = 0.4  # about the share of a rough mesh's error that such growth leaves, as measured on fills and banks
 
 
@@ -80,10 +83,10 @@ def _finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
     return mesh
 
 
-def _doubting(error: MeshError) -> Errors:
-    """Two rough meshes may agree on a figure by chance, so none is taken to be much nearer than the worst."""
+def _doubting(error: MeshError, doubt: float) -> Errors:
+    """Two rough meshes may agree on a figure by chance, so each counts as at least this share of the worst."""
     history, after, gradient = error.in_tolerances
-    least = _DOUBT * error.worst
+    least = doubt * error.worst
     return Errors(np.maximum(history, least), max(after, least), max(gradient, least))
 
 
@@ -94,7 +97,7 @@ def first_mesh(spec: Spec) -> Mesh:
     mesh = build_mesh(spec, ROUGH)
     solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
     scouting = spec.model_copy(update={"solver": solver})
-    for _ in range(_SCOUTS):
+    for doubt in _DOUBTS:
         site = Site(scouting, mesh)
         try:
             survey, error = with_error(scouting, mesh, functools.partial(surveyed, site, mapping=True))
@@ -105,7 +108,10 @@ def first_mesh(spec: Spec) -> Mesh:
             return build_mesh(spec)
         if not survey.moves:
             return mesh
-        mesh = _refined(site, survey.error_indicator(_doubting(error) if error else None), 0.1, _SCOUT_GROWTH) or mesh
+        mesh = (
+            _refined(site, survey.error_indicator(_doubting(error, doubt) if error else None), 0.1, _SCOUT_GROWTH)
+            or mesh
+        )
         if error and _SCOUT_GAIN * error.worst <= _ENOUGH:
             break
     return _finer_at_drain_tips(spec, mesh)

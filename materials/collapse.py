@@ -15,7 +15,7 @@ from materials.support.instructions import scratch
 from materials.support.jit import compiled, inner
 
 _MAX_ITERATIONS = 30
-_TOLERANCE = 1e-8  # in strain
+_TOLERANCE = 1e-6  # in strain. The stress is corrected for what is left, and the next increment makes that up
 
 
 class Soaked(NamedTuple):
@@ -54,12 +54,13 @@ def _unit_stress(strain: Array, size: int, K0: float, i: int) -> float:
 
 
 @inner
-def _amount(soaked: Soaked, k: int, level: float, modulus: float, amount: float) -> tuple[float, float]:
+def _amount(
+    knots: Array, curve: Array, share: float, so_far: float, level: float, modulus: float, amount: float
+) -> tuple[float, float]:
     """The amount and the curve's slope there, if each unit beyond this `amount` takes `modulus` off the `level`."""
-    knots, curve, share = soaked.knots, soaked.strains[soaked.rows[k]], soaked.share[k]
     above, found, slope = math.inf, 0.0, 0.0
     for j in range(len(knots) - 1, -1, -1):  # down to the last knot that is below the solution
-        here = share * curve[j] - soaked.so_far[k]
+        here = share * curve[j] - so_far
         short = here - amount + (knots[j] - level) / modulus
         if above < math.inf:
             slope = (found - here) / (knots[j + 1] - knots[j])
@@ -82,13 +83,14 @@ def _guess(
     soaked: Soaked, soaking: Mask, before: Array, strain: Array, amount: Array, direction: Array, trial: Array
 ) -> None:
     """By an elastic trial stress. Only points that are `soaking` are guessed to collapse."""
+    points, knots, strains, rows, K0, elastic, share, so_far = soaked
     size, stress = strain.shape[1], scratch(4)
-    for k in range(len(amount)):
-        point = soaked.points[k]
+    for k, point in enumerate(points):
         for i in range(size):
-            stress[i] = before[point, i] + soaked.modulus[k] * _unit_stress(strain[point], size, soaked.K0[k], i)
-        trial[k] = _level(stress, size, soaked.K0[k], direction[k])
-        amount[k] = _amount(soaked, k, trial[k], soaked.modulus[k], 0.0)[0] if soaking[k] else 0.0
+            stress[i] = before[point, i] + elastic[k] * _unit_stress(strain[point], size, K0[k], i)
+        trial[k], amount[k] = _level(stress, size, K0[k], direction[k]), 0.0
+        if soaking[k]:
+            amount[k] = _amount(knots, strains[rows[k]], share[k], so_far[k], trial[k], elastic[k], 0.0)[0]
 
 
 @inner
@@ -113,25 +115,30 @@ def _improve(
     unsolved: Mask,
 ) -> None:  # fmt: skip
     """One step of Newton's method, kept within a bracket. A point that is solved gets the tangent of the whole."""
+    points, knots, strains, rows, K0, elastic, share, so_far = soaked
     size, normal, pull = stress.shape[1], scratch(4), scratch(4)
-    for k in range(len(amount)):
+    for k, point in enumerate(points):
         if not unsolved[k]:
             continue
-        point, modulus = soaked.points[k], 0.0
-        level = _level(stress[point], size, soaked.K0[k], normal)
+        level, modulus = _level(stress[point], size, K0[k], normal), 0.0
         for j in range(size):
             pull[j] = 0.0  # the slope of that level against the law's strain
             for i in range(size):
                 pull[j] += normal[i] * tangent[point, i, j]
             modulus += pull[j] * direction[k, j]
-        modulus = max(modulus, 1e-6 * soaked.modulus[k])
-        better, slope = _amount(soaked, k, level, modulus, amount[k])
+        modulus = max(modulus, 1e-6 * elastic[k])
+        better, slope = _amount(knots, strains[rows[k]], share[k], so_far[k], level, modulus, amount[k])
         bracket[k, 0 if better > amount[k] else 1] = amount[k]
-        if abs(better - amount[k]) > _TOLERANCE and bracket[k, 1] - bracket[k, 0] > _TOLERANCE:
+        if abs(better - amount[k]) > _TOLERANCE and bracket[k, 1] - bracket[k, 0] > 0.01 * _TOLERANCE:
             amount[k] = better if bracket[k, 0] < better < bracket[k, 1] else (bracket[k, 0] + bracket[k, 1]) / 2
-        else:
-            unsolved[k], turning = False, amount[k] * soaked.modulus[k] / trial[k]
-            _soften(tangent[point], size, soaked.K0[k], direction[k], pull, turning, slope / (1 + slope * modulus))
+            continue
+        unsolved[k], left = False, min(max(better - amount[k], -_TOLERANCE), _TOLERANCE)
+        if better > 0 or amount[k] > 0:
+            for i in range(size):
+                for j in range(size):
+                    stress[point, i] -= left * tangent[point, i, j] * direction[k, j]
+            turning = amount[k] * elastic[k] / trial[k]
+            _soften(tangent[point], size, K0[k], direction[k], pull, turning, slope / (1 + slope * modulus))
 
 
 def in_series(

@@ -20,7 +20,7 @@ def positive_fraction(values: Array) -> Array:
     if len(values) == 2:
         fraction[crossed] = high / (high - low)
     else:  # the part that is cut off at the one corner on its own side
-        middle = np.median(values[:, crossed], axis=0)
+        middle = np.sort(values[:, crossed], axis=0)[1]
         alone = np.where(middle <= 0, high, low)
         part = alone**2 / (np.abs(alone - middle) * (high - low))
         fraction[crossed] = np.where(middle <= 0, part, 1 - part)

@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Generic, Self, TypeVar
 
-from materials.support.threads import thread_count
+from materials.support.threads import copies, thread_count
 
 Result = TypeVar("Result")
 _SET_DEATH_SIGNAL = 1  # of Linux's prctl
@@ -37,6 +37,7 @@ class Aside(Generic[Result]):
                 self._answer, theirs = multiprocessing.Pipe(duplex=False)
                 with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # our threads idle
                     self._child = os.fork() or self._as_copy(theirs)
+                copies.append(self._answer.poll)
         return self
 
     def _as_copy(self, pipe: Any) -> int:
@@ -56,6 +57,7 @@ class Aside(Generic[Result]):
 
     def __exit__(self, *_: object) -> None:
         if self._child:
+            copies.remove(self._answer.poll)
             with self._answer, contextlib.suppress(OSError):
                 os.kill(self._child, signal.SIGKILL)
                 os.waitpid(self._child, 0)

@@ -6,6 +6,9 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+# For each copy of this process, whether it has finished. A thread that shared its core would keep the others waiting.
+copies: list[Callable[[], bool]] = []
+
 
 def thread_count() -> int:
     """The threads that one analysis may use: CREEPFEM_THREADS, or every core."""
@@ -31,7 +34,8 @@ def in_threads(work: Callable[[Any], Any], jobs: Sequence[Any]) -> list[Any]:
         for k, job in waiting:
             results[k] = work(job)
 
-    others = [_pool(os.getpid()).submit(take) for _ in range(min(thread_count(), len(jobs)) - 1)]
+    cores = thread_count() - sum(not finished() for finished in copies)
+    others = [_pool(os.getpid()).submit(take) for _ in range(min(cores, len(jobs)) - 1)]
     take()
     for other in others:
         if not other.cancel():

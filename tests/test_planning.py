@@ -10,6 +10,7 @@ from test_forecast import LOGNORMAL, SIGMA, layer
 
 import fem
 from fem.cli import main
+from fem.studies.plans import planning
 
 
 def waiting(**plan):
@@ -81,3 +82,22 @@ def test_nothing_is_enough_or_no_wait_is_needed(tmp_path, capsys):
 def test_bad_plans(plan, message):
     with pytest.raises(fem.InputError, match=message):
         fem.plan(fem.Model(**waiting(**plan)))
+
+
+def test_values_that_share_their_first_stages_give_what_whole_runs_give(monkeypatch):
+    tables = waiting()
+    tables["materials"] = {
+        name: soil | {"permeability": 1e-5, "unit_weight": 18} for name, soil in tables["materials"].items()
+    }
+    tables["water"] = {"table": 1}
+    tables["stages"].insert(1, {"name": "More", "duration": 50, "load": 20})
+    shared, first_stages = [], planning.first_stages
+    monkeypatch.setattr(planning, "first_stages", lambda site, count: shared.append(count) or first_stages(site, count))
+    model = fem.Model(**tables | {"mesh": {"size": 0.25}})
+    found = fem.plan(model)
+    assert shared == [2]
+    for entry in found.summary["trade_off"][::4]:
+        whole = fem.run(model.replace({"stages.Wait.duration": entry["value"], "output": {"after": "Wait"}})).summary
+        assert entry["settlement_m"] == pytest.approx(
+            whole["points"]["top"]["settlement_after_construction_m"], rel=1e-6
+        )

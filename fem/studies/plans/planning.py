@@ -23,10 +23,11 @@ from fem.results.files.folder import OutputFolder
 from fem.results.measure.probes import output_points
 from fem.results.result import Result
 from fem.runner import run_on
+from fem.saving import Saved
 from fem.studies.plans.files import write
 from fem.studies.sampling.distributions import Prior
 from fem.studies.sampling.ensemble import check_sampling
-from fem.studies.sampling.sample import Job
+from fem.studies.sampling.sample import Job, first_stages
 from fem.studies.sampling.workers import Store, Workers
 from fem.version import version
 from materials.errors import AnalysisError, InputError
@@ -83,6 +84,7 @@ class _Search:
         self.plan = asked
         self.tried = dict[float, _Outcome]()
         self.warnings = dict[str, str]()
+        self._starts = dict[tuple[int, bytes], Saved | None]()  # the latest, by its number of stages and its mesh
         try:
             holder, key = paths.find(model.to_dict(), self.plan.vary)
         except InputError as error:
@@ -134,6 +136,17 @@ class _Search:
         plain, chosen = self._meshes
         return chosen if np.array_equal(own.nodes, plain.nodes) else graded_like(build_mesh(spec, ROUGH), chosen)
 
+    def _start_for(self, job: Job) -> Saved | None:
+        """The stages before the first that varies, which every value shares on one mesh."""
+        spec, varied = job.spec, [self.plan.vary, *self.plan.also]
+        if self.plan.probability or spec.follows_surface or not all(path.startswith("stages.") for path in varied):
+            return None
+        ends = [spec_of(self.variant(value)).stages for value in (self.first, self.last)]
+        count = min([*(a == b for a, b in zip(*ends, strict=True)), False].index(False), spec.reference_stage)
+        if count > 0 and (key := (count, job.mesh.nodes.tobytes())) not in self._starts:
+            self._starts = {key: first_stages(job.site, count)}
+        return self._starts[key] if count > 0 else None
+
     def judge(self, value: float) -> _Outcome:
         """At the plan's probability, if it has one."""
         if value not in self.tried:
@@ -150,6 +163,7 @@ class _Search:
                     ("plan", "after"),
                 )
             job = Job(spec, self.mesh_for(spec), np.array([spec.duration]), False)
+            job.start = self._start_for(job)
             k = list(output_points(job.site)).index(self.plan.point) if self.plan.point else None
             outcomes = self.pool.run(
                 job, fingerprint(spec) + " rate" * spec.follows_surface, samples, f"{self.plan.vary} = {value:.5g}"

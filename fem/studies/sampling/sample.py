@@ -1,6 +1,7 @@
 """One analysis of a study, and the few figures that are kept from it. This is what a worker runs."""
 
 import contextlib
+import copy
 import functools
 import os
 import pickle
@@ -21,6 +22,7 @@ from fem.results.measure.probes import Gauges, named_probes
 from fem.results.measure.surface import Surface
 from fem.results.measure.timeline import Timeline
 from fem.results.pictures.curve_plots import smooth
+from fem.saving import Saved
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
 from fem.stability.factors import with_safety
@@ -39,6 +41,7 @@ class Job:
     mesh: Mesh
     times: Array
     fields: bool
+    start: Saved | None = None  # an analysis to go on from, if the samples vary nothing and need no earlier figure
 
     def pack(self) -> bytes:
         """For another process or machine. A user's laws travel by value, since it may not have their files."""
@@ -87,7 +90,7 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
     site = job.site.varied(
         materials=job.spec.materials | {name: Soil.model_validate(table) for name, table in soils.items()}
     )
-    analysis = Analysis(site)
+    analysis = Analysis(site, copy.deepcopy(job.start))
     probes = named_probes(site)
     schedule = site.schedule
     stage = site.spec.reference_stage
@@ -138,6 +141,15 @@ def _one_thread() -> Iterator[None]:
         yield
     finally:
         os.environ["CREEPFEM_THREADS"] = before
+
+
+def first_stages(site: Site, count: int) -> Saved | None:
+    """The analysis after this many stages, as a job's `start`. None if it fails before then."""
+    with _one_thread(), contextlib.suppress(AnalysisError):
+        for moment in with_safety(analysis := Analysis(site)):
+            if moment.ends_stage and site.schedule.phases[moment.phase].stage_number == count - 1:
+                return analysis.save()
+    return None
 
 
 def run_batch(job: Job | bytes, batch: list[Soils]) -> list[Outcome]:

@@ -21,7 +21,11 @@ if __name__ == "__main__":
         timed(command("run", models[0]))
         unit = timed(command("run", models[0]))[0]
         for verb, model in [*(("run", model) for model in models), ("plan", models[2])]:
+            if verb == "run":
+                timed(command(verb, model))  # which compiles its laws
             seconds, memory, _ = timed(command(verb, model))
-            print(
-                f"{verb} {Path(model).stem}: {seconds:.1f} s, {seconds / unit:.2f} times, {memory:.0f} MB", flush=True
-            )
+            found = f"{verb} {Path(model).stem}: {seconds:.1f} s, {seconds / unit:.2f} times, {memory:.0f} MB"
+            if verb == "run":
+                cold = timed(command(verb, model), CREEPFEM_CACHE=tempfile.mkdtemp(dir=scratch))[0]
+                found += f"; an empty cache adds {cold - seconds:.0f} s"
+            print(found, flush=True)

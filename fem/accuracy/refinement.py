@@ -13,7 +13,7 @@ from fem.accuracy.survey import Errors, Survey
 from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.cuts import permeable_regions
 from fem.mesh.mesh import Mesh
-from fem.mesh.split import halved
+from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
 from fem.solver.failures import Collapse
 from fem.solver.site import Site
@@ -144,6 +144,16 @@ def chosen_mesh(spec: Spec) -> Mesh:
         with contextlib.suppress(AnalysisError):
             return to_tolerance(spec, mesh, lambda mesh, _: surveyed(Site(spec, mesh), mapping=True))[0].site.plain
     return mesh
+
+
+def kept_mesh(spec: Spec, plain: Mesh, chosen: Mesh) -> Mesh:
+    """For a variant of the model that has these two meshes. If it moves a line, the chosen mesh's sizes serve.
+
+    One mesh serves all that it can, so that a study's response is smooth.
+    """
+    if np.array_equal((own := build_mesh(spec)).nodes, plain.nodes):
+        return chosen
+    return graded_like(build_mesh(spec, ROUGH), chosen) if spec.mesh.automatic else own
 
 
 def mesh_warnings(survey: Survey, error: MeshError | None) -> list[str]:

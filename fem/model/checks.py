@@ -207,11 +207,22 @@ def _check_criteria(spec: Spec) -> None:
             raise InputError("two loads of one name have different x. Give each its own name.", ("stages", k, "load"))
 
 
-def _check_studies(spec: Spec) -> None:
+def _check_uncertainty(spec: Spec) -> None:
     for name, table in spec.uncertainty.items():
-        require_name(name, spec.materials, "material", ("uncertainty", name))
-        for key in table.parameters:
-            varying(spec, name, key, ("uncertainty", name, key))
+        if table is spec.uncertain_values:
+            if table.materials or table.replicates or table.fit:
+                raise InputError('takes only paths, such as "drains.wicks.smear_ratio".', ("uncertainty", name))
+            continue
+        place: Key = ("uncertainty", name, "materials") if table.materials else ("uncertainty", name)
+        if table.materials and name in spec.materials and name not in table.materials:
+            raise InputError(f"leaves out '{name}', which names the table. List it, or rename the table.", place)
+        for material in table.materials or [name]:
+            require_name(material, spec.materials, "material", place)
+            for key in table.parameters:
+                varying(spec, material, key, ("uncertainty", name, key))
+
+
+def _check_studies(spec: Spec) -> None:
     points = spec.output.points or ["top"]
     for key, study in (("monitoring", spec.monitoring), ("plan", spec.plan)):
         if study and study.point is not None:
@@ -257,6 +268,7 @@ def check(spec: Spec) -> None:
         _check_loads,
         _check_output,
         _check_criteria,
+        _check_uncertainty,
         _check_studies,
     ):
         part(spec)

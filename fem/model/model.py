@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from fem.model import checks, paths, source
 from fem.model.drawings.regions import with_drawing
 from fem.model.fields import explain
+from fem.model.numbers import uncertain_number
 from fem.model.schema import Spec
 from fem.model.soil import with_series_files
 from fem.model.valley import with_valley
@@ -40,6 +41,8 @@ class Model:
             except ValidationError as failure:
                 raise explain(failure) from None
             checks.check(self._spec)
+            for number in values.parameters if (values := self._spec.uncertain_values) else ():
+                uncertain_number(self._tables, self._spec, number)
 
     def replace(self, changes: Mapping[str, Any]) -> "Model":
         """A copy with some values changed, each named by its path: `{"stages.Wait.duration": 200}`."""

@@ -241,6 +241,12 @@ class Spec(Table):
     def valley(self) -> ValleySurvey:
         return self._survey
 
+    def on_valley(self, valley: ValleySurvey, **tables: Any) -> "Spec":
+        """A copy with other tables, which are not checked, and what their valley leaves."""
+        other = self.model_copy(update=tables)
+        other._survey = valley
+        return other
+
     @property
     def buoyancy(self) -> bool:
         """Whether soil that sinks below the table loses weight. At large strain it does, unless that is turned off."""
@@ -264,6 +270,11 @@ class Spec(Table):
     @property
     def duration(self) -> float:
         return sum(stage.duration for stage in self.stages)
+
+    @property
+    def uncertain_values(self) -> Uncertainty | None:
+        """[uncertainty.values], unless a material has that name."""
+        return None if "values" in self.materials else self.uncertainty.get("values")
 
     @property
     def reference_stage(self) -> int:

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, StrictBool, model_validator
 
-from fem.model.fields import FilePath, Gradient, Length, Number, Pair, Positive, Rate, Size, Table, Time
+from fem.model.fields import FilePath, Gradient, Length, Names, Number, Pair, Positive, Rate, Size, Table, Time
 from materials.errors import InputError
 
 Distribution = Literal["normal", "lognormal"]
@@ -22,7 +22,19 @@ class Spread(Table):
         return self
 
 
+def _by_path(tables: dict[str, Any]) -> dict[str, Any]:
+    """TOML makes tables within tables of a path that has no quotes."""
+    found: dict[str, Any] = {}
+    for key, value in tables.items():
+        if isinstance(value, dict) and value and all(isinstance(part, dict) for part in value.values()):
+            found |= {f"{key}.{path}": spread for path, spread in _by_path(value).items()}
+        else:
+            found[key] = value
+    return found
+
+
 class Uncertainty(Table):
+    materials: Names = Field(default_factory=list)
     replicates: FilePath | None = None
     distribution: Distribution = "normal"
     fit: FilePath | None = None
@@ -33,10 +45,11 @@ class Uncertainty(Table):
         """Parameters stand beside the other keys."""
         if not isinstance(data, dict):
             return data
-        own = {key: value for key, value in data.items() if key in ("replicates", "distribution", "fit")}
-        rest = {key.removeprefix("strength."): value for key, value in data.items() if key not in own}
-        strength = rest.pop("strength") if isinstance(rest.get("strength"), dict) else {}
-        return own | {"parameters": rest | strength}
+        own = {key: value for key, value in data.items() if key in ("materials", "replicates", "distribution", "fit")}
+        if isinstance(own.get("materials"), dict):  # the start of a path
+            del own["materials"]
+        rest = _by_path({key: value for key, value in data.items() if key not in own})
+        return own | {"parameters": {key.removeprefix("strength."): value for key, value in rest.items()}}
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -52,6 +65,7 @@ class Monitoring(Table):
     error: Size | None = None
     installed: dict[str, Time] = Field(default_factory=dict)
     own_zero: StrictBool | None = None
+    model_error: Annotated[Number, Field(ge=0, le=100)] = 1.0
 
 
 class Plan(Table):

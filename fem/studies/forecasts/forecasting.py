@@ -155,7 +155,7 @@ def forecast(
     limits = [None if value is None else quantity(value, unit) for value, unit in ((limit, "m"), (gradient_limit, ""))]
     with locating(model):
         check_sampling(spec, samples, seed, sampling)
-        prior, site = Prior(spec), Site(spec, build_mesh(spec))
+        prior, site = Prior(model), Site(spec, build_mesh(spec))
         observations = None if readings is None else Observations(readings, site)
         if observations and samples < 5 * (prior.dimension + 1):
             raise InputError(

@@ -11,14 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem.accuracy.refinement import chosen_mesh
-from fem.mesh.build import ROUGH, build_mesh
+from fem.accuracy.refinement import chosen_mesh, kept_mesh
+from fem.mesh.build import build_mesh
 from fem.mesh.mesh import Mesh
-from fem.mesh.split import graded_like
-from fem.model import paths
 from fem.model.model import Model, fingerprint, locating, spec_of
+from fem.model.numbers import given_at, unit_at
 from fem.model.schema import Spec
-from fem.model.soil import SOIL_UNITS
 from fem.results.files.folder import OutputFolder
 from fem.results.measure.probes import output_points
 from fem.results.result import Result
@@ -27,7 +25,7 @@ from fem.saving import Saved
 from fem.studies.plans.files import write
 from fem.studies.sampling.distributions import Prior
 from fem.studies.sampling.ensemble import check_sampling
-from fem.studies.sampling.sample import Job, first_stages
+from fem.studies.sampling.sample import Job, Sample, first_stages
 from fem.studies.sampling.workers import Store, Workers
 from fem.version import version
 from materials.errors import AnalysisError, InputError
@@ -35,16 +33,6 @@ from materials.support.processes import side_by_side
 from materials.support.units import quantity
 
 FORMAT_VERSION = 1
-_UNITS = SOIL_UNITS | {
-    "duration": "d",
-    "load": "kPa",
-    "pressure": "kPa",
-    "vacuum": "kPa",
-    "discharge": "m3/d",
-    "lifts": "",
-    "slope": "",
-    "smear_ratio": "",
-}
 _SCAN, _MAX_REFINEMENTS = 9, 30
 
 
@@ -86,20 +74,10 @@ class _Search:
         self.warnings = dict[str, str]()
         self._starts = dict[tuple[int, bytes], Saved | None]()  # the latest, by its number of stages and its mesh
         try:
-            holder, key = paths.find(model.to_dict(), self.plan.vary)
+            given_at(model.to_dict(), self.plan.vary)
         except InputError as error:
             raise error.under("plan", "vary") from None
-        if isinstance(holder.get(key) if isinstance(holder, dict) else holder[key], list | dict):
-            raise InputError(
-                "names a table or a list. Name one number in it, such as stages.Fill.load.pressure.", ("plan", "vary")
-            )
-        laws = [
-            soil.behaviour.law
-            for name, soil in spec_of(model).materials.items()
-            if self.plan.vary == f"materials.{name}.{key}"
-        ]
-        self.unit = laws[0].parameters[key].unit if laws and key in laws[0].parameters else _UNITS.get(key, "m")
-        self.whole = key == "lifts"
+        self.unit, self.whole = unit_at(spec_of(model), self.plan.vary), self.plan.vary.endswith(".lifts")
         try:
             self.first, self.last = (quantity(end, self.unit) for end in self.plan.between)
         except InputError as error:
@@ -129,12 +107,7 @@ class _Search:
         return build_mesh(spec), chosen_mesh(spec)
 
     def mesh_for(self, spec: Spec) -> Mesh:
-        """One mesh serves every value, so that the curve is smooth. If the value moves a line, its sizes serve."""
-        own = build_mesh(spec)
-        if not spec.mesh.automatic:
-            return own
-        plain, chosen = self._meshes
-        return chosen if np.array_equal(own.nodes, plain.nodes) else graded_like(build_mesh(spec, ROUGH), chosen)
+        return kept_mesh(spec, *self._meshes) if spec.mesh.automatic else build_mesh(spec)
 
     def _start_for(self, job: Job) -> Saved | None:
         """The stages before the first that varies, which every value shares on one mesh."""
@@ -150,10 +123,11 @@ class _Search:
     def judge(self, value: float) -> _Outcome:
         """At the plan's probability, if it has one."""
         if value not in self.tried:
-            spec, samples, rejected = spec_of(self.variant(value)), [dict[str, Any]()], 0
+            spec, samples, rejected = spec_of(variant := self.variant(value)), [Sample()], 0
+            job = Job(spec, self.mesh_for(spec), np.array([spec.duration]), False)
             if self.plan.probability:  # the same draws at every value, so that the curve is smooth
-                normal, rejected = (prior := Prior(spec)).draw(*self.sampling)
-                samples = [prior.soils(row) for row in prior.values(normal)]
+                normal, rejected = (prior := Prior(variant)).draw(*self.sampling)
+                samples = [prior.sample(row, job.mesh) for row in prior.values(normal)]
                 self.warnings |= {warning: warning for warning in prior.warnings}
             if spec.reference_stage == len(spec.stages) - 1 and (
                 self.plan.limit is not None or self.plan.gradient_limit or self.plan.rate_limit
@@ -162,7 +136,6 @@ class _Search:
                     "no stage follows, so there is no later settlement. Add one for the service life.",
                     ("plan", "after"),
                 )
-            job = Job(spec, self.mesh_for(spec), np.array([spec.duration]), False)
             job.start = self._start_for(job)
             k = list(output_points(job.site)).index(self.plan.point) if self.plan.point else None
             outcomes = self.pool.run(

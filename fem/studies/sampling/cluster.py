@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from fem.studies.sampling.sample import Job, Outcome, Soils
+from fem.studies.sampling.sample import Job, Outcome, Sample
 from fem.version import version
 from materials.errors import InputError
 from materials.support.cache import digest
@@ -95,7 +95,7 @@ def connect(address: str) -> Any:
     return client
 
 
-def on_cluster(client: Any, job: Job, batches: list[list[Soils]]) -> Iterator[tuple[int, list[Outcome]]]:
+def on_cluster(client: Any, job: Job, batches: list[list[Sample]]) -> Iterator[tuple[int, list[Outcome]]]:
     """A lost worker's batches are run again by the scheduler, so the job travels with each."""
     from distributed import as_completed
 

@@ -1,20 +1,27 @@
 """The uncertain parameters of a model, as a function of independent standard normal variables."""
 
+import functools
 import json
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pydantic import ValidationError
 
+from fem.accuracy.refinement import kept_mesh
+from fem.mesh.build import build_mesh
+from fem.mesh.mesh import Mesh
 from fem.model.checks import varying
+from fem.model.model import Model, spec_of
+from fem.model.numbers import uncertain_number
 from fem.model.schema import Spec
 from fem.model.series import STATE
 from fem.model.soil import Soil
-from fem.model.study_schema import Uncertainty
+from fem.model.study_schema import Spread, Uncertainty
+from fem.studies.sampling.sample import Sample
 from materials.errors import InputError
 from materials.support.arrays import Array
 from materials.support.tables.cells import is_value
@@ -24,6 +31,7 @@ from materials.support.text import read_data_file
 from materials.support.units import quantity
 
 SAMPLINGS = ("sobol", "lhs", "random")
+_PARTS = ("regions", "water", "drains", "initial", "stages")  # of the checked model, that its other numbers may change
 _NOT_PARAMETERS = ("test", "specimen", "sample", "no", "no.", "id", "name", "r2", "group", "编号", "试样", "")
 
 
@@ -47,6 +55,16 @@ class _Block:
     names: list[str]
     logarithmic: list[bool]
     covariance: Array
+
+
+class _Number(NamedTuple):
+    """One that is uncertain."""
+
+    material: str | None  # None for an entry of [uncertainty.values]
+    name: str  # or that entry's path
+    mean: float
+    unit: str
+    table: str  # of [uncertainty]
 
 
 def _replicates(spec: Spec, material: str, given: Uncertainty, warnings: list[str]) -> _Block:
@@ -138,11 +156,8 @@ def _fitted(path: Path, law: str) -> _Block:
     return _Block(names, logarithmic, covariance)
 
 
-def _stated(spec: Spec, material: str, name: str) -> _Block:
-    spread = spec.uncertainty[material].parameters[name]
-    key = ("uncertainty", material, name)
-    value, unit = varying(spec, material, name, key)
-    mean = float(np.mean(value))
+def _stated(number: _Number, spread: Spread) -> _Block:
+    (_, name, mean, unit, _), key = number, ("uncertainty", number.table, number.name)
     logarithmic = spread.distribution == "lognormal"
     try:
         sd = abs(mean) * spread.cov if spread.cov is not None else quantity(spread.sd, unit)
@@ -162,36 +177,71 @@ def _square_root(covariance: Array) -> Array:
 
 
 class Prior:
-    """A material's own values are the means. A table by stress or by level varies by one factor throughout."""
+    """The model's own values are the means. A table by stress or by level varies by one factor throughout."""
 
-    def __init__(self, spec: Spec) -> None:
+    def __init__(self, model: Model) -> None:
         from scipy.linalg import block_diag
 
-        self.spec, self.warnings, blocks = spec, list[str](), []
-        for material, given in spec.uncertainty.items():
-            found = [_replicates(spec, material, given, self.warnings)] if given.replicates else []
-            found += [_fitted(given.fit, spec.materials[material].law.law)] if given.fit else []
-            for name in set(given.parameters) & {name for block in found for name in block.names}:
-                raise InputError("already varies by the file.", ("uncertainty", material, name))
-            blocks += [
-                (material, block)
-                for block in found + [_stated(spec, material, name) for name in sorted(given.parameters)]
-            ]
-        if not any(block.covariance.any() for _, block in blocks):
+        self._model, self.spec, self.warnings = model, spec_of(model), list[str]()
+        self._numbers, blocks, leaders = list[_Number](), list[_Block](), list[int]()
+        for table, given in self.spec.uncertainty.items():
+            materials: Sequence[str | None] = (
+                [None] if given is self.spec.uncertain_values else given.materials or [table]
+            )
+            found = self._blocks(table, materials[0], given)
+            first, names = sum(len(block.names) for block in blocks), [name for block in found for name in block.names]
+            for material in materials:
+                self._numbers += [self._number(table, material, name) for name in names]
+                leaders += range(first, first + len(names))
+            blocks += found
+        if not any(block.covariance.any() for block in blocks):
             raise InputError(
                 "nothing is uncertain. Add [uncertainty.MATERIAL] with, say, "
                 'E1 = { distribution = "lognormal", cov = 0.3 }.',
                 ("uncertainty",),
             )
-        self.keys = [(material, name) for material, block in blocks for name in block.names]
-        self._given, self.units = zip(
-            *(varying(spec, material, name, ("uncertainty", material)) for material, name in self.keys), strict=True
-        )
-        self._logarithmic = np.concatenate([block.logarithmic for _, block in blocks])
-        self._root = block_diag(*(_square_root(block.covariance) for _, block in blocks))
-        self._means = np.array([np.mean(value) for value in self._given])
-        self.names = [f"{material}.{name}" for material, name in self.keys]
+        self.names = [f"{each.material}.{each.name}" if each.material else each.name for each in self._numbers]
+        self.units, self._means = [each.unit for each in self._numbers], np.array([each.mean for each in self._numbers])
+        self._logarithmic = np.concatenate([block.logarithmic for block in blocks])[leaders]
+        self._root = block_diag(*(_square_root(block.covariance) for block in blocks))[leaders]
         self.dimension = self._root.shape[1]
+        self._follow(leaders)
+
+    def _number(self, table: str, material: str | None, name: str) -> _Number:
+        if material is None:
+            return _Number(None, name, *uncertain_number(self._model.to_dict(), self.spec, name), table)
+        value, unit = varying(self.spec, material, name, ("uncertainty", table, name))
+        return _Number(material, name, float(np.mean(value)), unit, table)
+
+    def _blocks(self, table: str, material: str | None, given: Uncertainty) -> list[_Block]:
+        found = [_replicates(self.spec, material, given, self.warnings)] if material and given.replicates else []
+        found += [_fitted(given.fit, self.spec.materials[material].law.law)] if material and given.fit else []
+        for name in set(given.parameters) & {name for block in found for name in block.names}:
+            raise InputError("already varies by the file.", ("uncertainty", table, name))
+        return found + [
+            _stated(self._number(table, material, name), given.parameters[name]) for name in sorted(given.parameters)
+        ]
+
+    def _follow(self, leaders: list[int]) -> None:
+        """Materials that vary together take the factor of the first of them."""
+        for k, number in enumerate(self._numbers):
+            key, first = ("uncertainty", number.table, number.name), leaders.index(leaders[k])
+            if (twin := self.names.index(self.names[k])) < k:
+                raise InputError(
+                    f"{self.names[k]} already varies, under [uncertainty.{self._numbers[twin].table}].", key
+                )
+            if first < k and not self._means[first]:
+                raise InputError(f"cannot vary by a factor, since {self.names[first]} is 0.", key)
+            if first < k and not self._logarithmic[k]:
+                self._root[k] *= number.mean / self._means[first]
+
+    def key(self, k: int) -> str:
+        """Where a parameter's spread is given."""
+        return f"{self._numbers[k].name} under [uncertainty.{self._numbers[k].table}]"
+
+    def deviations(self, normal: Array) -> Array:
+        """[sample, parameter]: from the middle of its distribution, in its standard deviations."""
+        return normal @ self._root.T / (np.linalg.norm(self._root, axis=1) + 1e-300)
 
     def values(self, normal: Array) -> Array:
         """[sample, parameter] from [sample, dimension]."""
@@ -199,25 +249,49 @@ class Prior:
         factor = np.exp(np.where(self._logarithmic, change - variance / 2, 0))
         return np.where(self._logarithmic, self._means * factor, self._means + change)
 
-    def soils(self, values: Array) -> dict[str, dict[str, Any]]:
+    def _varied(self, values: Array) -> Spec:
+        """With one sample's [uncertainty.values]. The last stage keeps the end where it was. Raises InputError."""
+        pairs = zip(self._numbers, values.tolist(), strict=True)
+        if not (changes := {number.name: value for number, value in pairs if number.material is None}):
+            return self.spec
+        later = sum(changes[each.name] - each.mean for each in self._numbers if each.name.endswith(".duration"))
+        changes[f"stages.{len(self.spec.stages)}.duration"] = self.spec.stages[-1].duration - later
+        return spec_of(self._model.replace(changes))
+
+    def _soils(self, spec: Spec, values: Array) -> dict[str, dict[str, Any]]:
         """The tables of the materials that vary, for one sample."""
-        soils = {material: self.spec.materials[material].to_dict() for material, _ in self.keys}
-        for (material, name), mean, value in zip(self.keys, self._means, values.tolist(), strict=True):
+        keys = [(number.material, number.name) for number in self._numbers]
+        soils = {
+            name: soil.to_dict() for name, soil in spec.materials.items() if name in dict(keys) or None in dict(keys)
+        }
+        for (material, name, mean, *_), value in zip(self._numbers, values.tolist(), strict=True):
+            if material is None:
+                continue
             if not _change(soils[material], name, lambda given: given / mean * value if mean else given + value):  # noqa: B023
                 soils[material][name] = value
-            if (
-                name == "unit_weight" and (material, "saturated_unit_weight") not in self.keys
-            ):  # it takes up as much water
+            if name == "unit_weight" and (material, "saturated_unit_weight") not in keys:  # it takes up as much water
                 _change(soils[material], "saturated_unit_weight", lambda given: given + value - mean)  # noqa: B023
         for material, soil in soils.items():  # flow that is associated stays so
-            if (was := self.spec.materials[material].strength) and was.dilatancy == was.friction_angle:
+            if (was := spec.materials[material].strength) and was.dilatancy == was.friction_angle:
                 for strength in (each["strength"] for each in (soil, *soil.get("series", ())) if "strength" in each):
                     strength["dilatancy"] = strength["friction_angle"]
         return soils
 
+    @functools.cached_property
+    def _plain(self) -> Mesh:
+        return build_mesh(self.spec)
+
+    def sample(self, values: Array, chosen: Mesh) -> Sample:
+        """Of physical values, for a job that has the `chosen` mesh."""
+        if (spec := self._varied(values)) is self.spec:
+            return Sample(self._soils(spec, values))
+        tables = {name: getattr(spec, name) for name in _PARTS if getattr(spec, name) != getattr(self.spec, name)}
+        mesh = kept_mesh(spec, self._plain, chosen)
+        return Sample(self._soils(spec, values), tables, spec.valley, None if mesh is chosen else mesh)
+
     def rejections(self, count: int) -> str:
         """A warning that this many draws were not physical."""
-        if any(name in STATE for _, name in self.keys):
+        if any(number.name.rpartition(".")[2] in STATE for number in self._numbers):
             cause, remedy = "unphysical or outside a `series`", "Add tests at the states that the site may have."
         else:
             cause, remedy = "unphysical", "Lognormal ones would avoid that."
@@ -225,8 +299,10 @@ class Prior:
 
     def is_physical(self, values: Array) -> bool:
         try:
-            return all(map(Soil.model_validate, self.soils(values).values()))
-        except ValidationError:
+            if (spec := self._varied(values)) is not self.spec:
+                build_mesh(spec)
+            return all(map(Soil.model_validate, self._soils(spec, values).values()))
+        except (ValidationError, InputError):
             return False
 
     def draw(self, count: int, seed: int, sampling: str) -> tuple[Array, int]:

@@ -37,7 +37,7 @@ class Ensemble:
 
 def analyse(workers: Workers, job: Job, model: str, prior: Prior, normal: Array, what: str) -> Ensemble:
     values = prior.values(normal)
-    outcomes = workers.run(job, model, [prior.soils(row) for row in values], what)
+    outcomes = workers.run(job, model, [prior.sample(row, job.mesh) for row in values], what)
     failures = [(row, outcome) for row, outcome in zip(values, outcomes, strict=True) if isinstance(outcome, str)]
     good = [outcome for outcome in outcomes if not isinstance(outcome, str)]
     if len(good) < max(2, len(outcomes) / 2):

@@ -7,18 +7,19 @@ import os
 import pickle
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from fem.mesh.locate import Locator
 from fem.mesh.mesh import Mesh
-from fem.model.schema import Spec
+from fem.model.schema import Spec, ValleySurvey
 from fem.model.soil import Soil
 from fem.results.measure.criteria import days_by_place
 from fem.results.measure.fields import frame_nodes
-from fem.results.measure.probes import Gauges, named_probes
+from fem.results.measure.probes import Gauges, Probes, named_probes
 from fem.results.measure.surface import Surface
 from fem.results.measure.timeline import Timeline
 from fem.results.pictures.curve_plots import smooth
@@ -29,8 +30,23 @@ from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
 
-Soils = dict[str, dict[str, Any]]
 Outcome = dict[str, Array] | str  # figures, or why there are none
+
+
+@dataclass
+class Sample:
+    """How it differs from the job's model."""
+
+    soils: dict[str, dict[str, Any]] = field(default_factory=dict)  # the tables of the materials that vary
+    tables: dict[str, Any] = field(default_factory=dict)  # other parts of the checked model, by name
+    valley: ValleySurvey = field(default_factory=ValleySurvey, repr=False)
+    mesh: Mesh | None = field(default=None, repr=False)  # if the job's does not fit it
+
+    def site(self, job: "Job") -> Site:
+        materials = job.spec.materials | {name: Soil.model_validate(table) for name, table in self.soils.items()}
+        if not self.tables:
+            return job.site.varied(materials=materials)
+        return Site(job.spec.on_valley(self.valley, materials=materials, **self.tables), self.mesh or job.mesh)
 
 
 @dataclass
@@ -86,10 +102,21 @@ def _between_steps(steps: Array, values: Array, times: Array, ended: float) -> A
     return np.where(np.isclose(steps[first], times, rtol=1e-12, atol=0), values[first], found)
 
 
-def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
-    site = job.site.varied(
-        materials=job.spec.materials | {name: Soil.model_validate(table) for name, table in soils.items()}
-    )
+def _fields(job: Job, site: Site, moved: list[Array]) -> Array:
+    """Settlement at the nodes of the job's last frame. A sample with a mesh of its own is read at those places."""
+    last = len(site.schedule.phases) - 1
+    own, present = job.site.mesh, job.site.schedule.present(last)
+    if np.array_equal(site.mesh.nodes, own.nodes):
+        values = [-part[present, :, -1] for part in moved]
+    else:
+        inside = own.nodes[own.elements[present]] * (1 - 1e-6) + 1e-6 * own.centres[present, None]
+        probes = Probes(site, *Locator(site.mesh, site.schedule.present(last)).find(inside.reshape(-1, 2)))
+        values = [probes.interpolate(part)[:, 1] for part in moved]
+    return np.array(list(map(frame_nodes(job.site, present)[2], values)), dtype=np.float32)
+
+
+def _analyse(job: Job, sample: Sample) -> dict[str, Array]:
+    site = sample.site(job)
     analysis = Analysis(site, copy.deepcopy(job.start))
     probes = named_probes(site)
     schedule = site.schedule
@@ -125,10 +152,7 @@ def _analyse(job: Job, soils: Soils) -> dict[str, Array]:
             max(days.max() for days in days_by_place(timeline, course, site.spec, ground.safety).values())
         )
     if job.fields:
-        at_nodes = frame_nodes(site, present)[2]
-        figures["fields"] = np.array(
-            [-at_nodes(moved[present, :, -1]) for moved in (ground.moved(), after)], dtype=np.float32
-        )
+        figures["fields"] = _fields(job, site, [ground.moved(), after])
     return figures
 
 
@@ -152,12 +176,12 @@ def first_stages(site: Site, count: int) -> Saved | None:
     return None
 
 
-def run_batch(job: Job | bytes, batch: list[Soils]) -> list[Outcome]:
+def run_batch(job: Job | bytes, batch: list[Sample]) -> list[Outcome]:
     outcomes: list[Outcome] = []
     with _one_thread():
-        for soils in batch:
+        for sample in batch:
             try:
-                outcomes.append(_analyse(_unpack(job) if isinstance(job, bytes) else job, soils))
+                outcomes.append(_analyse(_unpack(job) if isinstance(job, bytes) else job, sample))
             except (AnalysisError, InputError) as error:
                 outcomes.append(str(error))
     return outcomes

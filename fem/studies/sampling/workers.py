@@ -19,7 +19,7 @@ import numpy as np
 
 from fem.results.files.folder import write_atomically
 from fem.studies.sampling.cluster import connect, on_cluster, release
-from fem.studies.sampling.sample import Job, Outcome, Soils, run_batch
+from fem.studies.sampling.sample import Job, Outcome, Sample, run_batch
 from materials.errors import AnalysisError, InputError
 from materials.support.cache import digest
 from materials.support.threads import thread_count
@@ -99,7 +99,7 @@ class Workers:
             )
             self._pool.submit(int)  # its processes start with the first task
 
-    def _on_cores(self, job: Job, batches: list[list[Soils]]) -> Iterator[tuple[int, list[Outcome]]]:
+    def _on_cores(self, job: Job, batches: list[list[Sample]]) -> Iterator[tuple[int, list[Outcome]]]:
         self._start_pool()
         packed = job.pack()
         sent = {self._pool.submit(run_batch, packed, batch): k for k, batch in enumerate(batches)}
@@ -113,7 +113,7 @@ class Workers:
                 continue
             yield sent.pop(future), future.result()
 
-    def _results(self, job: Job, samples: list[Soils]) -> Iterator[tuple[int, list[Outcome]]]:
+    def _results(self, job: Job, samples: list[Sample]) -> Iterator[tuple[int, list[Outcome]]]:
         """The place of each batch's first sample, and its outcomes. The first runs here, to compile and to be timed."""
         count = self._count or thread_count()
         many_sections = not job.spec.is_column and len(samples) >= _MANY_SECTIONS
@@ -141,9 +141,9 @@ class Workers:
                 f"the workers stopped ({type(error).__name__}: {str(error)[:200]}). Run the command again to go on."
             ) from None
 
-    def run(self, job: Job, model: str, samples: list[Soils], what: str) -> list[Outcome]:
+    def run(self, job: Job, model: str, samples: list[Sample], what: str) -> list[Outcome]:
         """The outcome of each sample. `model` is a digest of all that the job depends on."""
-        keys = [digest(model, release(), job.times.tobytes(), repr((job.fields, soils))) for soils in samples]
+        keys = [digest(model, release(), job.times.tobytes(), repr((job.fields, sample))) for sample in samples]
         outcomes = [self._store.known.get(key) for key in keys]
         waiting = [k for k, outcome in enumerate(outcomes) if outcome is None]
         done = len(samples) - len(waiting)

@@ -52,12 +52,12 @@ def test_an_uncertain_load_and_thickness_give_their_closed_forms():
 def test_uncertain_smear_and_a_late_start_give_what_runs_give_on_any_workers():
     tables = case("drains") | {"mesh": {"size": 1}, "output": {"times": []}}
     tables["drains"]["wicks"] |= {"smear_diameter": 0.2, "smear_ratio": 3}
-    tables["stages"] = [{"name": "Delay", "duration": 0.2}, *tables["stages"][:1], {"name": "Wait", "duration": 0.8}]
+    tables["stages"] = [{"name": "Delay", "duration": 0.1}, *tables["stages"][:1], {"name": "Wait", "duration": 0.2}]
     values = {"drains.wicks.smear_ratio": LOGNORMAL, "stages.Delay.duration": LOGNORMAL}
     model = fem.Model(**tables, uncertainty={"values": values})
     found, ends = fem.forecast(model, samples=4, workers=2), []
     for ratio, delay in zip(*found.parameters.values(), strict=True):
-        changes = dict(zip(values, (ratio, delay), strict=True)) | {"stages.Wait.duration": 1 - delay}
+        changes = dict(zip(values, (ratio, delay), strict=True)) | {"stages.Wait.duration": 0.3 - delay}
         ends.append(fem.run(model.replace(changes)).summary["points"]["top"]["settlement_m"])
     assert np.ptp(ends) > 0.03 * np.mean(ends)
     assert found.summary["points"]["top"]["settlement_m"]["mean"] == pytest.approx(np.mean(ends), rel=2e-3)

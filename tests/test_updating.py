@@ -8,7 +8,7 @@ from helpers import MERCHANT
 from test_forecast import LOGNORMAL, SIGMA, forecast, layer
 
 import fem
-from fem.studies.forecasts.observational import asaoka, hyperbolic
+from fem.studies.forecasts.observational import asaoka_curve, hyperbola
 
 DAYS, ERROR = np.array([50.0, 100, 200, 300, 400]), 5e-4
 TABLES = layer({"E1": LOGNORMAL, "eta1": LOGNORMAL}, MERCHANT, 5000) | {"monitoring": {"error": ERROR}}
@@ -67,9 +67,13 @@ def test_readings_that_the_model_cannot_follow():
 
 def test_asaoka_and_the_hyperbola_are_exact_on_their_own_curves():
     time = np.linspace(10, 110, 11)
-    assert asaoka(time, 2 - 1.5 * np.exp(-time / 80)) == pytest.approx(2)
-    assert hyperbolic(time, 0.5 + (time - 10) / (40 + (time - 10) / 1.5)) == pytest.approx(2)
-    assert asaoka(time, time**2) is None and hyperbolic(time, time**2) is None
+    for fit, exact in (
+        (asaoka_curve, lambda t: 2 - 1.5 * np.exp(-t / 80)),
+        (hyperbola, lambda t: 0.5 + (t - 10) / (40 + (t - 10) / 1.5)),
+    ):
+        found = fit(time, exact(time))
+        assert found.final == pytest.approx(2) and found.at(3 * time) == pytest.approx(exact(3 * time))
+        assert fit(time, time**2) is None
 
 
 def read(tmp_path, text, start=datetime.date(2024, 1, 1), **options):

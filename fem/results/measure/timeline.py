@@ -92,7 +92,7 @@ class Timeline(Resumable):
         return Course(found, values[-1] - settlement, rate)
 
 
-def _last_passed(times: Array, sizes: Array, limit: float) -> Array:
+def last_passed(times: Array, sizes: Array, limit: float) -> Array:
     """For each column of [time, place], when it last falls to the limit. Infinite if it ends above."""
     over = sizes > limit
     last, places = len(times) - 1 - over[::-1].argmax(axis=0), np.arange(sizes.shape[1])
@@ -105,10 +105,10 @@ def _last_passed(times: Array, sizes: Array, limit: float) -> Array:
 def ready_days(course: Course, surface: Surface, limits: dict[str, float]) -> dict[str, Array]:
     """For each limit on settlement, gradient or rate: the day from which each place meets it."""
     sizes = {"settlement": course.to_come, "rate": course.rate}
-    found = {name: _last_passed(course.times, np.abs(sizes[name]), limits[name]) for name in sizes if name in limits}
+    found = {name: last_passed(course.times, np.abs(sizes[name]), limits[name]) for name in sizes if name in limits}
     if "gradient" in limits:  # a place must meet it over every stretch of the gauge length that has the place in it
         gradients = [surface.gradients(profile) for profile in course.to_come]
-        days = _last_passed(course.times, np.abs([values for _, values in gradients]), limits["gradient"])
+        days = last_passed(course.times, np.abs([values for _, values in gradients]), limits["gradient"])
         middles = gradients[0][0] + surface.gauge / 2
         found["gradient"] = np.array([days[np.abs(middles - x) <= 0.5001 * surface.gauge].max() for x in surface.x])
     return found

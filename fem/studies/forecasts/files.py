@@ -13,8 +13,9 @@ from fem.results.pictures.section_plots import section_figure
 from fem.results.report.page import Page
 from fem.results.result import findings_of
 from fem.results.wording import figure, gradient, millimetres, per_cent
-from fem.studies.forecasts.plots import bands_figure, influence_figure
+from fem.studies.forecasts.plots import bands_figure, hindcast_figure, influence_figure
 from fem.studies.forecasts.summary import Study
+from fem.studies.forecasts.updating import Update
 from materials.support.arrays import Array
 from materials.support.figures import Picture, draw
 
@@ -100,23 +101,41 @@ def tables(summary: dict[str, Any]) -> list[Section]:
             ]
         )
     found.append(("Parameters, the most influential first", rows))
-    if summary["readings"]:
-        rows = [
-            [
-                name,
-                str(plate["readings"]),
-                *(millimetres(plate[key]) for key in ("rms_misfit_m", "asaoka_m", "hyperbolic_m")),
-            ]
-            for name, plate in summary["readings"]["plates"].items()
-        ]
-        found.append(
-            ("Plates (mm)", [["point", "readings", "rms misfit", "Asaoka's final", "hyperbolic final"], *rows])
+    return found + (plate_tables(summary["readings"]["plates"]) if summary["readings"] else [])
+
+
+def plate_tables(plates: dict[str, dict[str, Any]]) -> list[Section]:
+    rows = [["point", "readings", "rms misfit", "Asaoka's final", "hyperbolic final", "band: soil, model's error"]]
+    checks = [["point", "from day", "to day", "read", "forecast", "95 % band", "Asaoka", "hyperbolic"]]
+    for name, plate in plates.items():
+        sizes = (millimetres(plate[key]) for key in ("rms_misfit_m", "asaoka_m", "hyperbolic_m"))
+        shares = ", ".join(f"{100 * share:.0f} %" for share in (plate["share_of_band"] or {}).values())
+        rows.append([name, str(plate["readings"]), *sizes, shares])
+        if check := plate["hindcast"]:
+            last = {key[:-2]: millimetres(check[key] and check[key][-1]) for key in check if key.endswith("_m")}
+            days, band = [f"{check['from_d']:.5g}", f"{check['time_d'][-1]:.5g}"], f"{last['p2.5']} to {last['p97.5']}"
+            checks.append([name, *days, last["read"], last["p50"], band, last["asaoka"], last["hyperbolic"]])
+    return [("Plates (mm)", rows), ("The last reading, forecast from the earlier ones (mm)", checks)][
+        : min(len(checks), 2)
+    ]
+
+
+def report_readings(page: Page, update: Update, readings: dict[str, Any]) -> None:
+    """How the update checked itself, and how it understood the readings."""
+    page.heading("The readings")
+    page.picture(draw(hindcast_figure, update, readings["plates"]), "Later readings, forecast from earlier ones")
+    if readings["model_error"]:
+        page.text(
+            "The bands include an error of the model's own, which grows as the ground moves and as time passes. Its "
+            "share of a band's variance is what would be left if the soil were known exactly."
         )
-    return found
+    else:
+        page.text("The model is taken as perfect, since model_error = 0. On real ground the bands are then too narrow.")
+    page.items(readings["understood"])
 
 
 def _fields(study: Study) -> tuple[Frame, Any]:
-    site, fields = study.job.site, study.after.figures["fields"]
+    site, fields = study.job.site, study.outlook.figures["fields"]
     present = site.schedule.present(len(site.schedule.phases) - 1)
     (nodes, cells, _), data = frame_nodes(site, present), dict[str, Any]()
     for k, name in enumerate(("settlement", "settlement_after_construction")):
@@ -139,19 +158,16 @@ def _report(study: Study, summary: dict[str, Any], bands: Picture | None, sectio
     page.picture(bands, "Probability bands against time")
     page.sections(tables(summary))
     page.picture(draw(influence_figure, summary), "Influence of the parameters")
+    if study.update:
+        report_readings(page, study.update, summary["readings"])
     page.heading("Section")
     page.picture(section, "The section")
     page.heading("Method")
     page.text(
         f"{summary['samples']} samples by {summary['sampling']} sampling, with the seed {summary['seed']}. "
-        "The bands cover only the parameters listed above, not errors in the law or the ground model."
+        + "The bands cover only the parameters listed above, not errors in the law or the ground model."
+        * (not study.update)
     )
-    if summary["readings"]:
-        page.text(
-            f"The readings were taken in by an ensemble smoother, in {summary['readings']['rounds']} rounds. "
-            "They were understood as follows."
-        )
-        page.items(summary["readings"]["understood"])
     page.heading("Input")
     page.sections(describe(findings_of(study.central).site.spec))
     return page
@@ -167,7 +183,7 @@ def write(
             folder / f"{name}.csv", list(columns), zip(*(values.tolist() for values in columns.values()), strict=True)
         )
     header = [f"{name} ({unit or '-'})" for name, unit in zip(study.prior.names, study.prior.units, strict=True)]
-    rows = np.column_stack([study.after.values, study.after.figures["surface"]]).tolist()
+    rows = np.column_stack([study.after.values, study.outlook.figures["surface"][:: study.outlook.repeats]]).tolist()
     write_csv(
         folder / "samples.csv", [*header, "largest settlement after construction (m)", "steepest gradient (-)"], rows
     )

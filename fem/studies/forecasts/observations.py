@@ -1,14 +1,57 @@
 """Readings set against a model: their points, signs and zeros."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fem.results.measure.probes import named_probes, output_points
 from fem.solver.site import Site
 from fem.studies.forecasts.readings import Readings
 from materials.errors import InputError, suggest
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices, Mask
 
 _UNIT_SLIP = 30  # times the largest settlement that the prior allows
+_GROUPS, _FEWEST_GROUPS, _GROUPS_IN_ALL = 30, 8, 300  # for a plate. More tell little more of a curve
+
+
+class Groups(NamedTuple):
+    """Means of a plate's readings that follow one another. Each plate's are in order of time."""
+
+    point: Indices
+    time: Array
+    values: Array
+    readings: Array  # how many are in each
+    own_zero: Mask
+    weights: Array  # [group, time]: what turns the point's settlement at a job's times into this mean
+
+    def of(self, settlement: Array) -> Array:
+        """[..., group]: what the plates would read, from settlement at [..., time, point]."""
+        found = np.empty((*settlement.shape[:-2], len(self.point)))
+        for point in np.unique(self.point):
+            found[..., self.point == point] = (
+                np.nan_to_num(settlement[..., point]) @ self.weights[self.point == point].T
+            )
+        return found
+
+    def levelled(self, values: Array) -> Array:
+        """Without the mean of each plate that has a zero of its own."""
+        values = values.copy()
+        for point in np.unique(self.point[self.own_zero]):
+            values[..., self.point == point] -= values[..., self.point == point].mean(axis=-1, keepdims=True)
+        return values
+
+    def among(self, rows: Mask) -> "Groups":
+        return Groups._make(part[rows] for part in self)
+
+    @property
+    def latest(self) -> Indices:
+        """Each plate's last."""
+        return np.array([np.flatnonzero(self.point == point)[-1] for point in np.unique(self.point)])
+
+
+def _between(times: Array, wanted: Array) -> Array:
+    """[wanted, time]: the weights of linear interpolation."""
+    return np.maximum(1 - np.abs(np.interp(wanted, times, np.arange(len(times)))[:, None] - np.arange(len(times))), 0)
 
 
 class Observations:
@@ -76,33 +119,37 @@ class Observations:
             return bool(late or placed > 0)
         return bool(late and abs(first) < 0.5 * self.error and len(rows) > 2)
 
-    @property
-    def times(self) -> Array:
-        """The times at which the model's settlement is needed."""
-        return np.union1d(self.time, self.installed[np.isfinite(self.installed)])
+    def times(self, most: int) -> Array:
+        """About this many of the readings' times at most, with each plate's first and last, and when it was zeroed."""
+        read = np.unique(self.time)
+        ends = [self.time[rows[[0, -1]]] for rows in self.plates.values()]
+        chosen = read[np.linspace(0, len(read) - 1, min(len(read), most)).round().astype(int)]
+        return np.unique(np.concatenate([chosen, *ends, self.installed[np.isfinite(self.installed)]]))
 
-    def predicted(self, times: Array, settlement: Array) -> Array:
-        """[sample, reading]: what each plate would read, from settlement at [sample, time, point]."""
-        found = settlement[:, np.searchsorted(times, self.time), self.point]
-        for k, rows in self.plates.items():
-            if np.isfinite(self.installed[k]):
-                found[:, rows] -= settlement[:, np.searchsorted(times, self.installed[k]), k][:, None]
-        return found
+    def each(self, times: Array) -> Groups:
+        """Every reading as a group of its own, for a job with these times."""
+        zeroed = self.installed[self.point]
+        weights = _between(times, self.time) - np.isfinite(zeroed)[:, None] * _between(times, np.nan_to_num(zeroed))
+        own_zero = np.array([self.own_zero[point] for point in self.point.tolist()])
+        return Groups(self.point, self.time, self.values, np.ones(len(self.time)), own_zero, weights)
 
-    def levelled(self, values: Array) -> Array:
-        """Without the mean of each plate that has a zero of its own. That is Bayes' rule for an unknown zero."""
-        values = values.copy()
-        for rows in (rows for k, rows in self.plates.items() if self.own_zero[k]):
-            values[..., rows] -= values[..., rows].mean(axis=-1, keepdims=True)
-        return values
+    def groups(self, times: Array) -> Groups:
+        each, most = self.each(times), int(np.clip(_GROUPS_IN_ALL // len(self.plates), _FEWEST_GROUPS, _GROUPS))
+        parts = [part for rows in self.plates.values() for part in np.array_split(rows, min(len(rows), most))]
+        time, values, weights = (
+            np.array([it[part].mean(axis=0) for part in parts]) for it in (each.time, each.values, each.weights)
+        )
+        firsts, counts = [part[0] for part in parts], np.array([len(part) for part in parts])
+        return Groups(self.point[firsts], time, values, counts, each.own_zero[firsts], weights)
 
-    def orient(self, prior: Array) -> None:
-        """Take the sign that agrees with the prior's predictions, and refuse what cannot be in the same unit."""
-        if self.levelled(self.values) @ self.levelled(prior.mean(axis=0)) < 0:
+    def orient(self, times: Array, settlement: Array) -> None:
+        """Take the sign that agrees with the prior's samples, and refuse what cannot be in the same unit."""
+        each = self.each(times)
+        values, prior = each.levelled(self.values), each.levelled(each.of(settlement))
+        if values @ prior.mean(axis=0) < 0:
             self.values = -self.values
             self.notes.append("settlement is negative in the readings")
-        read = np.abs(self.levelled(self.values)).max()
-        possible = np.abs(self.levelled(prior)).max()
+        read, possible = np.abs(values).max(), np.abs(prior).max()
         if read > _UNIT_SLIP * possible + 5 * self.error:
             cause = (
                 f"the readings reach {read:.3g} m, but no sample passes {possible:.3g} m. Say which unit they are in: "

@@ -5,7 +5,10 @@ from typing import Any
 import numpy as np
 
 from fem.results.wording import time_unit
+from fem.studies.forecasts.jobs import just_after_construction
+from fem.studies.forecasts.plates import readings_on_model
 from fem.studies.forecasts.summary import Study
+from fem.studies.forecasts.updating import Update
 from materials.support.arrays import Array
 from materials.support.figures import COLOURS, log_axis, new_figure
 
@@ -29,14 +32,14 @@ def _cloud(axes: Any, times: Array, settlement: Array, label: str) -> None:
 
 
 def _draw_readings(axes: Any, study: Study, k: int, plate: dict[str, Any], times: Array) -> None:
-    assert study.observations
+    assert study.update
     prior = np.percentile(1000 * study.before.figures["settlement"][:, :, k], [2.5, 97.5], axis=0)
     axes.fill_between(times, *prior, color="#dddddd", label="prior, 95 %", zorder=0.8)
-    rows = study.observations.plates.get(k, np.empty(0, dtype=int))
+    rows = study.update.observations.plates.get(k, np.empty(0, dtype=int))
     if len(rows):
         axes.plot(
-            study.observations.time[rows],
-            1000 * study.readings_on_model()[rows],
+            study.update.observations.time[rows],
+            1000 * readings_on_model(study.update, study.outlook)[0][rows],
             "o",
             color="black",
             markersize=3,
@@ -51,17 +54,17 @@ def _draw_readings(axes: Any, study: Study, k: int, plate: dict[str, Any], times
 
 def bands_figure(study: Study, summary: dict[str, Any]) -> Any:
     """For the monitored points, or those that settle most: from the start, and after construction in log time."""
-    figures, times, ended = study.after.figures, study.job.times, study.job.spec.construction_time
+    figures, times, ended = study.outlook.figures, study.job.times, study.job.spec.construction_time
     order = np.argsort(-np.nan_to_num(figures["after"].mean(axis=0)), kind="stable").tolist()
-    shown = list(dict.fromkeys([*(study.observations.plates if study.observations else ()), *order]))[:_MAX_POINTS]
+    shown = list(dict.fromkeys([*(study.update.observations.plates if study.update else ()), *order]))[:_MAX_POINTS]
     shown = [k for k in shown if np.nan_to_num(figures["settlement"][:, :, k]).any()] or shown[:1]
-    later, figure = times > ended, new_figure(9, 0.4 + 2.9 * len(shown))
-    reach = max(2 * ended, 2 * study.observations.time[-1] if study.observations else 0) or times[-1]
+    later, figure = times > just_after_construction(study.job.spec), new_figure(9, 0.4 + 2.9 * len(shown))
+    reach = max(2 * ended, 2 * study.update.observations.time[-1] if study.update else 0) or times[-1]
     for k, row in zip(shown, figure.subplots(len(shown), 1 + int(later.any()), squeeze=False), strict=True):
-        label = "posterior" if study.observations else "probability"
+        label = "posterior" if study.update else "probability"
         settlement = figures["settlement"][:, :, k]
         _cloud(row[0], times, settlement, label)
-        if study.observations:
+        if study.update:
             _draw_readings(row[0], study, k, summary["readings"]["plates"].get(study.names[k], {}), times)
         row[0].set(
             title=study.names[k],
@@ -79,6 +82,33 @@ def bands_figure(study: Study, summary: dict[str, Any]) -> Any:
         for axes in row:
             axes.invert_yaxis()
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=6, fontsize=8)
+    return figure
+
+
+def hindcast_figure(update: Update, plates: dict[str, dict[str, Any]]) -> Any:
+    """The later readings, against what the earlier ones foretold. None if no plate has enough."""
+    checks = {name: plate["hindcast"] for name, plate in plates.items() if plate["hindcast"]}
+    if not (names := list(checks)[:_MAX_POINTS]):
+        return None
+    figure, groups = new_figure(9, 0.4 + 2.9 * len(names)), update.groups
+    for name, axes in zip(names, figure.subplots(len(names), squeeze=False)[:, 0], strict=True):
+        check, time = checks[name], checks[name]["time_d"]
+        used = (groups.point == update.observations.names.index(name)) & (groups.time <= check["from_d"])
+        low, middle, high, read = (1000 * np.array(check[key]) for key in ("p2.5_m", "p50_m", "p97.5_m", "read_m"))
+        axes.plot(groups.time[used], 1000 * groups.values[used], "ko", markersize=3, label="readings used")
+        axes.plot(time, read, "ko", markerfacecolor="white", markersize=4, label="held back", zorder=3)
+        axes.fill_between(time, low, high, color=COLOURS[0], alpha=0.25, linewidth=0, label="forecast, 95 %")
+        axes.plot(time, middle, color=COLOURS[0], label="median")
+        for key, colour in (("asaoka", COLOURS[1]), ("hyperbolic", COLOURS[2])):
+            if values := check[f"{key}_m"]:
+                axes.plot(time, 1000 * np.array(values), "--", color=colour, linewidth=1, label=key.title())
+        title = f"{name}: the band holds {check['held']} of the {len(time)} that were held back"
+        axes.set(title=title, xlabel="Time (d)", ylabel="Settlement as read (mm)")
+        axes.invert_yaxis()
+    entries = {
+        label: handle for axes in figure.axes for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(entries.values(), entries, loc="outside upper left", ncols=6, fontsize=8)
     return figure
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from fem.model.checks import within_limit
 from fem.model.schema import Spec
 from fem.studies.sampling.distributions import SAMPLINGS, Prior
-from fem.studies.sampling.sample import Job
+from fem.studies.sampling.sample import Job, Outcome
 from fem.studies.sampling.workers import Workers
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
@@ -33,22 +33,32 @@ class Ensemble:
     values: Array
     figures: dict[str, Array]
     failures: list[tuple[Array, str]]  # parameters, and the cause
+    drawn: Array  # as `normal`, with those that failed
+
+
+def joined(one: Ensemble, other: Ensemble) -> Ensemble:
+    normal, values, drawn = (np.vstack([getattr(one, it), getattr(other, it)]) for it in ("normal", "values", "drawn"))
+    figures = {name: np.concatenate([part, other.figures[name]]) for name, part in one.figures.items()}
+    return Ensemble(normal, values, figures, one.failures + other.failures, drawn)
+
+
+def stacked(outcomes: list[Outcome]) -> dict[str, Array]:
+    """The figures of those that finished."""
+    good = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    return {name: np.array([outcome[name] for outcome in good]) for name in (good[0] if good else ())}
 
 
 def analyse(workers: Workers, job: Job, model: str, prior: Prior, normal: Array, what: str) -> Ensemble:
     values = prior.values(normal)
     outcomes = workers.run(job, model, [prior.sample(row, job.mesh) for row in values], what)
     failures = [(row, outcome) for row, outcome in zip(values, outcomes, strict=True) if isinstance(outcome, str)]
-    good = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    if len(good) < max(2, len(outcomes) / 2):
+    if len(outcomes) - len(failures) < max(2, len(outcomes) / 2):
         raise AnalysisError(
             f"{len(failures)} of {len(outcomes)} samples fail, so the rest mean little. "
             + (f"The first: {failures[0][1]}" if failures else "")
         )
     kept = [not isinstance(outcome, str) for outcome in outcomes]
-    return Ensemble(
-        normal[kept], values[kept], {name: np.array([outcome[name] for outcome in good]) for name in good[0]}, failures
-    )
+    return Ensemble(normal[kept], values[kept], stacked(outcomes), failures, normal)
 
 
 def band_rows(times: Array, names: list[str], settlement: Array) -> list[tuple[Any, ...]]:
@@ -61,29 +71,28 @@ def band_rows(times: Array, names: list[str], settlement: Array) -> list[tuple[A
     ]
 
 
-def spread(x: Array) -> dict[str, float]:
-    """Mean and band, with their standard errors as for random sampling. Sobol and Latin hypercube do better."""
-    found = {"mean": float(x.mean()), "sd": float(x.std(ddof=1)), "mean_error": float(x.std(ddof=1) / np.sqrt(len(x)))}
+def spread(x: Array, repeats: int = 1) -> dict[str, float]:
+    """Mean and band, with their standard errors as for random sampling. Sobol and Latin hypercube do better.
+
+    Each sample has `repeats` of the values.
+    """
+    count = len(x) / repeats
+    found = {"mean": float(x.mean()), "sd": float(x.std(ddof=1)), "mean_error": float(x.std(ddof=1) / np.sqrt(count))}
     for name, share in (("p2.5", 0.025), ("p50", 0.5), ("p97.5", 0.975)):
-        reach = np.sqrt(share * (1 - share) / len(x))  # the order statistics one binomial deviation either side
+        reach = np.sqrt(share * (1 - share) / count)  # the order statistics one binomial deviation either side
         low, middle, high = np.quantile(x, np.clip([share - reach, share, share + reach], 0, 1))
         if_normal = reach * found["sd"] / NormalDist().pdf(NormalDist().inv_cdf(share))  # a floor, for a few samples
         found |= {name: float(middle), f"{name}_error": max(float(high - low) / 2, float(if_normal))}
     return found
 
 
-def chance(x: Array, limit: float, failed: int) -> dict[str, float]:
+def chance(x: Array, limit: float, failed: int, repeats: int = 1) -> dict[str, float]:
     """Of passing a limit, with its 95 % Wilson interval. A failed sample counts as passing it."""
     from scipy.stats import binomtest
 
-    test = binomtest(int((x > limit).sum()) + failed, len(x) + failed)
-    interval = test.proportion_ci(method="wilson")
-    return {
-        "limit": limit,
-        "probability": float(test.statistic),
-        "low": float(interval.low),
-        "high": float(interval.high),
-    }
+    passing, count = (x > limit).sum() / repeats + failed, len(x) // repeats + failed
+    low, high = binomtest(round(passing), count).proportion_ci(method="wilson")
+    return {"limit": limit, "probability": float(passing / count), "low": float(low), "high": float(high)}
 
 
 def influence(values: Array, x: Array) -> Array:

@@ -21,7 +21,7 @@ from fem.results.measure.criteria import days_by_place
 from fem.results.measure.fields import frame_nodes
 from fem.results.measure.probes import Gauges, Probes, named_probes
 from fem.results.measure.surface import Surface
-from fem.results.measure.timeline import Timeline
+from fem.results.measure.timeline import Course, Timeline
 from fem.results.pictures.curve_plots import smooth
 from fem.saving import Saved
 from fem.solver.analysis import Analysis
@@ -30,6 +30,7 @@ from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
 
+FOLLOWED = ("settlement", "gradient", "rate")  # the criteria, in the order of the figure "course"
 Outcome = dict[str, Array] | str  # figures, or why there are none
 
 
@@ -102,6 +103,15 @@ def _between_steps(steps: Array, values: Array, times: Array, ended: float) -> A
     return np.where(np.isclose(steps[first], times, rtol=1e-12, atol=0), values[first], found)
 
 
+def _worst_along(surface: Surface, course: Course, times: Array) -> Array:
+    """[FOLLOWED, time]: the greatest of each on the surface, with its sign."""
+    gradients = np.array([[surface.steepest(profile)[0]] for profile in course.to_come])
+    worst = (
+        np.take_along_axis(it, np.abs(it).argmax(axis=1)[:, None], 1) for it in (course.to_come, gradients, course.rate)
+    )
+    return np.array([np.interp(times, course.times, values[:, 0]) for values in worst])
+
+
 def _fields(job: Job, site: Site, moved: list[Array]) -> Array:
     """Settlement at the nodes of the job's last frame. A sample with a mesh of its own is read at those places."""
     last = len(site.schedule.phases) - 1
@@ -148,9 +158,10 @@ def _analyse(job: Job, sample: Sample) -> dict[str, Array]:
     if timeline.surface:
         course = timeline.course()
         figures["rate"] = np.array(np.abs(course.rate).max())
-        figures["ready_day"] = np.array(
-            max(days.max() for days in days_by_place(timeline, course, site.spec, ground.safety).values())
-        )
+        days = days_by_place(timeline, course, site.spec, ground.safety)
+        figures["ready_day"] = np.array(max(each.max() for each in days.values()))
+        figures["safe_day"] = np.array(np.max(days.get("safety", 0)))
+        figures["course"] = _worst_along(timeline.surface, course, job.times)
     if job.fields:
         figures["fields"] = _fields(job, site, [ground.moved(), after])
     return figures

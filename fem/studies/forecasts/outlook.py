@@ -1,0 +1,79 @@
+"""The figures of updated samples, each with many draws of the model's error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fem.results.measure.timeline import last_passed
+from fem.studies.forecasts.jobs import just_after_construction
+from fem.studies.forecasts.observations import Groups
+from fem.studies.forecasts.updating import Update
+from fem.studies.sampling.sample import FOLLOWED, Job
+from materials.support.arrays import Array
+
+_DRAWS, _MOST_NUMBERS = 4096, 4e6  # in all, unless their curves would then hold more numbers than this
+_OF_THE_TOTAL = 0.05  # of settlement since placement: where less is to come, the error takes the shape of that instead
+
+Figures = dict[str, Array]
+
+
+class Outlook(NamedTuple):
+    figures: Figures  # as an ensemble's, with a row for each draw. A sample's rows are together
+    repeats: int = 1  # draws of each sample
+    size: float = 0.0  # the median of the error's
+
+
+def _onward(job: Job, groups: Groups, modelled: Array, settlement: Array) -> Array:
+    """Ground that only settles in the model does not rise again above where it was at the last reading."""
+    now = int(np.searchsorted(job.times, groups.time.max()).clip(max=len(job.times) - 1))
+    curves = modelled[:, now:].mean(axis=0)
+    settles = (np.diff(curves, axis=0) >= -1e-6 * np.abs(curves[-1])).all(axis=0) & (curves[-1] > 0)
+    settlement[:, now:, settles] = np.maximum(settlement[:, now:, settles], settlement[:, now, None][..., settles])
+    return settlement
+
+
+def _on_the_surface(job: Job, own: Figures, drawn: Figures, errors: Array, lead: int) -> Figures:
+    """The surface and the fields err in proportion to the `lead` point, whose `errors` are at [draw, time]."""
+    total, after = own["settlement"][:, -1, lead].mean(), own["after"][:, lead].mean()
+    ended, least = np.searchsorted(job.times, just_after_construction(job.spec)), _OF_THE_TOTAL * abs(total)
+    scale, to_come = np.copysign(abs(after) + least + 1e-12, after), errors[:, -1:] - errors
+    largest, steepest = (own["surface"].mean(axis=0).clip(0) + np.array([least, 0])) / scale
+    found = {"surface": drawn["surface"] + np.outer(to_come[:, ended], [largest, steepest])}
+    found["surface"][:, 1] = np.abs(found["surface"][:, 1])
+    if "course" in own:
+        rates = np.diff(errors, append=errors[:, -1:]) / np.maximum(np.diff(job.times, append=np.inf), 1e-300)
+        rates[:, -1], later = rates[:, -2], slice(ended, None)
+        shifts = np.stack([largest * to_come, steepest * to_come, largest * rates], axis=1)
+        sizes = np.abs(drawn["course"] + shifts)[..., later]
+        days = [drawn["safe_day"], np.full(len(errors), job.spec.construction_time)]
+        for k, name in enumerate(FOLLOWED):
+            if limit := job.spec.criteria.limits.get(name):
+                days.append(last_passed(job.times[later], sizes[:, k].T, limit))
+        found["ready_day"] = np.max(days, axis=0)
+        found["rate"] = drawn["rate"] + sizes[:, 2].max(axis=1) - np.abs(drawn["course"][:, 2, later]).max(axis=1)
+    if "fields" in own:  # with one draw each, to bound memory
+        (whole, part), first = own["fields"].mean(axis=0), errors[:: len(errors) // len(own["fields"])]
+        shapes = np.array([whole / (total or np.inf), (part + _OF_THE_TOTAL * np.sign(after * total) * whole) / scale])
+        amounts = np.column_stack([first[:, -1], first[:, -1] - first[:, ended]])
+        found["fields"] = own["fields"] + amounts[..., None] * shapes
+    return found
+
+
+def outlook(update: Update, job: Job, own: Figures) -> Outlook:
+    """Of the update's samples, which have these figures in this job. A plan's values all get the same draws."""
+    if not update.factor:
+        return Outlook(own)
+    modelled, groups = own["settlement"], update.observations.groups(job.times)
+    error = update.model_error(job, groups, modelled)
+    repeats = max(2, int(min(_DRAWS, _MOST_NUMBERS / modelled[0].size) / len(modelled)))
+    drawn = {name: values.repeat(repeats, axis=0) for name, values in own.items() if name != "fields"}
+    errors, sizes = error.draws(groups.of(modelled), repeats, np.random.default_rng([update.seed, 2]))
+    settlement = _onward(job, groups, modelled, drawn["settlement"] + errors)
+    errors = np.nan_to_num(settlement - drawn["settlement"])
+    at_the_end = errors[:, np.searchsorted(job.times, just_after_construction(job.spec))]
+    found = {"settlement": settlement, "reference": drawn["reference"] + at_the_end}
+    found["after"] = drawn["after"] + errors[:, -1] - at_the_end
+    later, total = (np.abs(np.nan_to_num(values.mean(axis=0))) for values in (own["after"], modelled[:, -1]))
+    if np.isfinite(modelled[:, -1, lead := int((later + _OF_THE_TOTAL * total).argmax())]).all():
+        found |= _on_the_surface(job, own, drawn, errors[..., lead], lead)
+    return Outlook(own | drawn | found, repeats, float(np.median(sizes)))

@@ -101,3 +101,47 @@ def test_values_that_share_their_first_stages_give_what_whole_runs_give(monkeypa
         assert entry["settlement_m"] == pytest.approx(
             whole["points"]["top"]["settlement_after_construction_m"], rel=1e-6
         )
+
+
+def monitored(model_error=1, **plan):
+    """The plate shows a retardation time of 800 d, where 500 was expected."""
+    days = np.arange(40, 601, 40.0)
+    tables = waiting(**{"probability": 0.9} | plan) | {"monitoring": {"error": 2e-4, "model_error": model_error}}
+    return tables, fem.Readings(days, 100 / 3000 - 0.025 * np.expm1(-days / 800))
+
+
+def test_readings_say_how_much_longer_to_wait(tmp_path, capsys):
+    tables, readings = monitored(0)
+    np.savetxt(tmp_path / "plate.csv", np.transpose([readings.time, 1000 * readings.settlement]), delimiter=",")
+    options = ["--readings", str(tmp_path / "plate.csv"), "--unit", "settlement=mm", "--samples", "16"]
+    assert main(["plan", str(write_model(tmp_path, tables)), "--out", str(tmp_path / "out"), *options]) == 0
+    found = json.loads((tmp_path / "out" / "plan.json").read_text())
+    assert found["value"] == pytest.approx(800 * np.log(5), rel=0.02) and found["between"][0] == pytest.approx(
+        600, 1e-4
+    )
+    assert f"{found['value'] - 600:.0f} d after the last reading" in capsys.readouterr().out
+    assert "forecast from earlier ones" in (tmp_path / "out" / "report.html").read_text()
+
+
+def test_a_plan_from_readings_agrees_with_their_forecast_at_its_value():
+    tables, readings = monitored(limit="10 mm")
+    tables["stages"][-1]["duration"] = 5000
+    found = fem.plan(model := fem.Model(**tables), readings=readings, samples=16, workers=1)
+    assert found.value > 1.05 * 800 * np.log(2.5) and found.warnings == []
+    chosen = model.replace({"stages.Wait.duration": found.value, "output": {"after": "Wait"}})
+    forecast = fem.forecast(chosen, readings=readings, samples=16, workers=1, limit="10 mm").summary
+    assert forecast["points"]["top"]["passes_limit"]["probability"] == pytest.approx(0.1, abs=0.025)
+
+
+@pytest.mark.parametrize(
+    ("plan", "message"),
+    [
+        ({"probability": None}, "say how surely"),
+        ({"between": [0, 500]}, "has lasted 600 d"),
+        ({"vary": "stages.Load.load", "between": [100, 200]}, "day 40, which has been read already"),
+    ],
+)
+def test_a_plan_cannot_change_what_has_been_read(plan, message):
+    tables, readings = monitored(**plan)
+    with pytest.raises(fem.InputError, match=message):
+        fem.plan(fem.Model(**tables), readings=readings, samples=16)

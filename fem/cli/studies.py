@@ -19,6 +19,26 @@ Scheduler = Annotated[str | None, Parameter(help="The address of a dask schedule
 Resume = Annotated[
     bool, Parameter(help="Changes nothing: a study always reuses the finished samples that still apply.")
 ]
+ReadingsFile = Annotated[Path | None, Parameter(help="A file of settlement readings.")]
+Columns = Annotated[
+    Sequence[str],
+    Parameter(help="ROLE=HEADER or ROLE=NUMBER, for time, settlement or point in the readings. May be repeated."),
+]
+Units = Annotated[Sequence[str], Parameter(help="ROLE=UNIT, such as settlement=mm. May be repeated.")]
+Decimal = Annotated[str | None, Parameter(help="The decimal mark, where numbers such as 1,200 leave it open.")]
+Dates = Annotated[
+    Literal["dmy", "mdy", "ymd"] | None,
+    Parameter(help="The order of day, month and year, where the dates leave it open."),
+]
+
+
+def _read(
+    path: Path | None, model: "fem.Model", column: Columns, unit: Units, decimal: Decimal, dates: Dates
+) -> "fem.Readings | None":
+    hints = pairs(column, "--column"), pairs(unit, "--unit")
+    if path is None:
+        return None
+    return fem.read_readings(path, model, columns=hints[0], units=hints[1], decimal=decimal, dates=dates)
 
 
 def _gradient(text: str) -> float:
@@ -37,15 +57,15 @@ def forecast(
     samples: int = 256,
     seed: Seed = 0,
     sampling: Sampling = "sobol",
-    readings: Path | None = None,
+    readings: ReadingsFile = None,
     limit: str | None = None,
     gradient_limit: str | None = None,
     workers: Count = None,
     scheduler: Scheduler = None,
-    column: Sequence[str] = (),
-    unit: Sequence[str] = (),
-    decimal: str | None = None,
-    dates: Literal["dmy", "mdy", "ymd"] | None = None,
+    column: Columns = (),
+    unit: Units = (),
+    decimal: Decimal = None,
+    dates: Dates = None,
     resume: Resume = False,
     no_report: bool = False,
     plugin: Plugins = (),
@@ -56,31 +76,15 @@ def forecast(
         model: The model file, with an [uncertainty] table.
         out: The folder for results. By default, MODEL_results here.
         samples: How many. By default, 256.
-        readings: A file of settlement readings.
         limit: Give the chance of passing this settlement after construction, such as "100 mm".
         gradient_limit: The same for the steepest gradient, such as 1/500.
-        column: ROLE=HEADER or ROLE=NUMBER, for time, settlement or point in the readings. May be repeated.
-        unit: ROLE=UNIT, such as settlement=mm. May be repeated.
-        decimal: The decimal mark, where numbers such as 1,200 leave it open.
-        dates: The order of day, month and year, where the dates leave it open.
         no_report: Write no report.html.
     """
     from fem.studies.forecasts.files import answers, tables
 
     load_plugins(plugin)
     loaded, folder = fem.load(model), default_folder(model, out)
-    read = (
-        fem.read_readings(
-            readings,
-            loaded,
-            columns=pairs(column, "--column"),
-            units=pairs(unit, "--unit"),
-            decimal=decimal,
-            dates=dates,
-        )
-        if readings
-        else None
-    )
+    read = _read(readings, loaded, column, unit, decimal, dates)
     with progress_bar() as progress:
         summary = fem.forecast(
             loaded,
@@ -111,8 +115,13 @@ def plan(
     samples: int = 128,
     seed: Seed = 0,
     sampling: Sampling = "sobol",
+    readings: ReadingsFile = None,
     workers: Count = None,
     scheduler: Scheduler = None,
+    column: Columns = (),
+    unit: Units = (),
+    decimal: Decimal = None,
+    dates: Dates = None,
     resume: Resume = False,
     no_report: bool = False,
     plugin: Plugins = (),
@@ -128,19 +137,23 @@ def plan(
     from fem.studies.plans.files import verdict
 
     load_plugins(plugin)
-    folder = default_folder(model, out)
+    loaded, folder = fem.load(model), default_folder(model, out)
+    read = _read(readings, loaded, column, unit, decimal, dates)
     with progress_bar() as progress:
         result = fem.plan(
-            fem.load(model),
+            loaded,
             folder,
             samples=samples,
             seed=seed,
             sampling=sampling,
+            readings=read,
             workers=workers,
             scheduler=scheduler,
             report=not no_report,
             progress=progress,
         )
+    if result.summary["readings"]:
+        print(f"Read {readings}:", *result.summary["readings"]["understood"], sep="\n  ")
     if result.value is None:
         raise AnalysisError(f"{verdict(result.summary)} The trade-off is in {folder}.")
     print(verdict(result.summary), f"Results are in {folder}.", sep="\n")

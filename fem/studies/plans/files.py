@@ -11,6 +11,8 @@ from fem.results.pictures.run_plots import run_figures
 from fem.results.report.page import Page
 from fem.results.result import Result, findings_of
 from fem.results.wording import YEAR, criterion, figure, millimetres, per_cent
+from fem.studies.forecasts.files import plate_tables, report_readings
+from fem.studies.forecasts.updating import Update
 from materials.support.figures import COLOURS, draw, new_figure
 
 
@@ -21,6 +23,14 @@ def _amount(summary: dict[str, Any], value: float) -> str:
 def _what(summary: dict[str, Any]) -> str:
     place = f"at '{summary['point']}'" if summary["point"] else "anywhere on the surface"
     return place + (f", with a probability of {per_cent(summary['probability'])} %" if summary["probability"] else "")
+
+
+def _by_now(summary: dict[str, Any]) -> str:
+    """How a wait compares with what had passed of it by the last reading."""
+    if not (so_far := summary["readings"] and summary["readings"]["stage_so_far_d"]):
+        return ""
+    more = round(summary["value"] - so_far)
+    return f" That is {more:,} d after the last reading." if more > 0 else " It had lasted so long by the last reading."
 
 
 def verdict(summary: dict[str, Any]) -> str:
@@ -40,7 +50,7 @@ def verdict(summary: dict[str, Any]) -> str:
         gives.append(f"a factor of safety of {best['safety']:.2f}")
     limit, outcome = " and ".join(limits), f"{summary['vary']} = {_amount(summary, best['value'])}"
     if summary["value"] is not None:
-        return f"{outcome} gives {' and '.join(gives)}, which meets {limit}."
+        return f"{outcome} gives {' and '.join(gives)}, which meets {limit}." + _by_now(summary)
     span = " to ".join(_amount(summary, end) for end in summary["between"])
     return f"Nothing from {span} is enough to meet {limit}. The best, {outcome}, gives {' and '.join(gives)}."
 
@@ -74,7 +84,7 @@ def _trade_off_figure(summary: dict[str, Any]) -> Any:
     return picture
 
 
-def write(summary: dict[str, Any], chosen: Result, folder: Path, report: bool) -> None:
+def write(summary: dict[str, Any], chosen: Result, update: Update | None, folder: Path, report: bool) -> None:
     """`chosen` is the run at the plan's value, or at the best one."""
     spec = findings_of(chosen).site.spec
     write_json(folder / "plan.json", summary)
@@ -93,9 +103,13 @@ def write(summary: dict[str, Any], chosen: Result, folder: Path, report: bool) -
     )
     page.text(verdict(summary))
     page.picture(picture, "The trade-off")
+    if update:
+        report_readings(page, update, summary["readings"])
+        page.sections(plate_tables(summary["readings"]["plates"]))
     page.heading(
         f"The analysis at {_amount(summary, summary['best']['value'])}"
         + ", with mean parameters" * bool(summary["probability"])
+        + " from before the readings" * bool(update)
     )
     figures = run_figures(findings_of(chosen))
     for name in ("ready", "section", "safety", "settlement"):

@@ -22,18 +22,26 @@ from fem.results.measure.probes import output_points
 from fem.results.result import Result
 from fem.runner import run_on
 from fem.saving import Saved
+from fem.studies.forecasts.jobs import forecast_job
+from fem.studies.forecasts.outlook import Outlook, outlook
+from fem.studies.forecasts.plates import readings_summary, update_warnings
+from fem.studies.forecasts.readings import Readings
+from fem.studies.forecasts.updating import Update
 from fem.studies.plans.files import write
+from fem.studies.plans.monitored import stage_so_far, update_for
 from fem.studies.sampling.distributions import Prior
-from fem.studies.sampling.ensemble import check_sampling
+from fem.studies.sampling.ensemble import check_sampling, stacked
 from fem.studies.sampling.sample import Job, Sample, first_stages
 from fem.studies.sampling.workers import Store, Workers
 from fem.version import version
 from materials.errors import AnalysisError, InputError
+from materials.support.arrays import Array
 from materials.support.processes import side_by_side
 from materials.support.units import quantity
 
 FORMAT_VERSION = 1
 _SCAN, _MAX_REFINEMENTS = 9, 30
+_FAILED = math.inf, math.inf, math.inf, 0.0
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,7 @@ class Plan:
     settlement: float | None
     summary: dict[str, Any]
     _chosen: Result = field(repr=False)  # the run at that value, or at the best one
+    _update: Update | None = field(default=None, repr=False)
 
     @property
     def warnings(self) -> list[str]:
@@ -52,7 +61,7 @@ class Plan:
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write the files of `creepfem plan` into a folder."""
         with OutputFolder(out, "plan").drafting() as folder:
-            write(self.summary, self._chosen, folder, report)
+            write(self.summary, self._chosen, self._update, folder, report)
 
 
 class _Outcome(NamedTuple):
@@ -82,6 +91,20 @@ class _Search:
             self.first, self.last = (quantity(end, self.unit) for end in self.plan.between)
         except InputError as error:
             raise error.under("plan", "between") from None
+        self.update: Update | None = None
+        self.so_far = 0.0  # days, of a stage whose duration varies, at the last reading
+
+    def take_in(self, readings: Readings) -> None:
+        if not self.plan.probability:
+            raise InputError("with readings, say how surely to meet the limit, such as probability = 0.9.", ("plan",))
+        if so_far := stage_so_far(self.model, self.plan.vary, readings):
+            if so_far >= max(self.first, self.last):
+                cause = f"the stage has lasted {so_far:g} d by the last reading, which is beyond this range."
+                raise InputError(cause, ("plan", "between"))
+            self.so_far, least = so_far, so_far * (1 + 1e-5)  # so that rounding leaves that reading inside it
+            self.first, self.last = max(self.first, least), max(self.last, least)
+        ends = sorted(map(self.variant, (self.first, self.last)), key=lambda end: -spec_of(end).duration)
+        self.update = update_for(ends, self.mesh_for, readings, self.pool, self.sampling)
 
     def variant(self, value: float) -> Model:
         """The model at this value. Its output times are dropped, since they may now lie beyond its end."""
@@ -120,53 +143,63 @@ class _Search:
             self._starts = {key: first_stages(job.site, count)}
         return self._starts[key] if count > 0 else None
 
+    def _samples(self, variant: Model, mesh: Mesh) -> list[Sample]:
+        """The same draws at every value, so that the curve is smooth."""
+        if not self.plan.probability:
+            return [Sample()]
+        prior = Prior(variant)
+        normal, rejected = (
+            (self.update.samples.drawn, self.update.rejected) if self.update else prior.draw(*self.sampling)
+        )
+        self.warnings |= {warning: warning for warning in prior.warnings}
+        if rejected:
+            self.warnings["rejected"] = prior.rejections(rejected)
+        return [prior.sample(row, mesh) for row in prior.values(normal) if not self.update or prior.is_physical(row)]
+
+    def _figures(self, value: float) -> Array:
+        """[draw, part of an outcome], with the factor of safety turned over so that more is always worse."""
+        spec, plan, update = spec_of(variant := self.variant(value)), self.plan, self.update
+        if spec.reference_stage == len(spec.stages) - 1 and (
+            plan.limit is not None or plan.gradient_limit or plan.rate_limit
+        ):
+            cause = "no stage follows, so there is no later settlement. Add one for the service life."
+            raise InputError(cause, ("plan", "after"))
+        mesh = self.mesh_for(spec)
+        job = (
+            forecast_job(spec, mesh, update.observations)
+            if update
+            else Job(spec, mesh, np.array([spec.duration]), False)
+        )
+        job.start, digest = self._start_for(job), fingerprint(job.spec) + " rate" * spec.follows_surface
+        outcomes = self.pool.run(job, digest, self._samples(variant, mesh), f"{plan.vary} = {value:.5g}")
+        failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
+        if failures and not (plan.safety and all("collapse" in failure for failure in failures)):
+            self.warnings.setdefault(
+                "failed",
+                f"At {value:.5g}, {len(failures)} of {len(outcomes)} analyses failed, and count as over "
+                f"the limit. The first: {failures[0]}",
+            )
+        if not (own := stacked(outcomes)):
+            return np.array([_FAILED])
+        figures, repeats, _ = outlook(update, job, own) if update else Outlook(own)
+        settlement, gradient = figures["surface"].T
+        if plan.point:
+            settlement = figures["after"][:, list(output_points(job.site)).index(plan.point)]
+        found = [
+            settlement,
+            gradient,
+            figures.get("rate", 0 * gradient),
+            -figures["safety"].min(axis=1, initial=math.inf),
+        ]
+        if np.isnan(found).any():
+            raise InputError("this point's soil is removed before the end.", ("plan", "point"))
+        return np.vstack([np.transpose(found), np.tile(_FAILED, (repeats * len(failures), 1))])
+
     def judge(self, value: float) -> _Outcome:
         """At the plan's probability, if it has one."""
         if value not in self.tried:
-            spec, samples, rejected = spec_of(variant := self.variant(value)), [Sample()], 0
-            job = Job(spec, self.mesh_for(spec), np.array([spec.duration]), False)
-            if self.plan.probability:  # the same draws at every value, so that the curve is smooth
-                normal, rejected = (prior := Prior(variant)).draw(*self.sampling)
-                samples = [prior.sample(row, job.mesh) for row in prior.values(normal)]
-                self.warnings |= {warning: warning for warning in prior.warnings}
-            if spec.reference_stage == len(spec.stages) - 1 and (
-                self.plan.limit is not None or self.plan.gradient_limit or self.plan.rate_limit
-            ):
-                raise InputError(
-                    "no stage follows, so there is no later settlement. Add one for the service life.",
-                    ("plan", "after"),
-                )
-            job.start = self._start_for(job)
-            k = list(output_points(job.site)).index(self.plan.point) if self.plan.point else None
-            outcomes = self.pool.run(
-                job, fingerprint(spec) + " rate" * spec.follows_surface, samples, f"{self.plan.vary} = {value:.5g}"
-            )
-            found: list[Any] = [
-                (math.inf, math.inf, math.inf, 0)
-                if isinstance(o, str)
-                else (
-                    o["surface"][0] if k is None else o["after"][k],
-                    o["surface"][1],
-                    o.get("rate", 0),
-                    -o["safety"].min(initial=math.inf),
-                )
-                for o in outcomes
-            ]
-            if np.isnan(found).any():
-                raise InputError("this point's soil is removed before the end.", ("plan", "point"))
-            failures = [outcome for outcome in outcomes if isinstance(outcome, str)]
-            if failures and not (self.plan.safety and all("collapse" in failure for failure in failures)):
-                self.warnings.setdefault(
-                    "failed",
-                    f"At {value:.5g}, {len(failures)} of {len(outcomes)} analyses failed, and count as over "
-                    f"the limit. The first: {failures[0]}",
-                )
-            if rejected:
-                self.warnings["rejected"] = prior.rejections(rejected)
-            settlement, gradient, rate, unsafety = np.quantile(
-                found, self.plan.probability or 0.5, axis=0, method="inverted_cdf"
-            ).tolist()
-            self.tried[value] = _Outcome(settlement, gradient, rate, -unsafety)
+            found = np.quantile(self._figures(value), self.plan.probability or 0.5, axis=0, method="inverted_cdf")
+            self.tried[value] = _Outcome(*(found * [1, 1, 1, -1]).tolist())
         return self.tried[value]
 
     def excess(self, value: float) -> float:
@@ -230,6 +263,11 @@ def _result(search: _Search, value: float | None) -> Plan:
     chosen = run_on(spec, search.mesh_for(spec))  # for its warnings; it raises the cause if every value fails
     if search.excess(best) == math.inf:
         raise AnalysisError(search.warnings.get("failed", "too many samples collapse at every value in the range."))
+    readings = None
+    if update := search.update:
+        readings = readings_summary(update, outlook(update, update.job, update.samples.figures))
+        readings["stage_so_far_d"] = search.so_far or None
+        search.warnings |= {warning: warning for warning in update_warnings(update, readings["plates"])}
     for warning in search.warnings.values():
         logging.getLogger("creepfem").warning("%s", warning)
     summary: dict[str, Any] = {
@@ -250,8 +288,9 @@ def _result(search: _Search, value: float | None) -> Plan:
         "best": _entry(best, search.tried[best]),
         "warnings": chosen.warnings + list(search.warnings.values()),
         "trade_off": [_entry(*pair) for pair in sorted(search.tried.items())],
+        "readings": readings,
     }
-    return Plan(value, summary["settlement_m"], summary, chosen)
+    return Plan(value, summary["settlement_m"], summary, chosen, search.update)
 
 
 def plan(
@@ -261,12 +300,13 @@ def plan(
     samples: int = 128,
     seed: int = 0,
     sampling: str = "sobol",
+    readings: Readings | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     report: bool = True,
     progress: Callable[[float, str], None] | None = None,
 ) -> Plan:
-    """Solve the model's [plan]. The sampling options count when it has a probability, and are as for `forecast`."""
+    """Solve the model's [plan]. `readings` and the sampling options need its probability, and are as for `forecast`."""
     with locating(model):
         if (asked := spec_of(model).plan) is None:
             raise InputError("the model needs a [plan] table, with vary, between and limit.")
@@ -278,8 +318,10 @@ def plan(
     with locating(model), contextlib.nullcontext() if out is None else OutputFolder(out, "plan") as folder:
         with Workers(workers, scheduler, Store(folder.draft if folder else None), progress) as pool:
             search = _Search(model, pool, samples, seed, sampling)
+            if readings is not None:
+                search.take_in(readings)
             result = _result(search, search.find())
         if folder:
-            write(result.summary, result._chosen, folder.draft, report)
+            write(result.summary, result._chosen, result._update, folder.draft, report)
             folder.publish()
     return result

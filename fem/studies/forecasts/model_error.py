@@ -17,9 +17,12 @@ _DRIFT, _DRIFT_MEMORY = 0.04, 4.0  # of the settlement so far, for each e-fold o
 _WALK = 0.01  # the same, over the root of the e-folds
 _EARLY = 0.05  # of the time to the last reading. Log time counts from this long before the start
 _SIZES = 2.0 ** np.arange(-3, 5.5, 0.5)
-_USUAL_SIZE, _SIZE_SPREAD = 0.5, 1.2  # the median before any reading, and the deviation of its logarithm
+_USUAL_SIZE, _SIZE_SPREAD = 0.7, 0.7  # the median before any reading, and the deviation of its logarithm
 _SCATTERS, _SCATTER_ODDS = np.array([1.0, 2, 4, 8, 16]), 0.1  # times the stated error; each is this much less likely
-_LASTING, _SURVEY_MEMORY = 0.5, 0.1  # of a reading's variance, as from a benchmark that moves; and of the record's span
+_LASTING, _SURVEY_MEMORY = (
+    0.25,
+    0.1,
+)  # of a reading's variance, as from a benchmark that moves; and of the record's span
 _SHARED = 0.5  # the correlation between points that are far apart
 
 
@@ -76,7 +79,9 @@ class ModelError:
         self._growth = _Growth(movement._replace(settlement=short * movement.settlement), groups.time.max())
         self._groups, alike = groups, groups.point[:, None] == groups.point
         lasting = np.exp(-np.abs(groups.time[:, None] - groups.time) / (_SURVEY_MEMORY * np.ptp(groups.time) + 1e-9))
-        survey = error**2 * (np.diag(1 / groups.readings) + _LASTING * bool(factor) * alike * lasting)
+        survey = error**2 * (
+            np.diag(1 / groups.independent) + _LASTING * alike * lasting if factor else np.diag(1 / groups.readings)
+        )
         unknown_zero = (100 * max(error, read)) ** 2 * alike * groups.own_zero
         whitening = np.linalg.inv(np.linalg.cholesky(survey + unknown_zero))
         seen = whitening @ self._growth.seen_by(groups)

@@ -12,6 +12,7 @@ from materials.support.arrays import Array, Indices, Mask
 
 _UNIT_SLIP = 30  # times the largest settlement that the prior allows
 _GROUPS, _FEWEST_GROUPS, _GROUPS_IN_ALL = 30, 8, 300  # for a plate. More tell little more of a curve
+_APART, _FEWEST_APART = 7.0, 20  # days within which readings share their error, unless a record has fewer such spells
 
 
 class Groups(NamedTuple):
@@ -21,6 +22,7 @@ class Groups(NamedTuple):
     time: Array
     values: Array
     readings: Array  # how many are in each
+    independent: Array  # and how many that is worth, on real ground
     own_zero: Mask
     weights: Array  # [group, time]: what turns the point's settlement at a job's times into this mean
 
@@ -41,7 +43,7 @@ class Groups(NamedTuple):
         return values
 
     def among(self, rows: Mask) -> "Groups":
-        return Groups._make(part[rows] for part in self)
+        return Groups(*(part[rows] for part in self))
 
     @property
     def latest(self) -> Indices:
@@ -131,7 +133,11 @@ class Observations:
         zeroed = self.installed[self.point]
         weights = _between(times, self.time) - np.isfinite(zeroed)[:, None] * _between(times, np.nan_to_num(zeroed))
         own_zero = np.array([self.own_zero[point] for point in self.point.tolist()])
-        return Groups(self.point, self.time, self.values, np.ones(len(self.time)), own_zero, weights)
+        worth = np.ones(len(self.time))
+        for rows in self.plates.values():
+            if span := np.ptp(self.time[rows]):
+                worth[rows[1:]] = np.clip(np.diff(self.time[rows]) / min(_APART, span / _FEWEST_APART), 1e-3, 1)
+        return Groups(self.point, self.time, self.values, np.ones(len(self.time)), worth, own_zero, weights)
 
     def groups(self, times: Array) -> Groups:
         each, most = self.each(times), int(np.clip(_GROUPS_IN_ALL // len(self.plates), _FEWEST_GROUPS, _GROUPS))
@@ -139,8 +145,9 @@ class Observations:
         time, values, weights = (
             np.array([it[part].mean(axis=0) for part in parts]) for it in (each.time, each.values, each.weights)
         )
-        firsts, counts = [part[0] for part in parts], np.array([len(part) for part in parts])
-        return Groups(self.point[firsts], time, values, counts, each.own_zero[firsts], weights)
+        counts, worth = (np.array([it[part].sum() for part in parts]) for it in (each.readings, each.independent))
+        firsts = [part[0] for part in parts]
+        return Groups(self.point[firsts], time, values, counts, worth, each.own_zero[firsts], weights)
 
     def orient(self, times: Array, settlement: Array) -> None:
         """Take the sign that agrees with the prior's samples, and refuse what cannot be in the same unit."""

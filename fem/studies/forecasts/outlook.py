@@ -1,5 +1,6 @@
 """The figures of updated samples, each with many draws of the model's error."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -23,13 +24,18 @@ class Outlook(NamedTuple):
     size: float = 0.0  # the median of the error's
 
 
-def _onward(job: Job, groups: Groups, modelled: Array, settlement: Array) -> Array:
-    """Ground that only settles in the model does not rise again above where it was at the last reading."""
-    now = int(np.searchsorted(job.times, groups.time.max()).clip(max=len(job.times) - 1))
-    curves = modelled[:, now:].mean(axis=0)
-    settles = (np.diff(curves, axis=0) >= -1e-6 * np.abs(curves[-1])).all(axis=0) & (curves[-1] > 0)
-    settlement[:, now:, settles] = np.maximum(settlement[:, now:, settles], settlement[:, now, None][..., settles])
-    return settlement
+def _onward(job: Job, groups: Groups, modelled: Array, errors: Array) -> None:
+    """After the last reading, through each spell of settling, the error may stop the ground but not lift it."""
+    now, ended = np.searchsorted(job.times, [groups.time.max(), just_after_construction(job.spec)]).tolist()
+    for point, curve in enumerate(modelled.mean(axis=0).T):
+        settles = np.append(np.diff(curve) >= -1e-6 * np.nanmax(np.abs(curve), initial=0), False)
+        turns = np.flatnonzero(np.diff(settles)) + 1
+        for first, last in itertools.pairwise(k for k in sorted({now, ended, *turns, len(curve) - 1}) if k >= now):
+            if settles[first] and curve[last] > 0:
+                own, error = modelled[:, first : last + 1, point], errors[:, first : last + 1, point]
+                lacking = np.maximum(error[:, :1] - error - np.maximum(own - own[:, :1], 0), 0)
+                error += lacking
+                errors[:, last + 1 :, point] += lacking[:, -1:]
 
 
 def _on_the_surface(job: Job, own: Figures, drawn: Figures, errors: Array, lead: int) -> Figures:
@@ -68,10 +74,9 @@ def outlook(update: Update, job: Job, own: Figures) -> Outlook:
     repeats = max(2, int(min(_DRAWS, _MOST_NUMBERS / modelled[0].size) / len(modelled)))
     drawn = {name: values.repeat(repeats, axis=0) for name, values in own.items() if name != "fields"}
     errors, sizes = error.draws(groups.of(modelled), repeats, np.random.default_rng([update.seed, 2]))
-    settlement = _onward(job, groups, modelled, drawn["settlement"] + errors)
-    errors = np.nan_to_num(settlement - drawn["settlement"])
+    _onward(job, groups, drawn["settlement"], errors)
     at_the_end = errors[:, np.searchsorted(job.times, just_after_construction(job.spec))]
-    found = {"settlement": settlement, "reference": drawn["reference"] + at_the_end}
+    found = {"settlement": drawn["settlement"] + errors, "reference": drawn["reference"] + at_the_end}
     found["after"] = drawn["after"] + errors[:, -1] - at_the_end
     later, total = (np.abs(np.nan_to_num(values.mean(axis=0))) for values in (own["after"], modelled[:, -1]))
     if np.isfinite(modelled[:, -1, lead := int((later + _OF_THE_TOTAL * total).argmax())]).all():

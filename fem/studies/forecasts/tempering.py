@@ -9,9 +9,11 @@ import numpy as np
 
 from materials.support.arrays import Array
 
-_MAX_STAGES = 60
+_MAX_STAGES = 100
 _KEPT = 0.5  # of the particles: the effective number that each stage's weights leave
-_MOVES, _LAST_MOVES = 6, 16  # of each particle after a stage, so that its copies part
+_MOST_MOVES = 50  # after a stage
+_PARTED, _PARTED_AT_LAST = 0.3, 0.1  # the correlation with where they began, at which copies have moved enough
+_WIDER = 1.3  # proposals than the particles, which would otherwise shrink together on a long way from the prior
 _ACCEPTED = 0.35  # the share of moves that their length is set for
 
 
@@ -41,16 +43,22 @@ def posterior(
         weights, left = _weights(power * fits), left - power
         mean = weights @ particles
         root = np.linalg.cholesky((particles - mean).T * weights @ (particles - mean) + 1e-12 * np.eye(dimension))
+        root *= _WIDER
         copies = np.searchsorted(np.cumsum(weights)[:-1], (np.arange(count) + random.random()) / count)
         particles, fits = particles[copies], fits[copies]
-        for _ in range(_MOVES if left else _LAST_MOVES):
-            here = (particles - mean) @ np.linalg.inv(root).T
+        here = began = (particles - mean) @ np.linalg.inv(root).T
+        for _ in range(_MOST_MOVES):
             there = np.sqrt(1 - length**2) * here + length * random.standard_normal(here.shape)
             new_fits = log_likelihood(moved := mean + there @ root.T)
             odds = (1 - left) * (new_fits - fits) + (particles**2 - moved**2 + there**2 - here**2).sum(axis=1) / 2
             taken = np.log(random.random(count) + 1e-300) < odds
             particles[taken], fits[taken] = moved[taken], new_fits[taken]
             length = min(1.0, length * np.exp(taken.mean() - _ACCEPTED))
+            here = np.where(taken[:, None], there, here)
+            if _WIDER**2 * (here * (began - began.mean(axis=0))).mean(axis=0).max() < (
+                _PARTED if left else _PARTED_AT_LAST
+            ):
+                break
         if not left:
             break
     return particles

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import json
+import logging
 import math
 import numbers
 import re
@@ -20,7 +21,7 @@ _MAX_UNIT_LENGTH = 60
 _SPELLINGS = {"kpa": "kPa", "mpa": "MPa", "gpa": "GPa", "kn": "kN", "°": "degree", "1": "dimensionless"}
 _SPELLINGS |= {name: name for name in ("s", "min", "h", "d", "day", "month", "year", "mm", "cm", "m", "kg", "kgf")}
 _PER_SQUARE_FOOT = {"psf": 1, "ksf": 1000, "tsf": 2000}  # pounds
-_SPELLINGS |= {name: name for name in _PER_SQUARE_FOOT}
+_SPELLINGS |= {name: name for name in (*_PER_SQUARE_FOOT, "pcf")}
 # A mass on an area stands for its weight. A plain "ton" is the short one only on a square foot.
 _WEIGHTS = {("kg", "cm"): "kgf", ("kg", "m"): "kgf", ("t", "m"): "tf", ("lb", "ft"): "lbf", ("lb", "in"): "lbf"}
 _WEIGHTS |= {(ton, "ft"): "force_ton" for ton in ("ton", "tons")}
@@ -34,6 +35,7 @@ def _registry() -> Any:
     registry: Any = pint.UnitRegistry()
     for name, pounds in _PER_SQUARE_FOOT.items():
         registry.define(f"{name} = {pounds} * force_pound / foot ** 2")
+    registry.define("pcf = force_pound / foot ** 3")
     return registry
 
 
@@ -77,6 +79,15 @@ def _as_weight(text: str) -> str:
     return text
 
 
+def _is_density(unit: str) -> bool:
+    return bool(re.fullmatch(r"(kg|g|t|tonnes?|Mg|lbs?) ?/ ?(m|cm|dm|ft)(\^|\*\*)?[3³]|g ?/ ?(cc|m[lL])", unit))
+
+
+@functools.cache
+def _say_weighed(value: str, weight: float) -> None:
+    logging.getLogger("creepfem").info("The density %s is taken as a unit weight of %.4g kN/m3.", value, weight)
+
+
 def _convert(unit: str, target: str) -> float:
     if re.match(r"mPa\W*(s|sec|min|h|hr|d|day|month|year)\b", unit):
         raise InputError(
@@ -85,6 +96,8 @@ def _convert(unit: str, target: str) -> float:
         )
     source = _parse_unit(_as_weight(unicodedata.normalize("NFKC", unit).replace("−", "-")))
     wanted = _parse_unit(target)
+    if target == "kN/m3" and _is_density(unit):
+        source *= _registry().standard_gravity
     if source.dimensionality != wanted.dimensionality or (target == "degree") != (
         "deg" in unit or unit in ("°", "rad")
     ):
@@ -101,6 +114,8 @@ def quantity(value: object, unit: str) -> float:
             raise InputError(f"cannot read '{value[:80]}' as a number. Write it like {example}.")
         number = float(match[1]) * (factor(match[2], unit) if match[2] else 1.0)
         number = float(f"{number:.15g}")  # so that "240 h" is exactly 10 days
+        if unit == "kN/m3" and _is_density(match[2]):
+            _say_weighed(value, number)
     elif isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value) if -1e300 < cast(float, value) < 1e300 else math.inf
     else:

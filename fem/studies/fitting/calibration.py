@@ -21,6 +21,7 @@ from materials.lab.record import CollapseTest, LabTest, loading
 from materials.material import Material, behaviour
 from materials.plugins import all_laws, find_law
 
+_AS_A_CONSTANT = -1e-3  # R2
 _COMPRESSION_CURVES: dict[str, tuple[str, dict[str, float]]] = {
     "gunary": ("gunary", {}),
     "hyperbola (gunary, c = 0)": ("gunary", {"c": 0}),
@@ -224,6 +225,12 @@ def fit(
     for test in tests[len(fits) :]:
         say(len(fits) / len(tests), test.name)
         fits.append(how.fit(test, name, more))
+    for found in (found for found in fits if found.r_squared < _AS_A_CONSTANT):
+        raise InputError(
+            f"the best '{name}' fits the test '{found.test.name}' worse than a constant strain does (R2 "
+            f"{found.r_squared:.3g}), so no material is written. Check how the file was read, and any --fix; or try "
+            "--law all."
+        )
     figures = [classical_figures(test, faces=faces) if test.cell_pressure is None else None for test in tests]
     soils = {state: _combined([fits[k] for k in places], by_level) for state, places in states.items()}
     for soil in soils.values():

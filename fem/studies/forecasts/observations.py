@@ -62,7 +62,7 @@ class Observations:
     def __init__(self, readings: Readings, site: Site) -> None:
         spec = site.spec
         self.names = list(output_points(site))
-        self.source = readings.source
+        self.source, self._levels = readings.source, bool(readings.levelled)  # whose sign is known
         self.warnings = list[str]()
         self.notes = list(readings.notes)
         self.monitoring = spec.monitoring
@@ -153,7 +153,11 @@ class Observations:
         """Take the sign that agrees with the prior's samples, and refuse what cannot be in the same unit."""
         each = self.each(times)
         values, prior = each.levelled(self.values), each.levelled(each.of(settlement))
-        if values @ prior.mean(axis=0) < 0:
+        if values @ prior.mean(axis=0) < 0 and self._levels:
+            if np.abs(values).max() > 10 * self.error:
+                cause = "its levels go the other way from the model's. Are they the fill's, and not the plate's?"
+                raise InputError(f"{cause} Name the column: --column settlement=NUMBER.", place=self.source)
+        elif values @ prior.mean(axis=0) < 0:
             self.values = -self.values
             self.notes.append("settlement is negative in the readings")
         read, possible = np.abs(values).max(), np.abs(prior).max()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.model.model import Model, spec_of
-from fem.model.schema import Spec
+from fem.model.schema import Spec, Stage
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.tables import cells, headers, series, times
@@ -17,7 +17,15 @@ from materials.support.tables.layout import Column
 from materials.support.tables.sheets import read_sheets
 from materials.support.tables.table import Hints, Table, tables
 
-_NOT_THE_PLATE = re.compile(r"ground|water|surface|design|crest|bench|datum|initial|original|地面|水位|设计|初始", re.I)
+_NOT_THE_PLATE = re.compile(
+    r"ground|water|surface|design|crest|bench|datum|initial|original|bank|formation|platform|地面|水位|设计|初始|堤|路面",
+    re.I,
+)
+_NOT_READ = re.compile(
+    r"predict|forecast|calculated|computed|estimat|expect|theor|model|design|预测|预估|计算|理论|设计", re.I
+)
+_READ = re.compile(r"measured|observed|actual|surveyed|实测|^(cum\w*\.? |total )?s$", re.I)
+_RESET = 0.5  # of the movement so far. Ground goes back by far less, unless it is unloaded
 _TITLE_UNIT = re.compile(r"(?:units?|单位) ?[:=]? ?([cm]?m)\b|(?:settlements?|沉降)\w* ?(?:in |[(\[])([cm]?m)\b", re.I)
 
 
@@ -81,7 +89,10 @@ def _without(point: str, name: str) -> str | None:
 
 def _settlement(table: Table, rivals: list[Column]) -> Column | None:
     """The column of settlement among these, or failing that the plate's level."""
+    rivals = [column for column in rivals if column.role == "settlement" or not _NOT_READ.search(column.name)]
+    lengths = [c for c in rivals if c.role is None and headers.known_unit(c.unit or "") in headers.LENGTHS]
     moved = [column for column in rivals if column.role in ("displacement", "settlement")]
+    moved = moved or [column for column in lengths if _READ.search(column.name)]
     levels = [column for column in rivals if column.role == "y" and not _NOT_THE_PLATE.search(column.name)]
     # A total may have a header that says nothing, and a gauge's reading gives way to the settlement worked from it.
     unnamed = [column for column in rivals if column.role is None and len(table.rows) > 3]
@@ -92,6 +103,8 @@ def _settlement(table: Table, rivals: list[Column]) -> Column | None:
         for column in moved
     ):
         moved = []
+    if levels and not moved:  # a column in mm that nothing explains may be the settlement, so it is a rival
+        levels += [c for c in lengths if c.unit == "mm" and not any(table.relation(c, y, "settlement") for y in levels)]
     return table.one_of(moved or levels, "settlement")
 
 
@@ -165,6 +178,25 @@ def _totals(table: Table, column: Column, rows: Array, values: Array, error: flo
     return rows, values[0] - values if level else values
 
 
+def _check_for_jumps(table: Table, spec: Spec, rows: Array, time: Array, values: Array, *, level: bool) -> None:
+    """The last check: ground does not leap back and stay there, as the readings do when a rod or a plate is changed."""
+    steps, so_far, noise = np.diff(values), (values - values[:1])[:-1], 10 * max(spec.monitoring.error or 0, 0.002)
+    beside = np.maximum(np.abs(np.append(0, steps[:-1])), np.abs(np.append(steps[1:], 0)))
+    back = (steps < -0.1) if level else (steps * so_far < 0) & (np.abs(so_far) > noise)
+    ends = np.cumsum([stage.duration for stage in spec.stages])
+    unloading = [(end - it.duration, end) for it, end in zip(spec.stages, ends, strict=True) if _may_lift(it)]
+    for k in np.flatnonzero(
+        back & (np.abs(steps) > np.maximum(np.maximum(_RESET * np.abs(so_far), noise), 2 * beside))
+    ):
+        if not any(start <= time[k + 1] and time[k] <= end for start, end in unloading):
+            cause = f"the plate goes back by {1000 * abs(steps[k]):.4g} mm here, and stays there."
+            raise table.error(f"{cause} If its rod was extended or it was replaced, give running totals.", rows[k + 1])
+
+
+def _may_lift(stage: Stage) -> bool:
+    return bool(stage.remove or stage.water_table or stage.heads or any(load.pressure < 0 for load in stage.load))
+
+
 def _plates(table: Table, spec: Spec, *, by_sheet: bool) -> Iterator[_Plate]:
     """Each plate in the table. One that is no output point has no readings."""
     points = list(spec.output.points or ["top"])
@@ -184,6 +216,7 @@ def _plates(table: Table, spec: Spec, *, by_sheet: bool) -> Iterator[_Plate]:
             if name in points:
                 rows = rows[np.argsort(time[rows], kind="stable")]
                 rows, totals = _totals(table, column, rows, values, spec.monitoring.error or 0.0)
+                _check_for_jumps(table, spec, rows, time[rows], totals, level=column.called == "y")
                 yield _Plate(name, time[rows], totals, column.called == "y")
             elif name:
                 table.leave_out(f"as the plate '{name}' is no output point", rows)
@@ -214,6 +247,12 @@ def read_readings(
         try:
             plates += _plates(table, spec, by_sheet=len(found) > 1)
         except InputError:
+            for line, row in table.sheet.rows[:20]:
+                if sum(map(cells.is_date, row)) > max(2, len(row) / 2):
+                    cause = (
+                        "its dates run across. They must run down a column: copy the table, and paste it transposed."
+                    )
+                    raise InputError(cause, place=table.sheet.place(line)) from None
             if table in own or not own or table.having("point"):
                 raise
             table.notes.append(f"left out, being no output point: the sheet '{table.sheet.name}'")

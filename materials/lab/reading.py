@@ -14,6 +14,7 @@ from materials.lab.files.ags import is_ags, read_ags
 from materials.lab.files.collapse import collapse_tests
 from materials.lab.files.laboratory import MEASURES, Readings, stated
 from materials.lab.files.movement import MOVEMENTS, movement
+from materials.lab.files.sense import sensible
 from materials.lab.files.specimens import specimens
 from materials.lab.files.states import STATE, in_words
 from materials.lab.record import CollapseTest, LabTest, step_starts
@@ -145,7 +146,7 @@ def _test(found: Readings, given: _Given, name: str) -> LabTest:
     notes += [", ".join(f"{key} {text}" for key, text in about.items() if text), in_words(found.state)]
     read = [note for table in dict.fromkeys(table for table, _ in found.origins) for note in table.notes]
     try:
-        return LabTest(
+        test = LabTest(
             np.maximum.accumulate(steps.spread(steps.load_times) + steps.clock),
             stress,
             strain,
@@ -161,6 +162,7 @@ def _test(found: Readings, given: _Given, name: str) -> LabTest:
             notes=tuple(filter(None, dict.fromkeys(read + notes))),
             warnings=tuple(found.warnings),
         )
+        return sensible(test)
     except InputError as error:
         raise found.origins[0][0].error(f"in the specimen '{name}', " * bool(found.name) + str(error)) from None
 
@@ -235,7 +237,7 @@ def read_tests(
             "--decimal": decimal,
         }
         tests = read_ags(text, file, given.step_time, given.e0)
-        names = _chosen([test.name for test in tests], specimen, file)
+        names = set(_chosen([test.name for test in tests], specimen, file))
         return [_ags_test(test, given, unused) for test in tests if test.name in names]
     sheets = sheets_in(data, file)
     named = [sheet for sheet in sheets if sheet.name == specimen]

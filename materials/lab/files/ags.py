@@ -1,6 +1,7 @@
 """The oedometer tests of an AGS3 or AGS4 file: its CONG and CONS groups."""
 
 import csv
+import functools
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
@@ -9,13 +10,16 @@ from dataclasses import replace
 import numpy as np
 
 from materials.errors import InputError
+from materials.lab.files.sense import sensible
 from materials.lab.record import LabTest
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 from materials.support.tables import cells, headers
 from materials.support.tables.sheets import listed
 
 _KEYS = ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID", "SPEC_REF", "SPEC_DPTH")
 _GROUPS = ("CONG", "CONS")
+_COLUMNS = ("INCN", "INCF", "IVR", "INCE", "INSC")
+_ROUNDING = 0.0051  # of a void ratio that is given to two places
 _AGS3_GROUP = r'^ *"?\*\*\??([A-Z0-9]{3,4})"?[, ]*$'
 Record = dict[str, str]
 Row = tuple[int, Record]
@@ -29,12 +33,22 @@ class _Group:
         self.units = dict[str, str]()
         self.rows: list[Row] = []
 
+    @functools.cached_property
+    def mark(self) -> str:
+        """For a number such as 1,600, which shows none itself. The format asks for a point."""
+        return cells.decimal_mark(value for _, row in self.rows[:1000] for value in row.values()) or "."
+
+    @functools.cached_property
+    def by_key(self) -> dict[tuple[str, ...], Row]:
+        return {_key(row): row for row in reversed(self.rows)}
+
     def number(self, row: Row | None, heading: str, unit: str = "") -> float | None:
-        if row is None or cells.is_blank(text := row[1].get(heading, "").strip()):
+        if row is None or cells.is_blank(text := row[1].get(heading, "").strip().removeprefix("#")):  # "assumed"
             return None
         try:
             given = self.units.get(heading) or {"m": "mm"}.get(unit, unit)  # the AGS dictionary's own unit
-            return cells.number(text, "," if "," in text else ".")[0] * (headers.size_of(given, unit) if unit else 1)
+            value = cells.number(text, cells.decimal_mark([text]) or self.mark)[0]
+            return value * (headers.size_of(given, unit) if unit else 1)
         except InputError as error:
             raise InputError(f"in {heading}, {error.cause}", place=f"{self.file}, line {row[0]}") from None
 
@@ -111,38 +125,83 @@ def _key(row: Row) -> tuple[str, ...]:
     return tuple(row[1].get(key, "") for key in _KEYS)
 
 
-def _increments(group: _Group, rows: list[Row]) -> tuple[list[Row], Array]:
-    """A specimen's rows in order, and their stress, initial and final void ratio, and creep."""
-    numbers = np.array([group.number(row, "CONS_INCN") for row in rows], dtype=float)
-    if np.isnan(numbers).any() or len(set(numbers)) < len(numbers):
-        raise InputError("its increment numbers (CONS_INCN) are blank or repeat.")
-    rows = [rows[k] for k in np.argsort(numbers)]
-    stress, first, last, creep = (
-        np.array([group.number(row, heading, unit) for row in rows], dtype=float)
-        for heading, unit in (("CONS_INCF", "kPa"), ("CONS_IVR", ""), ("CONS_INCE", ""), ("CONS_INSC", ""))
+def _chained(first: Array, last: Array, order: Indices) -> Indices:
+    """The order in which each increment starts where the one before ended: that given, if it will do."""
+
+    def breaks(order: Indices) -> int:
+        return int((~(np.abs(first[order[1:]] - last[order[:-1]]) <= 2 * _ROUNDING)).sum())
+
+    if not breaks(order) or not np.isfinite(first + last).all() or len(first) > 100:
+        return order
+    for start in order:
+        chain = [start]
+        while left := [k for k in order if k not in chain]:
+            chain.append(min(left, key=lambda k: abs(first[k] - last[chain[-1]])))
+        if not breaks(np.array(chain)):
+            return np.array(chain)
+    return order
+
+
+def _increments(group: _Group, rows: list[Row]) -> tuple[list[Row], Array, str]:
+    """A specimen's rows in order; their stress, initial and final void ratio, and creep; and what gave the order."""
+    numbers, stress, first, last, creep = np.array(
+        [[group.number(row, f"CONS_{key}", "kPa" * (key == "INCF")) for row in rows] for key in _COLUMNS], dtype=float
     )
     first[first <= 0] = last[last <= 0] = stress[stress < 0] = np.nan  # codes for no reading
+    if np.isfinite(numbers).any():
+        numbers[np.isnan(numbers) & (stress == 0)] = np.nanmin(numbers) - 1  # a row for the start
+    if np.isnan(numbers).any() or len(set(numbers)) < len(numbers):
+        raise InputError("its increment numbers (CONS_INCN) are blank or repeat.")
+    order, how = np.argsort(numbers), "CONS_INCN"
+    if (np.diff(numbers[order]) != 1).any() and (order != (chain := _chained(first, last, order))).any():
+        order, how, numbers = chain, "their void ratios, since CONS_INCN does not count them", np.argsort(chain)
+    rows, (numbers, stress, first, last, creep) = (
+        [rows[k] for k in order],
+        np.array([numbers, stress, first, last, creep])[:, order],
+    )
     # The next increment's initial void ratio usually has one more decimal than this one's final. But some
     # laboratories repeat the specimen's own on every row.
-    usable = (np.diff(np.sort(numbers), append=np.nan) == 1) & (first != first[0]).any()
+    usable = (np.diff(numbers, append=np.nan) == 1) & (first != first[0]).any()
     following = np.where(usable, np.roll(first, -1), np.nan)
-    last = np.where(np.isfinite(following) & ~(np.abs(following - last) > 0.0051), following, last)
-    return rows, np.array([stress, first, last, creep])
+    last = np.where(np.isfinite(following) & ~(np.abs(following - last) > _ROUNDING), following, last)
+    return rows, np.array([stress, first, last, creep]), how
+
+
+def _initial_void_ratio(
+    general: _Group, about: Row | None, stress: Array, first: Array, void: Array
+) -> tuple[float, str]:
+    """And where it is from. Some laboratories put the final one in its place."""
+    dry, particles = (general.number(about, heading) for heading in ("CONG_DDEN", "CONG_PDEN"))
+    sources = {
+        "the row at no load": void[0] if stress[0] == 0 else None,
+        "CONG_IVR": general.number(about, "CONG_IVR"),
+        "CONS_IVR": first[0],
+        "the dry and particle densities": particles / dry - 1
+        if dry and particles and 0.1 < dry < particles < 4
+        else None,
+    }
+    for source, value in sources.items():
+        if value and 0 < value < 100 and not (abs(value - void[-1]) < 0.002 and value < np.nanmax(void[:2]) - 0.02):
+            return float(value), source
+    raise InputError("it has no initial void ratio, or one that is its final one. Give it: --e0.")
 
 
 def _test(groups: dict[str, _Group], rows: list[Row], name: str, step_time: float, e0: float | None) -> LabTest:
     general = groups["CONG"]
-    about = next((row for row in general.rows if _key(row) == _key(rows[0])), None)
+    about = general.by_key.get(_key(rows[0]))
     remarks = [row for row in rows if all(cells.is_blank(row[1].get(h, "")) for h in ("CONS_INCF", "CONS_INCE"))]
     remarks = [row for row in remarks if not row[1].get("CONS_INCN", "").isdecimal()]
     if len(rows) - len(remarks) < 3:
         raise InputError("it has fewer than 3 increments.")
-    rows, (stress, first, void, creep) = _increments(groups["CONS"], [row for row in rows if row not in remarks])
-    start = e0 or general.number(about, "CONG_IVR") or first[0]
-    if not 0 < start < 100:
-        raise InputError("it has no initial void ratio. Give it: --e0.")
+    rows, (stress, first, void, creep), how = _increments(groups["CONS"], [row for row in rows if row not in remarks])
+    start, source = (e0, "--e0") if e0 else _initial_void_ratio(general, about, stress, first, void)
+    if stress[0] == 0:
+        rows, stress, void = rows[1:], stress[1:], void[1:]
     known = np.isfinite([stress, void]).all(axis=0)
-    notes = [f"AGS specimen {name}: {known.sum()} increments in order of CONS_INCN, each taken to last {step_time:g} d"]
+    if known.any() and not np.ptp(void[known]):
+        raise InputError(f"every void ratio is {void[known][0]:g}. Ask the laboratory for them with three decimals.")
+    notes = [f"AGS specimen {name}: {known.sum()} increments in order of {how}, each taken to last {step_time:g} d"]
+    notes += [f"e0 {start:.4g}, from {source}"] * (source not in ("CONG_IVR", "CONS_IVR", "--e0"))
     for why, left in (("as a remark", remarks), ("for a blank", [rows[k] for k in np.flatnonzero(~known)])):
         notes += [f"left out {why}: {listed([line for line, _ in left])}"] * bool(left)
     return LabTest(
@@ -157,24 +216,34 @@ def _test(groups: dict[str, _Group], rows: list[Row], name: str, step_time: floa
     )
 
 
+def _specimens(rows: list[Row]) -> dict[tuple[str, ...], list[Row]]:
+    """Some laboratories give each increment of a sample a reference of its own."""
+    samples = defaultdict[tuple[str, ...], list[Row]](list)
+    for row in rows:
+        samples[_key(row)[:5]].append(row)
+    found = defaultdict(list)
+    for own in samples.values():
+        apart = len(set(map(_key, own))) == len({row[1].get("CONS_INCN") for row in own}) == len(own)
+        for row in own:
+            found[_key(own[0] if apart else row)].append(row)
+    return found
+
+
 def read_ags(text: str, file: str, step_time: float, e0: float | None) -> list[LabTest]:
     """One test for each specimen, with a reading at the end of each increment.
 
     A specimen that makes no test is left out with a warning, unless none makes one.
     """
     groups = _groups((_ags3_lines if re.search(_AGS3_GROUP, text, re.M) else _ags4_lines)(text, file), file)
-    specimens = defaultdict(list)
-    for row in groups["CONS"].rows:
-        specimens[_key(row)].append(row)
-    if not specimens:
+    if not (specimens := _specimens(groups["CONS"].rows)):
         raise InputError("this AGS file has no oedometer increments: no rows in a CONS group.", place=file)
-    tests: list[LabTest] = []
+    tests = dict[str, LabTest]()
     faults = []
     for key, rows in sorted(specimens.items()):
         name = f"{key[0]} {key[6] or key[1]} m"
-        name += f" ({len(tests) + 1})" * any(test.name == name for test in tests)
+        name += f" ({len(tests) + 1})" * (name in tests)
         try:
-            tests.append(_test(groups, rows, name, step_time, e0))
+            tests[name] = sensible(_test(groups, rows, name, step_time, e0))
         except InputError as error:
             if error.place:
                 raise
@@ -182,4 +251,4 @@ def read_ags(text: str, file: str, step_time: float, e0: float | None) -> list[L
     if not tests:
         raise faults[0]
     warnings = tuple(f"Left out {fault.cause} See {fault.place}." for fault in faults)
-    return [replace(test, warnings=warnings) for test in tests]
+    return [replace(test, warnings=warnings) for test in tests.values()]

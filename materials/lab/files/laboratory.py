@@ -3,6 +3,7 @@
 import contextlib
 import re
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from materials.lab.record import step_starts
 from materials.support.arrays import Array
 from materials.support.tables import cells, headers, times
 from materials.support.tables.layout import Column
+from materials.support.tables.sheets import listed as listed_lines
 from materials.support.tables.table import Table
 
 MEASURES = {"strain": "", "void_ratio": "", "displacement": "m", "height": "m"}
@@ -88,32 +90,48 @@ def joined(parts: list[Readings]) -> Readings:
     )
 
 
+def _figures(table: Table, what: str, text: str) -> Iterator[float]:
+    (pattern, target), text = _TITLES[what], headers.simplified(text)
+    other = _OTHER + f"|{_OTHER_STRESS}" * (what == "stress")
+    for found in re.finditer(pattern + _VALUE, text, re.I):
+        label = re.split(r"\d|[,;，；]", text[: found.start()])[-1]
+        unit = next((unit for unit in (found[1], found[3]) if unit and headers.known_unit(unit)), None)
+        if not re.search(other, label, re.I) and (unit or not target):
+            with contextlib.suppress(InputError):
+                yield cells.number(found[2], table.mark)[0] * (headers.size_of(unit, target) if target and unit else 1)
+
+
+def _announced(table: Table) -> Array | None:
+    """Each row's stress, if rows such as "Load: 50 kPa" stand among the readings."""
+    starts, among = dict[int, float](), False
+    for line, text in [*((0, title) for title in table.titles), *table.remarks]:
+        loads = list(_figures(table, "stress", text))
+        if not loads and not re.search(_OTHER_STRESS, text, re.I):
+            loads = [load for part in re.split(r"\bto\b|→|->|至", text) if (load := headers.load_in(part))]
+        within = table.rows[0][0] < line < table.rows[-1][0]
+        if within and not loads and re.match(_TITLES["stress"][0] + r"\W*\d", headers.simplified(text), re.I):
+            raise InputError(
+                f"'{text}' gives a load with no unit. Write it in, as in 50 kPa.", place=table.sheet.place(line)
+            )
+        if loads:
+            starts[line], among = loads[-1], among or within
+    if not among:
+        return None
+    if min(starts) > table.rows[0][0]:
+        raise table.error(
+            'later rows announce their loads, but none does for these. Add one, such as "Load: 25 kPa".', 0
+        )
+    table.notes.append(f"stress: from the rows that announce it, {listed_lines([line for line in starts if line])}")
+    return np.array(list(starts.values()))[np.searchsorted(list(starts), [line for line, _ in table.rows]) - 1]
+
+
 def stated(table: Table, what: str) -> float | None:
     """A figure from the title rows, such as "Height (mm): 20"."""
-    (pattern, target), values = _TITLES[what], set()
-    other = _OTHER + f"|{_OTHER_STRESS}" * (what == "stress")
-    for title in map(headers.simplified, table.titles):
-        for found in re.finditer(pattern + _VALUE, title, re.I):
-            label = re.split(r"\d|[,;，；]", title[: found.start()])[-1]
-            unit = next((unit for unit in (found[1], found[3]) if unit and headers.known_unit(unit)), None)
-            if not re.search(other, label, re.I) and (unit or not target):
-                with contextlib.suppress(InputError):
-                    values.add(
-                        cells.number(found[2], table.mark)[0]
-                        * (headers.size_of(unit, target) if target and unit else 1)
-                    )
+    values = {value for title in table.titles for value in _figures(table, what, title)}
     if len(values) > 1:
         option = "load" if what == "stress" else what.replace("_", "-")
         raise table.error(f"its title rows give more than one {what.replace('_', ' ')}. Say which: --{option}.")
     return values.pop() if values else None
-
-
-def load_in(text: str) -> float | None:
-    """The stress that a sheet's name or a column's header gives, such as "100 kPa" or "Settlement (mm) at 100 kPa"."""
-    found = re.search(
-        r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", text, re.I
-    )
-    return float(found[1].replace(",", ".")) * headers.size_of(found[2], "kPa") if found else None
 
 
 def _time(table: Table) -> Array | None:
@@ -191,8 +209,8 @@ def _stress(table: Table, column: Column) -> Array:
     return table.filled_down(stress)
 
 
-def _wide(table: Table, loads: dict[int, float], time: Array) -> Readings:
-    """A column for each load."""
+def _wide(table: Table, loads: dict[int, float], times: dict[int, Array]) -> Readings:
+    """A column for each load, with the nearest of the columns of time on its left."""
     said = [role for role in MEASURES if role in table.hints.units] or [
         role
         for text in [*(table.columns[k].name for k in loads), *table.titles]
@@ -200,7 +218,7 @@ def _wide(table: Table, loads: dict[int, float], time: Array) -> Readings:
     ]
     parts = []
     for index, load in loads.items():
-        column = table.columns[index]
+        column, time = table.columns[index], times[max((k for k in times if k < index), default=min(times))]
         units = [
             unit
             for text in (column.header, column.unit or "", *table.titles)
@@ -249,14 +267,15 @@ def readings(table: Table, load: float | None, listed: float | None) -> list[Rea
 
     With no column of stress, it is under `load`, else the load that it states, else the one `listed` in a summary.
     """
-    time = _time(table)
     loads = {
         c.index: value
         for c in table.columns
-        if (value := load_in(c.header)) and not all(map(cells.is_blank, table.cells(c)))
+        if (value := headers.load_in(c.header)) and c.role != "time" and not all(map(cells.is_blank, table.cells(c)))
     }
-    if len(loads) > 1 and time is not None:
-        return [_wide(table, loads, time)]
+    if len(clocks := table.having("time")) == len(loads) > 1:
+        return [_wide(table, loads, {column.index: table.numbers(column, "d") for column in clocks})]
+    if (time := _time(table)) is not None and len(loads) > 1:
+        return [_wide(table, loads, {0: time})]
     asked = [role for role in MEASURES if role in table.hints.columns]
     present = [role for role in asked or MEASURES if table.having(role)]
     if "strain" in present and "void_ratio" in present and table.unit(table.require("strain")) is None:
@@ -273,7 +292,16 @@ def readings(table: Table, load: float | None, listed: float | None) -> list[Rea
         if load:
             raise table.error(f"{loaded} is the stress already. Leave out --load.")
         stress = _stress(table, loaded)
-    elif level := load or stated(table, "stress") or load_in(table.sheet.name) or next(iter(loads.values()), None):
+    elif (announced := _announced(table)) is not None:
+        if load:
+            raise table.error("rows among its readings give the loads already. Leave out --load.")
+        stress = announced
+    elif (
+        level := load
+        or stated(table, "stress")
+        or headers.load_in(table.sheet.name)
+        or next(iter(loads.values()), None)
+    ):
         stress = np.full(len(values), level)
         table.notes.append(f"stress: {level:g} kPa{f' in the sheet {table.sheet.name!r}' * bool(table.sheet.name)}")
     elif listed:

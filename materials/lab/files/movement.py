@@ -79,7 +79,9 @@ def _misfits(run: _Counted) -> tuple[Array, Array]:
     A soil's quick share of a step's movement is much the same from step to step.
     """
     moved = int((run.values != 0).argmax())
-    start = run.values[np.maximum(run.steps.first, moved)]
+    early = np.add.reduceat(run.steps.clock < 0.5 * run.steps.clock[moved], run.steps.first, dtype=int)
+    early *= moved == 0  # readings that the first step has none to compare with
+    start = run.values[np.maximum(np.minimum(run.steps.first + early, run.steps.last), moved)]
     creep = run.values[run.steps.last] - start
     later = np.flatnonzero((np.diff(run.loads, prepend=0) > 0) & (creep > 0) & (start > 0) & (run.steps.last > moved))
     if len(later) < 2:

@@ -56,7 +56,9 @@ def _sheets(found: list[Table]) -> tuple[list[Table], list[float]]:
             kept[0].notes.append(f"left out {why}: the sheet '{table.sheet.name}'")
     stated = [table for table in summaries if table.having("stress") and table.unit(table.having("stress")[0])]
     loads = [load for load in _loads(stated[0]) if load] if len(stated) == 1 else []
-    return kept, loads if len(loads) == len(kept) else []
+    timed, rest = loads[: len(kept)], loads[len(kept) :]  # unloading is often read only at each step's end
+    unloads = timed == sorted(timed) and loads[len(kept) - 1 :] == sorted(loads[len(kept) - 1 :], reverse=True)
+    return kept, timed if len(timed) == len(kept) and (unloads or not rest) else []
 
 
 def specimens(found: list[Table], loads: Sequence[float | None], stem: str, *, separate: bool) -> dict[str, Readings]:

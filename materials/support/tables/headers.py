@@ -17,7 +17,7 @@ _ROLES = {
         r"rate\b|interval|pore|back|sqrt|root|\blo?g\b|√|radial|lateral|horizontal|volum|temp|fitted|fill|modulus|"
         r"increment(al)? (stress|load|pressure|time)|change (in|of) void|void ratio change|^[δΔ] ?e$|"
         r"reading (no|number|#)|easting|northing|速率|孔压|孔隙水|反压|温度|体积|体变|径向|侧向|水平|模量|系数|填|间隔|"
-        r"(压力|荷载|应力|时间|孔隙比)(增量|变化)"
+        r"(压力|荷载|应力|时间|孔隙比)(增量|变化)|方根|开方|開方|对数|對數|根号|(\^|\*\*) ?(0[.,]5|1/2)|1⁄2"
     ),
     "void_ratio": r"void|孔隙比|^e$",
     "date": r"date|stamp|datum|日期",
@@ -108,6 +108,21 @@ def size_of(unit: str, target: str) -> float:
     if not name and target:
         raise InputError(f"'{unit}' is not a unit of the kind {target}.")
     return quantity(f"{count or 1} {name}", target)
+
+
+def load_in(text: str) -> float | None:
+    """The stress that a sheet's name or a column's header gives, such as "100 kPa" or "Settlement (mm) at 100 kPa"."""
+    found = re.search(
+        r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", text, re.I
+    )
+    return float(found[1].replace(",", ".")) * size_of(found[2], "kPa") if found else None
+
+
+def has_a_factor(name: str) -> bool:
+    """As "Strain x 1000" has. Some mean that the values were multiplied by it, and some that they are to be."""
+    return bool(
+        re.search(r"(\sx|\w\s*[×*/])\s*(10|0[.,]0*1|1e)|\s10\s*(\^|-\d)|microstr|millistr|per ?mil|‰", name, re.I)
+    )
 
 
 def split_header(text: str) -> tuple[str, str | None]:

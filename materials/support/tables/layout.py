@@ -100,6 +100,8 @@ def _is_loads(row: Row) -> bool:
 def _belong_together(upper: Row, lower: Row, data: Row) -> bool:
     """Whether the row above the names is their upper half, because they need it or it fills their gaps."""
     used = [k for k, cell in enumerate(data[1]) if cells.is_value(cell)]
+    if len(loads := [cell for cell in upper[1] if cell != ""]) > 1 and all(headers.load_in(str(it)) for it in loads):
+        return sum(headers.role_of(*headers.split_header(str(name))) == "time" for name in lower[1]) == len(loads)
     over, under = ([str(cell_at(row, k)) for k in used] for row in (upper, lower))
     if holds_data(upper) or _is_units(upper) or any(re.search("[:=]", name) for name in over) or not any(over):
         return False

@@ -13,11 +13,13 @@ from materials.support.tables.cells import Cell, clean, is_value
 from materials.support.tables.workbooks import MAX_COLUMNS, is_workbook, pages
 from materials.support.text import decode, read_data_file
 
+_MAX_ROWS = 250_000  # which take some seconds to read
 _OTHER_FORMATS = {
     "a PDF document": rb"%PDF",
     "a picture": rb"\x89PNG|\xff\xd8\xff",
     "an HTML page": rb"\s*<(?:!doctype html|html|table)",
     "an XML file": rb"\s*<(?:\?xml|[\w:]+ xmlns)",
+    "a GEF file": rb"#GEFID",
     "a JSON file": rb'\s*(?:\[\s*)?\{\s*"',
 }
 
@@ -50,6 +52,16 @@ def _spaced(line: str, width: int) -> list[str]:
     return wide if len(wide) == width != len(narrow) else narrow
 
 
+def _unaligned(rows: list[Row]) -> list[Row]:
+    """Without the extra tabs that line up columns on a screen, if every row of data then has as many cells."""
+    filled = [(line, [cell for cell in cells if cell.strip()]) for line, cells in rows]
+    counts = {len(cells) for _, cells in filled if sum(map(is_value, cells[:3])) > 1}
+    whole = [cells for (_, cells), (_, kept) in zip(rows, filled, strict=True) if {len(kept)} == counts]
+    if len({len(cells) for cells in whole}) < 2 or not all(cells[0].strip() for cells in whole):
+        return rows
+    return [kept if {len(kept[1])} == counts else row for row, kept in zip(rows, filled, strict=True)]
+
+
 def _split(lines: list[str], delimiter: str) -> list[Row]:
     if delimiter == " ":
         width = statistics.mode(len(_spaced(line, 0)) for line in lines[:500] if line.strip())
@@ -61,6 +73,7 @@ def _split(lines: list[str], delimiter: str) -> list[Row]:
         for _, cells in rows:
             if len(cells) == 1 and len(spaced := _spaced(cells[0], width)) == width:
                 cells[:] = spaced
+        return _unaligned(rows)
     return rows
 
 
@@ -94,10 +107,18 @@ def _uncommented(line: str) -> str:
     return "" if re.match(r"#\s*[-+\d]", line) else line.lstrip("# ")
 
 
+def _check_rows(count: int, file: str) -> None:
+    limit = int(asked) if (asked := os.environ.get("CREEPFEM_MAX_ROWS", "")).isdecimal() else _MAX_ROWS
+    if count > limit:
+        cause = f"it has {count:,} rows, which is over the limit of {limit:,}. Keep fewer readings late in each step"
+        raise InputError(f"{cause}, or raise the limit by setting CREEPFEM_MAX_ROWS.", place=file)
+
+
 def _text_sheet(text: str, file: str) -> Sheet:
     lines = text.split("\n")
     if not text.strip():
         raise InputError("the file is empty.", place=file)
+    _check_rows(len(lines), file)
     if declared := re.fullmatch(r'"?sep=(.)"?[,;]*', lines[0]):
         delimiter, lines[0] = declared[1], ""
     else:
@@ -120,7 +141,8 @@ def read_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
 
 def sheets_in(data: bytes, file: str) -> list[Sheet]:
     if is_workbook(data):
-        found = [(page, rows) for page in pages(data, file) if (rows := _tidy(list(enumerate(page.grid, 1))))]
+        _check_rows(sum(len(page.grid) for page in every) if (every := list(pages(data, file))) else 0, file)
+        found = [(page, rows) for page in every if (rows := _tidy(list(enumerate(page.grid, 1))))]
         notes = [f"left out, being hidden: the sheet '{page.name}'" for page, _ in found if not page.visible]
         return [Sheet(file, page.name, rows, notes) for page, rows in found if page.visible]
     for name, start in _OTHER_FORMATS.items():

@@ -38,8 +38,24 @@ class Hints:
             raise InputError("--decimal takes . or , and --dates takes dmy, mdy or ymd.", place="options")
 
 
+def _text(row: Row) -> str:
+    return " ".join(str(cell) for cell in row[1] if cell != "")
+
+
+def _announces(row: Row) -> bool:
+    """Whether it only says which load comes next, as "50 kPa" and "Load (kPa), 50" do."""
+    first, *rest = (cell for cell in row[1] if cell != "")
+    if not isinstance(first, str) or not re.search(r"[^\W\d]{2}", first):
+        return False
+    if cells.is_value(first):
+        return not rest and bool(headers.load_in(first))
+    return len(rest) < 5 and headers.role_of(*headers.split_header(first.rstrip(":="))) in ("stress", "step")
+
+
 class Table:
-    """`rows` are the data. `titles` is the text above them, and `notes` collects what the reader decided."""
+    """`rows` are the data. `titles` is the text above them, and `remarks` that among them, by line.
+
+    `notes` collects what the reader decided."""
 
     def __init__(self, sheet: Sheet, hints: Hints) -> None:
         self.sheet, self.hints = sheet, hints
@@ -48,8 +64,10 @@ class Table:
         self._coded = set[int]()  # rows already noted as having no reading
         parts = layout(sheet.rows, hints.names)
         self.has_header = bool(parts.header)
-        self.titles = [" ".join(str(cell) for cell in row[1] if cell != "") for row in parts.titles]
+        self.titles = list(map(_text, parts.titles))
         self.rows = self._data(parts.body)
+        used = {line for line, _ in self.rows}
+        self.remarks = [(row[0], _text(row)) for row in [*parts.header[1:], *parts.body] if row[0] not in used]
         self.order = np.arange(len(self.rows))  # of the rows in time, which a reader may correct
         width = max((max(k + 1 for k, cell in enumerate(row[1]) if cell != "") for row in self.rows), default=0)
         self.columns = parts.columns(width, hints.names)
@@ -67,7 +85,8 @@ class Table:
     def _data(self, body: list[Row]) -> list[Row]:
         """Without remarks, totals, and rows at the foot that have words where the data have a number."""
         last = max((line for line, row in body if any(map(cells.is_value, row))), default=0)
-        rows = [row for row in body if holds_data(row) and row[0] <= last]
+        numbered = 2 * sum(cells.is_value(row[0]) for _, row in body[:200]) > len(body[:200])
+        rows = [row for row in body if holds_data(row) and row[0] <= last and not (numbered and _announces(row))]
         self._note("having no numbers", sorted({line for line, _ in body} - {line for line, _ in rows}))
         dropped = {line for line, row in rows if _TOTALS.fullmatch(str(next(cell for cell in row if cell != "")))}
         for line, row in rows[:0:-1]:
@@ -234,6 +253,10 @@ class Table:
         """
         parsed, role = self._parsed(column), column.role or "displacement"
         stated = self.hints.units.get(role, column.unit)
+        if role not in self.hints.units and headers.has_a_factor(column.name):
+            example = {"d": "0.1 min", "m": "0.01 mm", "kPa": "100 kPa"}.get(target, "0.001")
+            cause = f"{column} has a factor, which could multiply or divide. Say what a value of 1 stands for"
+            raise self.error(f'{cause}, as in --unit {role}="{example}".')
         unit = bare if stated is None else stated
         if unit is None and any(own is None and value == value and value != 0 for value, own in parsed):
             example = {"d": "min", "m": "mm", "kPa": "kPa"}.get(target, "%")

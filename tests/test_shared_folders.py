@@ -18,8 +18,8 @@ from helpers import CASES, EXAMPLES, case, write_model
 
 import fem
 from fem.cli import main
-from fem.results.files import lock, swap
 from fem.results.files.folder import OutputFolder, write_atomically
+from materials.support import lock, swap
 
 OLD = ("fields/0.vtu", "fields/1.vtu", "history.csv", "summary.json")
 NEW = ("fields/0.vtu", "history.csv", "report.html", "summary.json")

@@ -11,9 +11,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from fem.results.files.lock import Taken, locked
 from fem.results.files.swap import Blocked, Moves, Swap, is_inside, move, remove_tree, uninterrupted
 from materials.errors import AnalysisError, InputError
+from materials.support.lock import Taken, locked
 
 _MANIFEST = ".creepfem-files.json"
 _TURN = ".creepfem.lock"  # held only while files are moved, or a draft is made or removed

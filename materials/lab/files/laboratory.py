@@ -210,7 +210,7 @@ def _stress(table: Table, column: Column) -> Array:
 
 
 def _wide(table: Table, loads: dict[int, float], times: dict[int, Array]) -> Readings:
-    """A column for each load, with the nearest of the columns of time on its left."""
+    """A column for each load, and its times. Both are by the column's index."""
     said = [role for role in MEASURES if role in table.hints.units] or [
         role
         for text in [*(table.columns[k].name for k in loads), *table.titles]
@@ -218,7 +218,7 @@ def _wide(table: Table, loads: dict[int, float], times: dict[int, Array]) -> Rea
     ]
     parts = []
     for index, load in loads.items():
-        column, time = table.columns[index], times[max((k for k in times if k < index), default=min(times))]
+        column, time = table.columns[index], times[index]
         units = [
             unit
             for text in (column.header, column.unit or "", *table.titles)
@@ -273,9 +273,9 @@ def readings(table: Table, load: float | None, listed: float | None) -> list[Rea
         if (value := headers.load_in(c.header)) and c.role != "time" and not all(map(cells.is_blank, table.cells(c)))
     }
     if len(clocks := table.having("time")) == len(loads) > 1:
-        return [_wide(table, loads, {column.index: table.numbers(column, "d") for column in clocks})]
+        return [_wide(table, loads, {k: table.numbers(column, "d") for k, column in zip(loads, clocks, strict=True)})]
     if (time := _time(table)) is not None and len(loads) > 1:
-        return [_wide(table, loads, {0: time})]
+        return [_wide(table, loads, dict.fromkeys(loads, time))]
     asked = [role for role in MEASURES if role in table.hints.columns]
     present = [role for role in asked or MEASURES if table.having(role)]
     if "strain" in present and "void_ratio" in present and table.unit(table.require("strain")) is None:

@@ -6,6 +6,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 from helpers import CLAY, box, run, section
 
 SCRIPT = """
@@ -80,3 +81,14 @@ def test_numba_disable_jit_holds_only_for_the_users_own_functions(tmp_path, monk
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
     check = "import atexit, numba; atexit.register(lambda: print(type(numba.njit(lambda: 0)).__name__))"
     assert start(tmp_path, prelude=check).communicate()[0].split() == ["10.0", "True", "function"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
+@pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS"])
+def test_a_cache_on_a_drive_without_locks_is_filled_and_serves(tmp_path, code):
+    prelude = f"import errno, fcntl\ndef flock(*_): raise OSError(errno.{code}, 'no locks')\nfcntl.flock = flock"
+    (tmp_path / "locks").mkdir()
+    for name in ("_solve", "_factor", "_eliminate"):  # as another computer may leave them
+        (tmp_path / "locks" / name).write_text("12345\nother\n")
+    assert start(tmp_path, prelude=prelude).communicate(timeout=60)[0].split()[0] == "10.0"
+    assert start(tmp_path, 2000, prelude).communicate(timeout=60) == ("20.0 False\n", "")

@@ -3,24 +3,27 @@
 Only loops over elements, points and fronts are compiled. Their callers make the arrays, which keeps compiling short.
 """
 
+import contextlib
 import functools
 import inspect
 import logging
+import platform
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import filelock
 import numba
 from numba import extending
 from numba.core import event
 
 from materials.support import cache
+from materials.support.lock import Taken, locked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _LOCK = threading.RLock()
+_PATIENCE = 120  # seconds, for another process to compile one function
 
 
 class _Announcer(event.Listener):
@@ -43,27 +46,39 @@ def _cache_folder(package: Path) -> Path:
     return cache.folder() / "solver" / cache.files_digest(*sources)
 
 
+@contextlib.contextmanager
+def _own_folder(function: Callable[..., Any], signatures: list[tuple[Any, ...]]) -> Iterator[Path]:
+    """One process goes at a time, or two that compile for different types could file their code under one name.
+
+    Where no lock can be had, each computer and list of types has a folder of its own instead.
+    """
+    folder, locks = _cache_folder(Path(inspect.getfile(function)).parent), cache.folder() / "locks"
+    with contextlib.ExitStack() as held:
+        unguarded = "the lock is not to be had"
+        with contextlib.suppress(Taken, OSError):
+            locks.mkdir(exist_ok=True)
+            unguarded = held.enter_context(locked(locks / function.__qualname__, _PATIENCE))
+        yield folder / cache.digest(platform.node(), repr(signatures)) if unguarded else folder
+
+
 def _load(function: Callable[..., Any], signatures: list[tuple[Any, ...]]) -> Callable[..., Any]:
     """Machine code for exactly these argument types, from the cache or compiled into it.
 
-    One process goes at a time, or two that compile for different types could file their code under one name.
     NUMBA_DISABLE_JIT is left to the user's own functions: these loops have no meaning in the interpreter.
     """
-    folder, name = _cache_folder(Path(inspect.getfile(function)).parent), function.__qualname__
     build = numba.njit(signatures, cache=True, nogil=True, **_OPTIONS)
     numba.config.reload_config()  # or the compiler would, and undo these settings if the environment has changed
     previous = numba.config.CACHE_DIR, numba.config.DISABLE_JIT
-    numba.config.CACHE_DIR, numba.config.DISABLE_JIT = str(folder), 0
-    try:
-        with filelock.FileLock(cache.folder() / "locks" / name), event.install_listener("numba:compile", _Announcer()):
-            try:
-                return build(function)
-            except Exception:  # a damaged file can raise anything; a real fault will raise again
-                for stale in folder.glob(f"*/*.{name}-*"):
-                    stale.unlink(missing_ok=True)
-                return build(function)
-    finally:
-        numba.config.CACHE_DIR, numba.config.DISABLE_JIT = previous
+    with _own_folder(function, signatures) as folder, event.install_listener("numba:compile", _Announcer()):
+        numba.config.CACHE_DIR, numba.config.DISABLE_JIT = str(folder), 0
+        try:
+            return build(function)
+        except Exception:  # a damaged file can raise anything; a real fault will raise again
+            for stale in folder.glob(f"*/*.{function.__qualname__}-*"):
+                stale.unlink(missing_ok=True)
+            return build(function)
+        finally:
+            numba.config.CACHE_DIR, numba.config.DISABLE_JIT = previous
 
 
 def _signature(function: Callable[..., Any], arguments: tuple[Any, ...]) -> tuple[Any, ...]:

@@ -1,12 +1,10 @@
 """A lock that lies in the folder that it guards, so that every user and computer sees it.
 
-filelock leaves its file behind on Linux and macOS, and cannot lock one that it may only read.
+filelock cannot lock a file that it may only read, and on a drive with no locks it fails or waits for ever.
 The system frees the lock when its process ends, so a file that a killed run left is no obstacle.
 """
 
 import contextlib
-import functools
-import logging
 import os
 import sys
 import time
@@ -34,8 +32,8 @@ def _open(path: Path) -> int:
                 raise
 
 
-def _take(handle: int, path: Path) -> bool:
-    """Whether the lock was free. One on a file that its last holder has since removed would guard nothing."""
+def _take(handle: int, path: Path) -> bool | str:
+    """Whether the lock was free, or why the drive has none. One on a file that has been removed guards nothing."""
     try:
         if sys.platform == "win32":
             import msvcrt
@@ -49,15 +47,7 @@ def _take(handle: int, path: Path) -> bool:
     except (BlockingIOError, PermissionError, FileNotFoundError):
         return False
     except OSError as error:
-        _warn(error.strerror)
-        return True
-
-
-@functools.cache
-def _warn(cause: str | None) -> None:
-    logging.getLogger("creepfem").warning(
-        "The results folder cannot be locked (%s). Let no other run write there.", cause
-    )
+        return error.strerror or "no locks"
 
 
 def _release(handle: int, path: Path) -> None:
@@ -75,15 +65,15 @@ def _release(handle: int, path: Path) -> None:
 
 
 @contextlib.contextmanager
-def locked(path: Path, seconds: float) -> Iterator[None]:
-    """Hold the lock, or raise Taken after waiting this long for it."""
+def locked(path: Path, seconds: float) -> Iterator[str]:
+    """Hold the lock, or raise Taken after waiting this long for it. If the drive has no locks, it gives the cause."""
     deadline = time.monotonic() + seconds
-    while not _take(handle := _open(path), path):
+    while not (taken := _take(handle := _open(path), path)):
         os.close(handle)
         if time.monotonic() >= deadline:
             raise Taken
         time.sleep(0.05)
     try:
-        yield
+        yield taken if isinstance(taken, str) else ""
     finally:
         _release(handle, path)

@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import io
 import itertools
 import json
@@ -143,7 +144,9 @@ class OutputFolder:
     @contextlib.contextmanager
     def _alone(self) -> Iterator[None]:
         """Different commands may share a folder, but move files there in turn. First mend what a killed one left."""
-        with locked(self.root / _TURN, 30):
+        with locked(self.root / _TURN, 30) as unguarded:
+            if unguarded:
+                _warn_unlocked(unguarded)
             if self._undo():
                 logging.getLogger("creepfem").warning(
                     "A run was killed as it replaced the files in %s. The earlier ones are now back.", self.root
@@ -202,6 +205,13 @@ class OutputFolder:
             "Have it removed, or choose another --out.",
             place=str(self.draft),
         )
+
+
+@functools.cache
+def _warn_unlocked(cause: str) -> None:
+    logging.getLogger("creepfem").warning(
+        "The results folder cannot be locked (%s). Let no other run write there.", cause
+    )
 
 
 def _manifest(root: Path) -> dict[str, dict[str, Any]]:

@@ -121,17 +121,19 @@ def _run_into(
 ) -> tuple[Result, Path]:
     """The result, and the folder that its files went to."""
     checkpoint = Checkpoint(folder.draft, spec)
-    if resuming := resume and checkpoint.path.exists():
-        with checkpoint.reading():
-            mesh, saved = checkpoint.read()
-            work = _Run(Site(spec, mesh), folder.draft, saved, mapping=False)
-        log.info("Resuming from %.6g d.", work.recorder.last.time)
-    else:
-        work = _started(spec, folder.draft)
-        if resume:
-            log.info("There is no checkpoint in %s, so the run starts from the beginning.", folder.root)
+    fresh = (
+        None if resume and checkpoint.path.exists() else _started(spec, folder.draft)
+    )  # so bad input makes no folder
     with folder:
-        if not resuming:
+        if resume and checkpoint.path.exists():
+            with checkpoint.reading():
+                mesh, saved = checkpoint.read()
+                work = _Run(Site(spec, mesh), folder.draft, saved, mapping=False)
+            log.info("Resuming from %.6g d.", work.recorder.last.time)
+        else:
+            if resume:
+                log.info("There is no checkpoint in %s, so the run starts from the beginning.", folder.root)
+            work = fresh or _started(spec, folder.draft)
             folder.clear()
         result, work = _conclude(work, folder, progress)
         assert isinstance(work.fields, Written)

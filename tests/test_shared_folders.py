@@ -18,8 +18,10 @@ from helpers import CASES, EXAMPLES, case, write_model
 
 import fem
 from fem.cli import main
+from fem.results.files import swap
+from fem.results.files.checkpoint import Checkpoint
 from fem.results.files.folder import OutputFolder, write_atomically
-from materials.support import lock, swap
+from materials.support import lock
 
 OLD = ("fields/0.vtu", "fields/1.vtu", "history.csv", "summary.json")
 NEW = ("fields/0.vtu", "history.csv", "report.html", "summary.json")
@@ -280,3 +282,11 @@ def test_runs_that_race_for_one_folder_never_hold_it_together(tmp_path):
         for thread in threads:
             step(thread)
     assert set(outcomes) - {"refused"} == {"written"} and hidden(tmp_path) == [".creepfem-files.json"]
+
+
+def test_resuming_takes_the_lock_before_it_reads_the_checkpoint(tmp_path):
+    with OutputFolder(tmp_path, "run") as folder:
+        model = fem.Model(**case("terzaghi"))
+        Checkpoint(folder.draft, model._spec).path.write_bytes(b"half written")
+        with pytest.raises(fem.InputError, match="another run is writing here"):
+            fem.run(model, tmp_path, resume=True)

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import logging
 import socket
 import subprocess
 import sys
@@ -161,7 +162,7 @@ def test_an_interrupted_study_resumes_from_its_finished_samples(tmp_path, monkey
     assert resumed.summary == forecast(tables, samples=40).summary
 
 
-def test_a_dask_cluster_gives_the_same_result_with_a_worker_killed_midway(tmp_path):
+def test_a_dask_cluster_goes_on_without_one_worker_and_stops_without_any(tmp_path, monkeypatch, caplog):
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
@@ -186,10 +187,16 @@ def test_a_dask_cluster_gives_the_same_result_with_a_worker_killed_midway(tmp_pa
             progress=lambda share, _: share > 0.3 and processes[1].kill(),
         )
         assert processes[1].wait(10) != 0 and processes[2].poll() is None
+        monkeypatch.setenv("CREEPFEM_WORKER_WAIT", "1")
+        options = {"samples": 120, "workers": 8, "scheduler": address}
+        with pytest.raises(fem.AnalysisError, match=r"no worker for 1 s\)\. The finished samples are kept"):
+            forecast(tables, tmp_path, **options, progress=lambda share, _: share > 0.3 and processes[2].kill())
+        assert "Every worker is lost. Waiting 1 s" in caplog.text
     finally:
         for process in processes:
             process.kill()
-    assert found.summary == forecast(tables, samples=120).summary
+    caplog.set_level(logging.INFO, "creepfem")
+    assert found.summary == forecast(tables, tmp_path, samples=120).summary and "resuming with" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,22 @@
 """Samples on a dask cluster, whose workers must run the same code as this process."""
 
+import contextlib
 import functools
 import logging
+import os
+import queue
 import sys
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from fem.studies.sampling.sample import Job, Outcome, Sample
 from fem.version import version
-from materials.errors import InputError
+from materials.errors import AnalysisError, InputError
 from materials.support.cache import digest
 
+_WAIT_FOR_FIRST, _WAIT_FOR_LOST = 600, 60  # seconds: for a worker that may be in a queue, and for one to come back
 _PYTHON = f"{sys.version_info.major}.{sys.version_info.minor}"
 
 
@@ -95,15 +100,38 @@ def connect(address: str) -> Any:
     return client
 
 
+def _next_finished(client: Any, finished: "queue.SimpleQueue[Any]", *, begun: bool) -> Any:
+    """Raises AnalysisError if the scheduler is without workers for too long."""
+    asked, alone_since = os.environ.get("CREEPFEM_WORKER_WAIT", ""), None
+    patience = int(asked) if asked.isdecimal() else _WAIT_FOR_LOST if begun else _WAIT_FOR_FIRST
+    while True:
+        with contextlib.suppress(queue.Empty):
+            return finished.get(timeout=1)
+        if client.nthreads():
+            alone_since = None
+        elif alone_since is None:
+            alone_since, news = time.monotonic(), "Every worker is lost" if begun else "The scheduler has no workers"
+            logging.getLogger("creepfem").warning(
+                "%s. Waiting %d s for one; CREEPFEM_WORKER_WAIT sets that.", news, patience
+            )
+        elif time.monotonic() - alone_since > patience:
+            raise AnalysisError(f"the scheduler has had no worker for {patience} s")
+
+
 def on_cluster(client: Any, job: Job, batches: list[list[Sample]]) -> Iterator[tuple[int, list[Outcome]]]:
     """A lost worker's batches are run again by the scheduler, so the job travels with each."""
-    from distributed import as_completed
-
-    if not client.scheduler_info()["workers"]:
-        logging.getLogger("creepfem").info("The scheduler has no workers yet. Waiting for one.")
     packed, analyse = client.submit(bytes, job.pack(), pure=False), _for_workers(release())[1]
     sent = {client.submit(analyse, packed, batch, pure=False): k for k, batch in enumerate(batches)}
-    for future in as_completed(sent, loop=client.loop):
-        if isinstance(outcomes := future.result(), str):
+    finished, begun = queue.SimpleQueue[Any](), bool(client.nthreads())
+    for future in sent:
+        future.add_done_callback(finished.put)
+    while sent:
+        future, begun = _next_finished(client, finished, begun=begun), True
+        try:
+            outcomes = future.result(timeout=5)
+        except TimeoutError:  # its worker was lost before the answer came, so it is to be run again
+            future.add_done_callback(finished.put)
+            continue
+        if isinstance(outcomes, str):
             raise _refusal([outcomes])
         yield sent.pop(future), outcomes

@@ -137,9 +137,9 @@ class Workers:
         except InputError:
             raise
         except (Exception, futures.CancelledError) as error:  # whatever broke the workers, the samples so far are kept
-            raise AnalysisError(
-                f"the workers stopped ({type(error).__name__}: {str(error)[:200]}). Run the command again to go on."
-            ) from None
+            cause = f"{type(error).__name__}: " * (type(error) is not AnalysisError) + str(error)[:200]
+            kept = " The finished samples are kept." * bool(self._store.folder)
+            raise AnalysisError(f"the workers stopped ({cause}).{kept} Run the command again to go on.") from None
 
     def run(self, job: Job, model: str, samples: list[Sample], what: str) -> list[Outcome]:
         """The outcome of each sample. `model` is a digest of all that the job depends on."""

@@ -29,8 +29,11 @@ def _around(soils: Mapping[str, Any]) -> Model:
     )
 
 
-def _host(to: str, stress_unit: str, time_unit: str, vertical: str) -> Host:
-    for name, value, choices in (("to", to, ("umat", "udsm")), ("vertical", vertical, ("y", "z"))):
+def _host(to: str, stress_unit: str, time_unit: str, vertical: str | None) -> Host:
+    for name, value, choices in (
+        ("to", to, ("umat", "udsm")),
+        ("vertical", "y" if vertical is None else vertical, ("y", "z")),
+    ):
         if value not in choices:
             raise InputError(f"must be {' or '.join(choices)}, not {value!r}.", place=name)
     for name, unit, own in (("stress unit", stress_unit, "kPa"), ("time unit", time_unit, "d")):
@@ -54,6 +57,7 @@ def _files(name: str, soil: Soil, host: Host) -> dict[str, Any]:
     files = {file: written.text, "build.txt": companions.instructions(stem, host, notes)}
     if host.interface == "umat":
         files[f"{stem}.inp"] = companions.abaqus_input(stem, written)
+        files[f"{stem}_abaqus.f"] = written.for_abaqus
     else:
         files[f"{stem}_parameters.txt"] = companions.plaxis_input(written)
     return {
@@ -104,7 +108,7 @@ def export_material(
     material: str | None = None,
     stress_unit: str = "kPa",
     time_unit: str = "d",
-    vertical: str = "y",
+    vertical: str | None = None,
 ) -> dict[str, Any]:
     """A material as a "umat" or "udsm": what export.json holds, and the other files' text under "files".
 

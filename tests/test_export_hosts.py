@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -204,3 +205,41 @@ def test_the_manuals_commands_build_a_library(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     subprocess.run(["sh", "-ec", text], cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
     assert (tmp_path / "umat" / "fitted_umat.so").exists()
+
+
+STANDING = """\
+program host
+  implicit none
+  real(8) :: stress(6), state({count}), tangent(6, 6), strain(6), props({size}), turn(3, 3), shorter, unused(9)
+  read *, stress, props
+  state = 0; strain = 0; turn = 0; unused = 0
+  call umat(stress, state, tangent, unused, unused, unused, unused, unused, unused, unused, unused, strain, unused, &
+    100d0, unused, unused, unused, unused, 'SOIL', 3, 3, 6, {count}, props, {size}, unused, turn, shorter, unused, &
+    unused, unused, 1, 1, 1, 1, 1, 1)
+  print *, stress
+end program host
+subroutine xit
+  print *, 'XIT'
+  stop
+end subroutine xit
+"""
+
+
+@needs_gfortran
+def test_the_abaqus_source_builds_as_its_recipe_says_and_asks_for_the_vertical_through_xit(tmp_path):
+    found = fem.export_material(SOFT, tmp_path, to="umat")
+    recipe = found["files"]["build.txt"]
+    assert "user=soil_abaqus.f" in recipe and "*HOURGLASS STIFFNESS" in recipe and "export with --vertical" in recipe
+    (tmp_path / "host.f90").write_text(STANDING.format(count=found["state_count"], size=len(found["props"])))
+    flag = re.search(r"compile_fortran \+= \['(.*)'\]", recipe)[1]
+    subprocess.run(["gfortran", flag, "soil_abaqus.f", "host.f90", "-o", "host"], cwd=tmp_path, check=True)
+
+    def after(stress, **options):
+        numbers = [*stress, 0, 0, 0, *fem.export_material(SOFT, to="umat", **options)["props"]]
+        given = {"input": " ".join(map(str, numbers)), "cwd": tmp_path, "text": True, "capture_output": True}
+        return subprocess.run([tmp_path / "host"], **given).stdout.split()
+
+    assert after([-62, -60, -100]) == ["XIT"] and "which axis is vertical" in (tmp_path / "fort.7").read_text()
+    upright, lying = after([-62, -60, -100], vertical="z"), after([-60, -100, -62], vertical="y")
+    assert float(upright[2]) == pytest.approx(float(lying[1])) and float(upright[2]) > -100
+    assert after([-60, -100, -60]) == after([-60, -100, -60], vertical="y")

@@ -16,7 +16,7 @@ def export(
     out: Path | None = None,
     stress_unit: str = "kPa",
     time_unit: str = "d",
-    vertical: Literal["y", "z"] = "y",
+    vertical: Literal["y", "z"] | None = None,
     plugin: Plugins = (),
 ) -> None:
     """Write a material as Fortran, for Abaqus or PLAXIS.
@@ -28,7 +28,7 @@ def export(
         out: The folder. By default, MODEL_export here.
         stress_unit: The host's, such as Pa or MPa. By default, kPa.
         time_unit: The host's, such as s. By default, d.
-        vertical: The host's vertical axis: y (the default), or z in most 3D models.
+        vertical: The host's vertical axis: y, or z in most 3D models. A law that depends on it stops without it.
     """
     load_plugins(plugin)
     folder = out or Path(f"{model.stem}_export")

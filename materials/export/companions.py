@@ -5,6 +5,7 @@ import textwrap
 
 from materials.behaviour import Behaviour
 from materials.export.source import Host, Source
+from materials.tensor_law import TensorLaw
 
 _FLAGS = "-O2 -frecursive -shared"
 
@@ -47,9 +48,12 @@ def _highest_start(behaviour: Behaviour) -> float | None:
 def cautions(behaviour: Behaviour, host: Host) -> list[str]:
     """What an analysis here would check or do, and the host will not."""
     notes = [
-        f"The host must work in {host.stress_unit} and {host.time_unit}, and in 3D have {host.vertical} vertical.",
+        f"The host must work in {host.stress_unit} and {host.time_unit}"
+        + (f", and in 3D have {host.vertical} vertical." if host.vertical else "."),
         "Give the host the unit weight, the permeability and the initial stress, which are not exported.",
     ]
+    if issubclass(behaviour.law, TensorLaw) and not host.vertical:
+        notes.append("This law needs to know which axis is vertical. For 3D or PLAXIS, export with --vertical y or z.")
     if behaviour.kernel(1).facts["creeps"]:
         notes.append("The soil creeps in every step that takes time. Make a geostatic step very short.")
     if behaviour.law.natural:
@@ -63,8 +67,16 @@ def instructions(stem: str, host: Host, notes: list[str]) -> str:
     file = f"{stem}_{host.interface}"
     if host.interface == "umat":
         steps = {
-            f"For Abaqus/Standard, put {stem}.inp into the model, and give the source the ending that Abaqus wants "
-            "(.for on Windows):": [f"cp {file}.f90 {file}.f", f"abaqus job=MODEL user={file}.f"]
+            f"For Abaqus/Standard, put {stem}.inp into the model. On Windows, give the source the ending .for:": [
+                f"abaqus job=MODEL user={stem}_abaqus.f"
+            ],
+            "That source is in free form. Intel's compiler sees so itself. If Abaqus uses gfortran, put this line into "
+            "abaqus_v6.env in the job's folder:": ["compile_fortran += ['-ffree-form']"],
+            "Elements with hourglass modes, such as CPE4R and C3D8R, need a stiffness against them, which Abaqus "
+            "cannot work out for a UMAT. After each *SOLID SECTION, give about 0.005 of the shear modulus:": [
+                "*HOURGLASS STIFFNESS",
+                "VALUE",
+            ],
         }
     else:
         steps = {

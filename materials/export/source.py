@@ -19,7 +19,10 @@ from materials.symbolic.spec import KernelSpec
 from materials.tensor_law import TensorLaw
 
 _PLAXIS_PLACES = 50
-_VERTICAL = Parameter("", "2 for y or 3 for z, where the host passes six components", at_least=2, at_most=3)
+_VERTICAL = Parameter(
+    "", "2 for y or 3 for z, where the host passes six components; 1 if not said", at_least=1, at_most=3
+)
+_STOP = "error stop 1"
 _COMPONENTS = ("xx", "yy", "zz", "xy", "yz", "zx")
 
 
@@ -30,7 +33,7 @@ class Host:
     interface: str
     stress_unit: str
     time_unit: str
-    vertical: str
+    vertical: str | None  # in 3D, if the user has said
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,13 @@ class Source:
     properties: Properties
     state: list[str]
     symmetric: bool
+
+    @property
+    def for_abaqus(self) -> str:
+        """A UMAT that stops through XIT, which other hosts do not have and could not load a library without."""
+        return self.text.replace(
+            _STOP, "write (7, '(2a)') 'creepfem UMAT: ', trim(reason)  ! the .msg file\n    call xit"
+        )
 
 
 def _part(name: str, **values: object) -> str:
@@ -88,7 +98,7 @@ def _entry(behaviour: Behaviour, host: Host, properties: Properties, state: list
         return "\n".join(f"  case ({k}); call put_text('{label[:80]}', text)" for k, label in enumerate(labels, 1))
 
     if host.interface == "umat":
-        return _part("umat")
+        return _part("umat", stop=_STOP)
     return _part(
         "udsm",
         law=plain(behaviour.law.name)[:80],
@@ -110,19 +120,21 @@ def write(
         law = routines.LawRoutines(spec, numbers)
     properties, parts = law.constants.properties, [law.text]
     parts += [routines.strength_routines(strength, properties), _part("strength")] if strength else [_part("unlimited")]
-    properties.add("vertical axis", "xyz".index(host.vertical) + 1, _VERTICAL)
+    anisotropic = issubclass(spec.law, TensorLaw)
+    properties.add("vertical axis", {"y": 2, "z": 3, None: 1 if anisotropic else 2}[host.vertical], _VERTICAL)
     if host.interface == "udsm" and len(properties) > _PLAXIS_PLACES:
         remedy = "Give its table fewer levels, or export" if several else "Export"
         cause = f"needs {len(properties)} properties, and PLAXIS has room for {_PLAXIS_PLACES}. {remedy} it as a umat."
         raise InputError(cause, ("stress",) * several)
 
     state, starts = _state_names(law)
-    anisotropic, iterates = issubclass(spec.law, TensorLaw), bool(law.update.unknowns)
+    iterates = bool(law.update.unknowns)
     sizes = [
         f"integer, parameter :: nprop = {len(properties)}, nstate = {len(state)}",
         f"integer, parameter :: nlaw = {len(state) + 5}  ! the stress, and then the state without `started`",
         f"integer, parameter :: tensor_starts({len(starts)}) = [{', '.join(map(str, starts)) or 'integer ::'}]",
         f"logical, parameter :: knows_vertical = .{str(anisotropic).lower()}.",
+        f"logical, parameter :: only_at_start = .{str(behaviour.built_in).lower()}.  ! that the vertical matters",
         f"real(dp), parameter :: kpa = {number(factor(host.stress_unit, 'kPa'))}  ! in the host's unit of stress",
         f"real(dp), parameter :: days = {number(factor(host.time_unit, 'd'))}  ! in the host's unit of time",
         *[f"integer, parameter :: nlevels = {levels}"] * bool(law.constants.level_count),

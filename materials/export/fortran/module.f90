@@ -37,6 +37,12 @@ contains
     if (knows_vertical .and. n == 6 .and. min(abs(xx - yy), abs(zz - yy)) < 1e-6_dp * abs(xx - zz) - 1e-9_dp * abs(yy)) then
       cause = 'the initial stress shows that another axis is vertical. Correct the last property.'
     end if
+    ! If no axis was named, only level ground about y will do, or a stress that is the same about any axis.
+    if (knows_vertical .and. n == 6 .and. props(nprop) < 1.5_dp) then
+      if (abs(xx - zz) > 1e-6_dp * abs(yy) .or. (abs(xx - yy) <= 1e-6_dp * abs(yy) .and. .not. only_at_start)) then
+        cause = 'say which axis is vertical: set the last property to 2 for y or 3 for z, or export with --vertical.'
+      end if
+    end if
     if (bad_property(props) > 0) write (cause, '(a, i0, a)') 'property ', bad_property(props), ' is out of its bounds.'
   end function fault
 

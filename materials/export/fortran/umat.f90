@@ -37,6 +37,6 @@ contains
     character(len=*), intent(in) :: reason
 
     write (error_unit, '(a, i0, a, i0, 2a)') 'creepfem UMAT, element ', noel, ', point ', npt, ': ', trim(reason)
-    error stop 1
+    $stop
   end subroutine halt
 end subroutine umat

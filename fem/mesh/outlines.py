@@ -2,6 +2,7 @@
 
 import itertools
 import re
+from collections import Counter
 
 import numpy as np
 import shapely
@@ -11,7 +12,7 @@ from fem.mesh.cuts import Cut, may_overlap
 from fem.mesh.mesh import coordinates
 from fem.model.schema import Spec
 from materials.errors import InputError
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 
 
 def _polygon(corners: list[tuple[float, float]], name: str) -> Polygon:
@@ -86,7 +87,7 @@ def conforming_edges(pieces: list[Polygon], first: Array, tolerance: float) -> t
         merged = merged[merged]
     kept = np.unique(merged)
     tree, start = shapely.STRtree(marks[kept]), len(first)
-    left: dict[tuple[int, int], int] = {}
+    turns = [Counter[tuple[int, int]]() for _ in pieces]  # a spike or a sliver that closes up cancels itself
     for number, ring in rings:
         for a, b in itertools.pairwise(merged[start : start + len(ring)].tolist()):
             if a == b:
@@ -96,9 +97,20 @@ def conforming_edges(pieces: list[Polygon], first: Array, tolerance: float) -> t
             share = (points[near] - points[a]) @ along / (along @ along)
             between = [k for s, k in sorted(zip(share, near.tolist(), strict=True)) if 0 < s < 1 and k not in (a, b)]
             for edge in itertools.pairwise([a, *between, b]):
-                if left.get(edge[::-1]) == number:  # a sliver that closed up
-                    del left[edge[::-1]]
-                else:
-                    left[edge] = number
+                turns[number].update({edge: 1, edge[::-1]: -1})
         start += len(ring)
-    return points, left
+    edges = [(edge, number) for number, counts in enumerate(turns) for edge in (+counts).elements()]
+    _check_edges(points, np.array([edge for edge, _ in edges]))
+    return points, dict(edges)
+
+
+def _check_edges(points: Array, edges: Indices) -> None:
+    """No two may cross, or have soil on the same side."""
+    lines = shapely.linestrings(points[edges])
+    _, first, counts = np.unique(edges, axis=0, return_index=True, return_counts=True)
+    crossing = lines[shapely.STRtree(lines).query(lines, "crosses")[:, :1]]
+    for place in shapely.get_coordinates(
+        [*shapely.intersection(*crossing), *shapely.centroid(lines[first[counts > 1]])]
+    ):
+        cause = f"outlines cross, or leave a sliver too thin to mesh, at {coordinates(*place)}."
+        raise InputError(f"{cause} Give the regions that meet there the same corners.", ("regions",))

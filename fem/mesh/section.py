@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 from shapely import Polygon
 
-from fem.mesh import delaunay, grid, outlines
+from fem.mesh import delaunay, grid, netgen_mesher, outlines
 from fem.mesh.cuts import Cut, cuts, permeable_regions
 from fem.mesh.mesh import Cells, signed_areas
 from fem.model.checks import within_limit
@@ -18,6 +18,7 @@ from materials.support.arrays import Array, Indices
 _DEFAULT_TRIANGLES = 1000
 _BESIDE_A_DRAIN = 1 / 3  # of the size
 _UNKNOWNS_PER_TRIANGLE = 4.5
+_LEAST_WAIT, _SLOWEST = 10.0, 300  # seconds, and squares of the size a second. Netgen is some twenty times faster
 
 
 def is_grid(spec: Spec) -> bool:
@@ -82,20 +83,11 @@ def _drains(spec: Spec, beside: list[int], normal: Array, ends: Array, inner: li
     return side in spec.water.drained
 
 
-def _by_netgen(points: Array, edges: Indices, sides: Indices, longest: Array) -> tuple[Array, Indices, Indices]:
-    """As `delaunay.fill`."""
-    from netgen.geom2d import SplineGeometry
-
-    geometry, domains = SplineGeometry(), {-1: 0}
-    for point in points:
-        geometry.AppendPoint(*point)
-    for ends, beside, most in zip(edges.tolist(), sides.tolist(), longest.tolist(), strict=True):
-        left, right = (domains.setdefault(piece, len(domains)) for piece in beside)
-        geometry.Append(["line", *ends], leftdomain=left, rightdomain=right, maxh=most)
-    mesh = geometry.GenerateMesh(maxh=1.0, grading=0.4)
-    triangles = mesh.Elements2D().NumPy()
-    corners = triangles["nodes"][:, :3].astype(np.int64) - 1
-    return np.array(mesh.Coordinates())[:, :2], corners, np.array(list(domains))[triangles["index"]]
+def _filled(area: float, *outline: Array) -> tuple[Array, Indices, Indices]:
+    """By netgen; or by our own mesher, where that is missing, fails or does not end. `area` is in sizes squared."""
+    seconds = _LEAST_WAIT + (area + 10 * len(outline[0])) / _SLOWEST
+    found = netgen_mesher.fill_within(seconds, *outline) if importlib.util.find_spec("netgen") else None
+    return found or delaunay.fill(*outline)
 
 
 def _unstructured(spec: Spec, shapes: dict[str, Polygon], inner: list[Cut], size: float, tolerance: float) -> Cells:
@@ -118,16 +110,16 @@ def _unstructured(spec: Spec, shapes: dict[str, Polygon], inner: list[Cut], size
         fine = _drains(spec, [regions[piece] for piece in sides[-1] if piece >= 0], normal, points[[a, b]], inner)
         longest.append(_BESIDE_A_DRAIN if fine else 1)
     failure = InputError("the section could not be meshed. Look for slivers, or try another size.", ("mesh",))
-    mesher = _by_netgen if importlib.util.find_spec("netgen") else delaunay.fill
+    area = sum(piece.area for piece in pieces)
     try:
-        made, corners, piece_of = mesher(local[order], np.array(edges), np.array(sides), np.array(longest))
-    except Exception:  # netgen has no narrower type
+        made, corners, piece_of = _filled(area / size**2, local[order], *map(np.array, (edges, sides, longest)))
+    except (ValueError, KeyError, RuntimeError):  # from an outline that no triangles can follow
         raise failure from None
     made = made * scale + middle
-    for point in points[used]:  # undo the rounding
-        made[np.abs(made - point).max(axis=1) < 1e-8 * size] = point
+    given, near = shapely.STRtree(shapely.points(made)).query(shapely.points(points[used]), "dwithin", 2e-8 * size)
+    made[near] = points[used][given]  # undo the rounding
     cells = Cells(made, corners, np.array(regions)[piece_of])
-    missing = abs(np.abs(signed_areas(cells.points, cells.corners)).sum() - sum(piece.area for piece in pieces))
+    missing = abs(np.abs(signed_areas(cells.points, cells.corners)).sum() - area)
     if missing > tolerance * sum(shape.length for shape in shapes.values()):
         raise failure
     return cells

@@ -18,22 +18,26 @@ _SET_DEATH_SIGNAL = 1  # of Linux's prctl
 _own_process = False
 
 
+def can_fork() -> bool:
+    """Where the end of a child is ignored, as a parent can arrange, its number could pass to another process."""
+    return sys.platform == "linux" and signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN
+
+
 def allow_forking() -> None:
     """For the command line. A host program's other threads could leave a copy of it stuck on a lock."""
     global _own_process
-    # Where the end of a child is ignored, as a parent process can arrange, its number could pass to another process.
-    _own_process = sys.platform == "linux" and signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN
+    _own_process = can_fork()
 
 
 class Aside(Generic[Result]):
     """Use it in a `with` block. Where no copy can be made, or the copy fails, `result` does the work here."""
 
-    def __init__(self, work: Callable[[], Result]) -> None:
-        self._work, self._child = work, 0
+    def __init__(self, work: Callable[[], Result], *, always: bool = False) -> None:
+        self._work, self._child, self._always = work, 0, always
 
     def __enter__(self) -> Self:
         with contextlib.suppress(OSError):
-            if _own_process and thread_count() > 1:
+            if self._always or (_own_process and thread_count() > 1):
                 self._answer, theirs = multiprocessing.Pipe(duplex=False)
                 with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # our threads idle
                     self._child = os.fork() or self._as_copy(theirs)
@@ -54,6 +58,13 @@ class Aside(Generic[Result]):
             if self._child:
                 return self._answer.recv()
         return self._work()
+
+    def within(self, seconds: float) -> Result | None:
+        """The copy's result, or None if it has none by then."""
+        with contextlib.suppress(EOFError, OSError):
+            if self._child and self._answer.poll(seconds):
+                return self._answer.recv()
+        return None
 
     def __exit__(self, *_: object) -> None:
         if self._child:

@@ -225,7 +225,7 @@ def test_tied_instances_with_matching_nodes(deck):
             ]
         ),
         (SQUARE + "*Elem, type=CPE3\n", r"\*Elem is cut short"),
-        (SQUARE + "*Element, type=CINPE4\n", "the type CINPE4"),
+        (SQUARE + "*Element, type=COH2D4\n", "the type COH2D4"),
         (SQUARE + "2, 1, 2, 3\n3, 1, 2, 3, 4\n", "line 8: element 2 lists 3 nodes, and a CPE4 has 4"),
         (SQUARE + "2, 1, 2, 3, 9\n", "line 8: element 2 names node 9"),
         (SQUARE + "1, 4, 3, 2, 2\n", "element 1 is already defined"),

@@ -8,6 +8,7 @@ from fem.mesh.formats import read_mesh_file
 from fem.mesh.formats.contents import MeshFile
 from fem.mesh.groups import cell_regions, edge_groups, with_boundaries
 from fem.mesh.mesh import TRIANGLE_EDGES, Cells, coordinates, edge_keys, signed_areas
+from fem.model.extent import in_doubt
 from fem.model.schema import Spec
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices, Mask
@@ -29,6 +30,10 @@ def _plane(spec: Spec, points: Array, used: Indices) -> Array:
     spans = np.append(np.ptp(points[used], axis=0), 0)
     if min(spans[1], spans[2]) > 1e-6 * spans.max():
         raise _error(spec, "the mesh is not flat. It must lie in the x-y or the x-z plane.")
+    if "unit" not in spec.mesh.model_fields_set and (sizes := in_doubt("m", np.array([spans[0], spans[1:].max()]))):
+        raise _error(
+            spec, f"it names no unit, and its size leaves that in doubt: {sizes}. Give its `unit` under [mesh]."
+        )
     return scale * points[:, [0, 2 if spans[2] > spans[1] else 1]].astype(float)
 
 
@@ -140,7 +145,12 @@ def imported(spec: Spec) -> Cells:
 
     kept, numbers = np.unique(triangles, return_inverse=True)
     named = {name: np.searchsorted(kept, pairs) for name, pairs in edge_groups(source, same, edges).items()}
-    warnings = _curve_warnings(source, points)
+    warnings = _curve_warnings(source, points) + source.notes
+    if source.geometry not in ("", spec.geometry):
+        warnings.append(
+            f"The mesh file's elements are {source.geometry}, but the model is analysed as {spec.geometry}. "
+            "Check `geometry`."
+        )
     if source.staging and not any(stage.place or stage.remove for stage in spec.stages):
         warnings.append(
             f"The mesh file's {source.staging} is not applied, so every cell is there from the start. "

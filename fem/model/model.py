@@ -35,9 +35,10 @@ class Model:
             self._tables = copy.deepcopy(tables)
             try:
                 context = {"folder": self._folder}
-                expanded, survey = with_valley(with_drawing(with_series_files(self._tables, folder), context), context)
+                drawn, notes = with_drawing(with_series_files(self._tables, folder), context)
+                expanded, survey = with_valley(drawn, context)
                 self._spec = Spec.model_validate(expanded, context=context)
-                self._spec._survey = survey
+                self._spec._survey = survey._replace(notes=(*notes, *survey.notes))
             except ValidationError as failure:
                 raise explain(failure) from None
             checks.check(self._spec)

@@ -208,7 +208,7 @@ class ValleySurvey(NamedTuple):
     """What a [valley] knows beyond the regions that it makes."""
 
     left_out: float = 0.0  # the greatest depth of ground that `cut` leaves out, with no unloading
-    notes: tuple[str, ...] = ()  # on rows of its file that were not used
+    notes: tuple[str, ...] = ()  # on parts of its file, or of a drawing, that were not used
     wholes: dict[str, Any] | None = None  # the shapely shape of each stratum or fill, before zones or a cut parted it
 
 

@@ -1,5 +1,7 @@
 """Regions made from a surveyed ground profile, the depths of its strata and a fill level."""
 
+import functools
+import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -14,6 +16,8 @@ from materials.errors import InputError
 from materials.support.arrays import Array
 
 _CUT = "cut"
+_DENSE, _ROUGHEST = 200, 2000  # points of a profile: more are thinned, and more than the second after that are refused
+_THINNING = (0.001, 0.002, 0.004)  # of its relief, tried in turn
 
 
 class Stratum(Table):
@@ -124,6 +128,30 @@ def read_profile(
             "x stops or turns back here. A profile runs from one side to the other.", rows[turns.argmax() + 1]
         )
     return np.unique(np.column_stack([x[rows], y[rows]]), axis=0)
+
+
+def _thinned(ground: Array) -> Array:
+    """A dense survey without the points that add less than a small share of its relief. Each would need elements."""
+    import shapely
+
+    if len(ground) <= _DENSE:
+        return ground
+    relief = max(np.ptp(ground[:, 1]), 0.02 * np.ptp(ground[:, 0]))
+    line, tolerances = shapely.LineString(ground), relief * np.array(_THINNING)
+    tried = [shapely.get_coordinates(line.simplify(tolerance, preserve_topology=False)) for tolerance in tolerances]
+    # Twice the tolerance leaves most of a curve's points, but few of those that were only the survey's noise.
+    k = next((k for k in range(len(tried) - 1) if len(tried[k]) <= min(_DENSE, 2 * len(tried[k + 1]))), -1)
+    kept, tolerance = tried[k], float(tolerances[k])
+    if len(kept) > _ROUGHEST:
+        cause = f"is too rough to mesh: it has {len(kept):,} bends of over {tolerance:.2g} m. Smooth it first."
+        raise InputError(cause, ("valley", "profile"))
+    _say_thinned(len(ground), len(kept), tolerance)
+    return kept
+
+
+@functools.cache
+def _say_thinned(*figures: float) -> None:
+    logging.getLogger("creepfem").info("The profile's %d points are thinned to %d, within %.2g m of them.", *figures)
 
 
 def _ground(valley: Valley, notes: list[str]) -> Array:
@@ -322,7 +350,7 @@ def with_valley(tables: dict[str, Any], context: dict[str, Any]) -> tuple[dict[s
     )
     dug = any(_CUT in _names(stage.get("remove", [])) for stage in listed) and _CUT not in named
     notes: list[str] = []
-    shapes = _Shapes(valley, _ground(valley, notes), dug)
+    shapes = _Shapes(valley, _thinned(_ground(valley, notes)), dug)
     made = shapes.regions()
     for name in set(made) & set(given) if isinstance(given, dict) else ():
         raise InputError("has the name of a region that [valley] makes.", ("regions", name))

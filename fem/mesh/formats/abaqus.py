@@ -4,6 +4,8 @@ Read here, because meshio knows few plane element types and no parts, and mixes 
 """
 
 import itertools
+import logging
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
@@ -11,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from fem.mesh.formats.abaqus_cards import Card, Row, cards
-from fem.mesh.formats.abaqus_scope import Element, Member, Named, Scope, direction
+from fem.mesh.formats.abaqus_scope import NO_SOIL, Element, Member, Named, Scope, direction
 from fem.mesh.formats.contents import Block, MeshFile
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array, Indices
@@ -83,6 +85,20 @@ def _screen(card: Card) -> None:
         raise card.unsupported()
     if card.keyword not in (*known, "PARAMETER") and any(name.startswith(card.keyword) for name in known):
         raise card.error("is cut short. Write the keyword in full.")
+
+
+def _without_later_includes(deck: list[Card]) -> list[Card]:
+    """Abaqus takes no mesh after the assembly, in a step, or as the body of a material."""
+    kept, closed = list[Card](), False
+    for card in deck:
+        closed |= card.keyword in ("ENDASSEMBLY", "STEP")
+        if card.keyword == "INCLUDE" and (closed or (kept and kept[-1].keyword == "MATERIAL")):
+            logging.getLogger("creepfem").info(
+                "The mesh file's *Include on line %d can hold no mesh, and is skipped.", card.line
+            )
+        else:
+            kept.append(card)
+    return kept
 
 
 def _until_end(card: Card, rest: Iterator[Card]) -> list[Card]:
@@ -227,7 +243,7 @@ class _Flat:
 
 
 def read_abaqus(text: str) -> MeshFile:
-    deck = cards(text)
+    deck = _without_later_includes(cards(text))
     for card in deck:
         _screen(card)
     flat = _Flat(_assembled(deck))
@@ -239,4 +255,12 @@ def read_abaqus(text: str) -> MeshFile:
     for row in (row for card in deck if card.keyword == "TIE" for row in card.rows):
         flat.check_tie(row)
     flat.mesh.staging = next((f"*{card.title}" for card in deck if card.keyword == "MODELCHANGE"), "")
+    types = {card.options["TYPE"].upper() for card in deck if card.keyword == "ELEMENT" and "TYPE" in card.options}
+    if extra := sorted(filter(NO_SOIL.match, types)):
+        flat.mesh.notes.append(
+            f"The mesh file's {', '.join(extra)} elements are left out. The sides are held as [boundaries] says, and "
+            "by default on rollers, so check that they are far enough from the load."
+        )
+    kinds = {"axisymmetric" if "AX" in name else "plane-strain" for name in types if re.match(r"C(G?AX|PE)", name)}
+    flat.mesh.geometry = kinds.pop() if len(kinds) == 1 else ""
     return flat.mesh

@@ -14,6 +14,7 @@ from materials.support.arrays import Array
 
 Member = tuple[str, int]  # an instance, or "" for the scope itself, and a number there
 _PLANE = {3: "triangle", 6: "triangle6", 4: "quad", 8: "quad8", 9: "quad9"}
+NO_SOIL = re.compile(r"CIN(?:PE|PS|AX)(\d)|(?:SPRING|DASHPOT)([12A])|CONN2D(2)")  # and its nodes
 _MOST_GENERATED = 2_000_000
 
 
@@ -40,6 +41,8 @@ def _kind(card: Card) -> tuple[str, int]:
         return _PLANE[int(found[1])], int(found[1])
     if re.match(r"T[23]D[23]|B[23]\d|R2D2|RAX2", name):
         return "line", 3 if re.match(r"T.D3|B.2", name) else 2
+    if found := NO_SOIL.match(name):
+        return "vertex", int(next(filter(None, found.groups())).replace("A", "2"))
     if name in ("MASS", "ROTARYI", "HEATCAP"):
         return "vertex", 1
     raise card.error(f"has the type {name}, which is not a plane triangle, quadrilateral or line.")
@@ -192,7 +195,8 @@ class Scope:
             nodes = [member for word in given[:count] for member in self._members("NSET", word, "", row)]
             if len(nodes) != count:
                 raise row.error(f"element {numbers[-1]} names a set that is not one node.")
-            self._add_element(numbers[-1], Element(kind, [nodes[0], nodes[-1]] if kind == "line" else nodes, row))
+            kept = {"line": [nodes[0], nodes[-1]], "vertex": nodes[:1]}.get(kind, nodes)
+            self._add_element(numbers[-1], Element(kind, kept, row))
         self._collect(card, "ELSET", numbers)
 
     def read_elgen(self, card: Card) -> None:

@@ -46,6 +46,8 @@ class MeshFile:
     precision: float = 1e-8  # nodes within this share of the mesh's size are one
     advice: str = ""  # for a model that names a group which is not there
     staging: str = ""  # a keyword by which the file adds or removes cells during its own analysis
+    geometry: str = ""  # that its elements are for, if they say
+    notes: list[str] = field(default_factory=list)  # on what was left out
 
 
 def is_whole(values: Array) -> bool:

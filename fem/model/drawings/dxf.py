@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from fem.model.drawings.document import read_document
+from fem.model.extent import in_doubt
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.units import quantity
@@ -85,7 +86,7 @@ def _strokes(entities: Iterable[Any], placings: tuple[Any, ...] = (), outer: str
         kind = entity.dxftype()
         layer = entity.dxf.layer if entity.dxf.is_supported("layer") else entity.graphic_properties().get("layer", "0")
         layer = outer if layer == "0" else layer
-        if kind in _NOTES + _AIDS:
+        if kind in _NOTES + _AIDS or (entity.dxf.is_supported("invisible") and entity.dxf.invisible):
             continue
         if kind == "INSERT":
             block = entity.block()
@@ -147,14 +148,9 @@ class Drawing:
             unit, remedy = _UNITS.get(self.unit_code), f"Give its `unit` under [{self.table}]."
             if unit is None:
                 raise self.error(f"its unit, number {self.unit_code} in $INSUNITS, is not known. {remedy}")
-            small = unit in ("mm", "in") and (spans.max() < 2000 or 0 < spans[1] < 300)
-            if small or (unit == "m" and spans[1] > 2000):
-                sizes = (
-                    "{:.4g} m by {:.4g} m".format(*spans * quantity(f"1 {name}", "m")) + f' with unit = "{name}"'
-                    for name in (unit, "m" if small else "mm")
-                )
-                said = f"it says that it is in {unit}" if self.unit_code else "it names no unit"
-                raise self.error(f"{said}, and its size leaves that in doubt: {', or '.join(sizes)}. {remedy}")
+            if sizes := in_doubt(unit, spans):
+                said = f"it says that its unit is {unit}" if self.unit_code else "it names no unit"
+                raise self.error(f"{said}, and its size leaves that in doubt: {sizes}. {remedy}")
         try:
             return quantity(f"1 {unit}", "m")
         except InputError as error:

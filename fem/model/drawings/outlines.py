@@ -1,8 +1,10 @@
 """A drawing's closed outlines as the polygons of regions."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -13,6 +15,24 @@ from fem.model.drawings.lines import REACH, place, snapped
 from materials.support.arrays import Array
 
 Corners = list[list[float]]
+_MOST_CROSSINGS = 5000  # of a layer's lines. An exploded hatch has more, and its faces would take minutes to find
+_MOST_DIVIDING = 30  # lines of a layer that may be the boundaries of soils, and not a hatch or a grid
+
+
+class Drawn(NamedTuple):
+    """Where a region is in a drawing."""
+
+    layers: list[str]
+    at: list[tuple[float, float]]  # points in it, if it has no outline of its own
+
+
+def _is_a_hatch(lines: list[Array]) -> bool:
+    pieces, count = np.array([shapely.LineString(line) for line in lines], dtype=object), 0
+    tree = shapely.STRtree(pieces)
+    for some in np.array_split(pieces, 1 + len(pieces) // 50):
+        if (count := count + tree.query(some, "crosses").shape[1]) > 2 * _MOST_CROSSINGS:
+            return True
+    return False
 
 
 def _faces(lines: list[Array]) -> tuple[list[Polygon], list[Array]]:
@@ -25,8 +45,34 @@ def _faces(lines: list[Array]) -> tuple[list[Polygon], list[Array]]:
     return shapes, [shapely.get_coordinates(line) for part in loose for line in part.geoms]
 
 
+def _lines(drawing: Drawing, layer: str, strokes: list[Stroke]) -> list[Array]:
+    if _is_a_hatch(lines := snapped(strokes)):
+        cause = f"lines on the layer '{layer}' cross over {_MOST_CROSSINGS:,} times, as those of an exploded hatch do."
+        raise drawing.error(f"{cause} Move them to another layer.")
+    return lines
+
+
+def _face_at(drawing: Drawing, strokes: list[Stroke], points: list[tuple[float, float]]) -> list[Polygon]:
+    """The faces round these points, among those that all the lines make together. Ends may fall a little short."""
+    lines = _lines(drawing, strokes[0].layer, strokes)
+    reach, longer = REACH * np.ptp(np.vstack(lines), axis=0).max(), []
+    tree = shapely.STRtree([shapely.LineString(line) for line in lines])
+    for line in lines:
+        free = np.bincount(tree.query(shapely.points(line[[0, -1]]), "intersects")[0], minlength=2) < 2
+        outward = (line[[0, -1]] - line[[1, -2]]) * free[:, None] * (line[0] != line[-1]).any()
+        ends = line[[0, -1]] + reach * outward / (np.linalg.norm(outward, axis=1, keepdims=True) + 1e-300)
+        longer.append(shapely.LineString([ends[0], *line, ends[1]]))
+    faces = shapely.polygonize(shapely.get_parts(shapely.union_all(longer, grid_size=1e-3 * reach))).geoms
+    found = []
+    for point in points:
+        if not (around := [face for face in faces if face.contains(shapely.Point(point))]):
+            raise drawing.error(f"no lines on these layers close round {place(np.array(point))}, which is in metres.")
+        found += [face for face in around if face not in found]
+    return found
+
+
 def _layer_shapes(drawing: Drawing, layer: str, strokes: list[Stroke]) -> list[Polygon]:
-    shapes, loose = _faces(snapped(strokes))
+    shapes, loose = _faces(_lines(drawing, layer, strokes))
     for shape in (shape for shape in shapes if not shape.is_valid):
         found = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(shape))
         near = place(np.array(found.groups(), dtype=float) if found else shape.exterior.coords[0])
@@ -68,27 +114,67 @@ def _simple(shape: Polygon) -> Iterator[Corners]:
                 yield from _simple(piece)
 
 
-def _check_left_out(drawing: Drawing, others: dict[str, list[Stroke]], section: Polygon) -> None:
-    """An outline that touches the section may be soil that the model forgot. A frame round it is not."""
-    reach = 10 * REACH * np.ptp(np.reshape(section.bounds, (2, 2)), axis=0).max()
+def _dividing(layer: str, lines: list[Array], shapes: dict[str, Polygon], reach: float) -> Iterator[str]:
+    """A note for lines that run through a region from side to side, as the boundaries between soils do."""
+    for name, shape in shapes.items() if len(lines) <= _MOST_DIVIDING else ():
+        inner = shape.buffer(-reach)
+        parts = inner - shapely.MultiLineString([*lines]).buffer(reach / 2)
+        if shapely.get_num_geometries(parts) > shapely.get_num_geometries(inner):
+            yield (
+                f"Lines on the drawing's layer '{layer}' divide the region '{name}', which is taken as one soil. To "
+                f'make each part a region, give it a point `at` = [x, y]. Otherwise put ignore = ["{layer}"] under '
+                "[drawing]."
+            )
+            return
+
+
+def _check_in_one_piece(drawing: Drawing, shapes: dict[str, Polygon], reach: float) -> None:
+    pieces = sorted(shapely.get_parts(shapely.union_all(shapely.buffer([*shapes.values()], reach))), key=shapely.area)
+    for piece in pieces[:-1]:
+        names = [name for name, shape in shapes.items() if shape.intersects(piece)]
+        if not all(shapes[name].intersects(pieces[-1]) for name in names):
+            continue
+        raise drawing.error(
+            f"'{names[0]}' has an outline round {place(piece.representative_point().coords[0])} that is apart from the "
+            "section, as a legend's would be. Move it to another layer."
+        )
+
+
+def _check_left_out(
+    drawing: Drawing, others: dict[str, list[Stroke]], shapes: dict[str, Polygon], reach: float
+) -> list[str]:
+    """An outline that touches the section may be soil that the model forgot. A frame round it is not. Returns notes."""
+    section, notes = shapely.union_all([*shapes.values()]), list[str]()
     for layer, strokes in others.items():
-        for shape in shapely.make_valid(np.array(_faces(snapped(strokes))[0], dtype=object)):
+        if not (lines := snapped(strokes)) or _is_a_hatch(lines):
+            continue
+        notes += _dividing(layer, lines, shapes, reach)
+        for shape in shapely.make_valid(np.array(_faces(lines)[0], dtype=object)):
             if shape.area and shape.dwithin(section, reach) and not shape.buffer(reach).covers(section):
                 near = place(shape.representative_point().coords[0])
                 raise drawing.error(
                     f"the layer '{layer}' has an outline round {near} that touches the section, but is in no region. "
                     f'Give it a region, or put ignore = ["{layer}"] under [drawing].'
                 )
+    return notes
 
 
 def drawn_regions(
-    drawing: Drawing, regions: dict[str, list[str]], ignore: list[str], unit: str | None
-) -> dict[str, list[Corners]]:
-    """The polygons of each region, from its layers. An outline wholly inside another region's is cut out of that."""
-    used = list(dict.fromkeys(layer for layers in regions.values() for layer in layers))
+    drawing: Drawing, regions: dict[str, Drawn], ignore: list[str], unit: str | None, *, alone: bool
+) -> tuple[dict[str, list[Corners]], list[str]]:
+    """The polygons of each region, and notes. They are `alone` if the model has no others.
+
+    An outline wholly inside another region's is cut out of that.
+    """
+    used = list(dict.fromkeys(layer for region in regions.values() for layer in region.layers))
     strokes = drawing.section(used, unit)
-    drawn = {layer: _layer_shapes(drawing, layer, strokes[layer]) for layer in used}
-    shapes = {name: [shape for layer in layers for shape in drawn[layer]] for name, layers in regions.items()}
+    outlined = functools.cache(lambda layer: _layer_shapes(drawing, layer, strokes[layer]))
+    shapes = {
+        name: _face_at(drawing, [stroke for layer in layers for stroke in strokes[layer]], at)
+        if at
+        else [shape for layer in layers for shape in outlined(layer)]
+        for name, (layers, at) in regions.items()
+    }
     found = {}
     for name, own in shapes.items():
         others = [shape for other in shapes if other != name for shape in shapes[other]]
@@ -110,5 +196,8 @@ def drawn_regions(
             raise drawing.error(f"'{name}' has no area that the other regions do not take.")
         found[name] = corners
     left_out = {layer: strokes[layer] for layer in strokes if layer not in used + ignore}
-    _check_left_out(drawing, left_out, shapely.union_all([shape for own in shapes.values() for shape in own]))
-    return found
+    whole = {name: shapely.union_all(own) for name, own in shapes.items()}
+    reach = 10 * REACH * np.ptp(shapely.total_bounds([*whole.values()]).reshape(2, 2), axis=0).max()
+    if alone:
+        _check_in_one_piece(drawing, whole, 10 * reach)
+    return found, _check_left_out(drawing, left_out, whole, reach)

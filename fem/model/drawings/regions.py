@@ -5,18 +5,22 @@ from collections.abc import Iterator
 from pathlib import PurePath
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, ValidationError
 
-from fem.model.fields import FilePath, Names, Table
+from fem.model.fields import FilePath, Names, Point, Table
 from materials.errors import InputError
 
-_SHAPES = {"x", "y", "polygon", "polygons"}
+_SHAPES, _DRAWN = {"x", "y", "polygon", "polygons"}, {"layer", "at"}
 
 
 class DrawingOptions(Table):
     file: FilePath
     unit: str | None = None
     ignore: Names = Field(default_factory=list)
+
+
+class _Points(Table):
+    at: list[Point]
 
 
 class _Holder(Table):
@@ -36,8 +40,20 @@ def blaming(*key: str) -> Iterator[None]:
         raise error if error.key else error.under(*key) from None
 
 
-def _layers(name: str, region: dict[str, Any]) -> list[str]:
-    given = region.get("layer", name)
+def _points(name: str, region: dict[str, Any]) -> list[tuple[float, float]]:
+    if (given := region.get("at")) is None:
+        return []
+    several = isinstance(given, list | tuple) and given and isinstance(given[0], list | tuple)
+    try:
+        return _Points.model_validate({"at": given if several else [given]}).at
+    except ValidationError:
+        raise InputError(
+            "must be a point [x, y] inside the region, or a list of those.", ("regions", name, "at")
+        ) from None
+
+
+def _layers(name: str, region: dict[str, Any], usual: str | list[str]) -> list[str]:
+    given = region.get("layer", usual)
     layers = list(given) if isinstance(given, list | tuple) else [given]
     if not (layers and all(isinstance(layer, str) for layer in layers)):
         raise InputError("must be a layer's name in quotes, or a list of those.", ("regions", name, "layer"))
@@ -46,8 +62,8 @@ def _layers(name: str, region: dict[str, Any]) -> list[str]:
     return layers
 
 
-def with_drawing(tables: dict[str, Any], context: dict[str, Any]) -> dict[str, Any]:
-    """The tables of a model, with a polygon for each region that is on a drawing's layer."""
+def with_drawing(tables: dict[str, Any], context: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """The tables of a model, with a polygon for each region that is in a drawing; and notes on that."""
     tables, home = dict(tables), "drawing"
     mesh, options, regions = tables.get("mesh"), tables.pop("drawing", None), tables.get("regions")
     if isinstance(mesh, dict) and mesh.get("file") is not None:
@@ -59,26 +75,29 @@ def with_drawing(tables: dict[str, Any], context: dict[str, Any]) -> dict[str, A
             raise InputError("cannot go with a `file` under [mesh]. Keep one of them.", ("drawing",))
     given = {name: r for name, r in regions.items() if isinstance(r, dict)} if isinstance(regions, dict) else {}
     if options is None:
-        for name in (name for name, region in given.items() if "layer" in region):
-            raise InputError("needs a [drawing] table, with the DXF `file`.", ("regions", name, "layer"))
-        return tables
+        for name, key in ((name, key) for name, region in given.items() for key in _DRAWN if key in region):
+            raise InputError("needs a [drawing] table, with the DXF `file`.", ("regions", name, key))
+        return tables, []
     from fem.model.drawings.dxf import Drawing
-    from fem.model.drawings.outlines import drawn_regions
+    from fem.model.drawings.outlines import Drawn, drawn_regions
 
     if tables.get("geometry") == "column":
         raise InputError("a column has no drawing. Use plane-strain.", (home, "file"))
     chosen = _Holder.model_validate({"drawing": options}, context=context).drawing
     with blaming(home, "file"):
-        drawing, layers = Drawing(chosen.file, home), {}
-        for name, region in given.items():
-            if "layer" in region or not _SHAPES & region.keys():
-                with blaming("regions", name):
-                    layers[name] = [drawing.layer(layer) for layer in _layers(name, region)]
-        if not layers:
-            raise drawing.error(f"no region is on its layers, which are: {', '.join(drawing.layers)}.")
+        drawing, places = Drawing(chosen.file, home), {}
         with blaming("drawing", "ignore"):
             ignore = [drawing.layer(layer) for layer in chosen.ignore]
-        drawn = drawn_regions(drawing, layers, ignore, chosen.unit)
+        for name, region in given.items():
+            if _DRAWN & region.keys() or not _SHAPES & region.keys():
+                every = [layer for layer in drawing.layers if layer not in ignore]
+                with blaming("regions", name):
+                    layers = _layers(name, region, every if "at" in region else name)
+                    places[name] = Drawn([drawing.layer(layer) for layer in layers], _points(name, region))
+        if not places:
+            raise drawing.error(f"no region is on its layers, which are: {', '.join(drawing.layers)}.")
+        alone = len(places) == len(given) and "valley" not in tables
+        drawn, notes = drawn_regions(drawing, places, ignore, chosen.unit, alone=alone)
     for name, polygons in drawn.items():
-        given[name] = {key: value for key, value in given[name].items() if key != "layer"} | {"polygons": polygons}
-    return tables | {"regions": tables["regions"] | given}
+        given[name] = {key: value for key, value in given[name].items() if key not in _DRAWN} | {"polygons": polygons}
+    return tables | {"regions": tables["regions"] | given}, notes

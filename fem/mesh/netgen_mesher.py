@@ -1,9 +1,8 @@
 """Netgen, in a process of its own. On a faulty outline it may crash, or spin where no signal reaches it.
 
-Run as a script, it reads its arguments from standard input and writes its answer to the file that it is given.
+Run as a script, it replaces the arguments in the file that it is given by its answer.
 """
 
-import pickle
 import sys
 from pathlib import Path
 from typing import Any
@@ -40,13 +39,18 @@ def fill_within(seconds: float, *outline: Any) -> tuple[Any, Any, Any] | None:
         with Aside(lambda: fill(*outline), always=True) as copy:
             return copy.within(seconds)
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-P", __file__, str(answer := Path(folder, "mesh"))]
+        np.savez(file := Path(folder, "mesh.npz"), *outline)
         try:
-            subprocess.run(command, input=pickle.dumps(outline), capture_output=True, timeout=seconds, check=True)
+            subprocess.run([sys.executable, "-P", __file__, file], capture_output=True, timeout=seconds, check=True)
         except (OSError, subprocess.SubprocessError):
             return None
-        return pickle.loads(answer.read_bytes())
+        return _arrays(file)
+
+
+def _arrays(file: Path) -> Any:
+    with np.load(file) as saved:
+        return tuple(saved.values())
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_bytes(pickle.dumps(fill(*pickle.load(sys.stdin.buffer))))
+    np.savez(sys.argv[1], *fill(*_arrays(Path(sys.argv[1]))))

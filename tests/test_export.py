@@ -47,7 +47,7 @@ def own_step(soil, state, strain, dt):
 
 def check_export(sample):
     """In plane strain to 1e-8; the same path turned in 3D; and off that plane, the tangent by differences."""
-    law, soil = Exported(sample), Soil.model_validate(sample | {"unit_weight": 20})
+    law, soil = Exported(sample, vertical="y"), Soil.model_validate(sample | {"unit_weight": 20})
     kernel, random = soil.behaviour.kernel(4), np.random.default_rng(1)
     for _ in range(3):
         first = random.uniform(20, 50) * (np.array([0.6, 1, 0.6, 0]) + 0.03 * random.normal(size=4))

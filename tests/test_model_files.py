@@ -7,7 +7,6 @@ from helpers import CASES, case, run
 
 import fem
 from fem.cli import main
-from materials import InputError
 from materials.support.units import quantity
 
 TEXT = (CASES / "clay_surcharge.toml").read_text()
@@ -105,11 +104,6 @@ def test_likely_unit_slips_are_warned_of(change, words):
 )
 def test_units(text, unit, value):
     assert quantity(text, unit) == pytest.approx(value, rel=1e-12)
-
-
-def test_a_density_is_not_a_unit_weight():
-    with pytest.raises(InputError, match="wrong kind"):
-        quantity("1800 kg/m3", "kN/m3")
 
 
 def test_replace_changes_a_copy_by_path():

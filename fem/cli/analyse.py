@@ -35,7 +35,8 @@ def run(
     print_sections([(title, point_table(summary))])
     print_answers(answers(summary))
     print(mesh_note(summary))
-    print(f"Results are in {folder}. Open {'report.html in a browser, or ' * (not no_report)}results.pvd in ParaView.")
+    print(f"Results are in {folder}. {'Open report.html in a browser. ' * (not no_report)}For ParaView, run there:")
+    print("  paraview --script=view.py")
 
 
 def check(model: Path, /, *, out: Path | None = None, plugin: Plugins = ()) -> None:

@@ -1,8 +1,11 @@
-"""A .pvd series of .vtu files."""
+"""A .pvd series of .vtu files, and a script that opens it in ParaView."""
 
 import zlib
+from importlib import resources
 from pathlib import Path
+from string import Template
 
+from fem.mesh.mesh import Mesh
 from fem.results.files.folder import appearing_whole, write_atomically
 from fem.results.measure.fields import Frame
 from fem.saving import Resumable, Saved
@@ -53,11 +56,20 @@ class Series(Resumable):
         write_atomically(self.folder / "results.pvd", text)
 
 
+def write_view(draft: Path, mesh: Mesh, settlements: tuple[float, float]) -> None:
+    """The script that opens the series well."""
+    low, high = mesh.nodes.min(axis=0).tolist(), mesh.nodes.max(axis=0).tolist()
+    values = {"low": low, "high": high, "range": settlements, "is_column": mesh.dimension == 1}
+    script = Template(resources.files(__package__).joinpath("view.py.txt").read_text(encoding="utf-8"))
+    write_atomically(draft / "view.py", script.substitute({name: repr(value) for name, value in values.items()}))
+
+
 def write_vtu(path: Path, frame: Frame) -> None:
     import meshio
 
     kind = "line3" if frame.cells.shape[1] == 3 else "triangle6"
     cell_data = {name: [values] for name, values in frame.cell_data.items()}
-    mesh = meshio.Mesh(frame.points, [(kind, frame.cells.astype("int32"))], frame.point_data, cell_data)
+    # Meshing leaves levels out by nanometres. ParaView's probe at the level of a lift's top would then find no cell.
+    mesh = meshio.Mesh(frame.points.round(7), [(kind, frame.cells.astype("int32"))], frame.point_data, cell_data)
     with appearing_whole(path) as draft:
         meshio.vtu.write(draft, mesh, compression=None)

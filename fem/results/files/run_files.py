@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from fem.results.files.folder import OutputFolder, write_csv, write_json
-from fem.results.files.paraview import Series
+from fem.results.files.paraview import Series, write_view
 from fem.results.measure.boreholes import PROFILE_COLUMNS
 from fem.results.measure.fields import Snapshot, make_frame
 from fem.results.measure.findings import Findings
@@ -34,6 +34,7 @@ def publish(findings: Findings, folder: OutputFolder, written: Written, report: 
     """Write the other files beside the fields, and move them all into place."""
     spec, record, summary, draft = findings.site.spec, findings.record, findings.summary, folder.draft
     written.series.finish()
+    write_view(draft, findings.site.mesh, written.film.settlement_range())
     write_csv(draft / "history.csv", HISTORY_COLUMNS, record.rows)
     write_json(draft / "summary.json", summary)
     if summary["ready"]:

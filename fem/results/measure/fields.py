@@ -6,12 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
 from fem.solver.loads import still_water
 from fem.solver.site import Site
 from materials.support.arrays import Array, Indices, Mask
+
+_TOP = 0.95  # the upward part of a face's normal, above which it is the top of a lift and not its slope
 
 
 @dataclass
@@ -49,6 +52,14 @@ class Frame:
             return self.cells[:, :3]
         return self.cells[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)
 
+    def drawn(self, name: str) -> Array:
+        """A field for a picture. Settlement is the smooth one, since its jumps between lifts would show as stripes."""
+        return (
+            -self.point_data["smooth_displacement_m"][:, 1]
+            if name == "settlement_m"
+            else (self.point_data | self.cell_data)[name]
+        )
+
     def to_pyvista(self) -> Any:
         import pyvista
 
@@ -83,6 +94,35 @@ def mechanism_at_nodes(site: Site, present: Mask, mechanism: Array | None) -> Ar
     return moved
 
 
+def _without_jumps(site: Site, present: Mask, moved: Array) -> Array:
+    """[node, direction]: movement since placement, which at the top of each lift is that lift's own.
+
+    A lift's base moved while it was placed. That is added through its thickness, fading to nothing at its top.
+    """
+    mesh, born = site.mesh, site.schedule.born
+    found = np.full((len(mesh.nodes), mesh.dimension), np.nan)
+    for number in np.unique(born[present]):
+        lift, own = present & (born == number), np.zeros(found.shape)
+        own[mesh.elements[lift]], nodes = moved[lift], np.unique(mesh.elements[lift])
+        facets, _, normals = mesh.exposed(lift)
+        base, top = (np.unique(mesh.facets[facets[side]]) for side in (normals[:, 1] < -LEVEL, normals[:, 1] > _TOP))
+        base, top = (part[np.argsort(mesh.nodes[part, 0])] for part in (base, top))
+        x, y = mesh.nodes[new := nodes[np.isnan(found[nodes, 0])]].T
+        if len(new) < len(nodes) and len(base):
+            high = np.interp(x, *mesh.nodes[top].T) if len(top) else y.max(initial=0)
+            share = np.clip((high - y) / np.maximum(high - np.interp(x, *mesh.nodes[base].T), 1e-12), 0, 1)
+            for k, jumps in enumerate(np.nan_to_num(found[base] - own[base]).T):
+                own[new, k] += share * np.interp(x, mesh.nodes[base, 0], jumps)
+        found[new] = own[new]
+    return found
+
+
+def _principal(stress: Array) -> Array:
+    """The greatest, middle and least of (xx, yy, zz, xy)."""
+    centre, radius = stress[:, :2].mean(axis=1), np.hypot((stress[:, 0] - stress[:, 1]) / 2, stress[:, 3])
+    return np.sort(np.column_stack([centre + radius, stress[:, 2], centre - radius]))[:, ::-1].copy()
+
+
 def make_frame(site: Site, snapshot: Snapshot) -> Frame:
     mesh, present = site.mesh, snapshot.present
     (nodes, cells, at_nodes) = frame_nodes(site, present)
@@ -95,9 +135,13 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
     def from_points(values: Array) -> Array:
         return from_corners(values[present] @ site.elements.to_corners.T)
 
-    displacement = np.zeros((len(nodes), 3))
-    for k in range(mesh.dimension):
-        displacement[:, 2 - mesh.dimension + k] = at_nodes(snapshot.moved[present, :, k])
+    def vectors(moved: Array) -> Array:
+        found = np.zeros((len(nodes), 3))
+        for k in range(mesh.dimension):
+            found[:, 2 - mesh.dimension + k] = at_nodes(moved[present, :, k])
+        return found
+
+    displacement, later = vectors(snapshot.moved), vectors(snapshot.moved_after)
     stress = np.zeros((len(nodes), 6))  # in ParaView's order: xx, yy, zz, xy, yz, xz
     for k in range(4):
         stress[:, k] = from_points(snapshot.stress[..., k])
@@ -105,10 +149,13 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
     point_data = {
         "displacement_m": displacement,
         "settlement_m": 0.0 - displacement[:, 1],
-        "settlement_after_construction_m": 0.0 - at_nodes(snapshot.moved_after[present, :, -1]),
+        "settlement_after_construction_m": 0.0 - later[:, 1],
+        "displacement_after_construction_m": later,
+        "smooth_displacement_m": vectors(_without_jumps(site, present, snapshot.moved)[mesh.elements]),
         "pore_pressure_kpa": at_nodes(still_water(site, snapshot.actions, mesh.nodes[mesh.elements])[present]) + excess,
         "excess_pore_pressure_kpa": excess,
         "effective_stress_kpa": stress,
+        "principal_stress_kpa": _principal(stress),
         "vertical_effective_stress_kpa": stress[:, 1].copy(),
         "creep_strain": from_points(snapshot.creep),
     }

@@ -46,7 +46,7 @@ class Film(Resumable):
 
     def add(self, frame: Frame, present: Mask, stage: str) -> None:
         values = np.full((len(_FIELDS), self._count), np.nan, dtype=np.float32)
-        values[:, self._cells[present]] = [frame.point_data[name][frame.cells] for name in _FIELDS]
+        values[:, self._cells[present]] = [frame.drawn(name)[frame.cells] for name in _FIELDS]
         if self.frames and (self.seen - 1) % self.stride:  # the last frame was kept only for being the last
             self.frames.pop()
         self.frames.append((frame.time, stage, values[:, self._kept]))
@@ -54,6 +54,11 @@ class Film(Resumable):
         if len(self.frames) > _MAX_FRAMES:
             self.frames = [*self.frames[:-1:2], self.frames[-1]]
             self.stride = 2 * self.stride
+
+    def settlement_range(self) -> tuple[float, float]:
+        """In mm, over all its frames."""
+        values = 1000 * np.nan_to_num([[0, np.nanmin(it[0]), np.nanmax(it[0])] for _, _, it in self.frames] or [[0]])
+        return float(values.min()), max(float(values.max()), float(values.min()) + 1)
 
     def data(self) -> dict[str, Any]:
         """What contours.js draws."""

@@ -110,9 +110,17 @@ def export_material(
     time_unit: str = "d",
     vertical: str | None = None,
 ) -> dict[str, Any]:
-    """A material as a "umat" or "udsm": what export.json holds, and the other files' text under "files".
+    """A material as Fortran. Returns what export.json holds, and the other files' text under "files".
 
-    `model` is a model, a file, or one material. The units and the `vertical` axis in 3D are the host's.
+    Args:
+        model: A model, the path of a model or material file, or one material.
+        out: A folder for the files. By default, nothing is written.
+        to: "umat" for Abaqus, or "udsm" for PLAXIS.
+        material: Its name, if the model has several.
+        stress_unit: The host's. By default, "kPa".
+        time_unit: The host's. By default, "d".
+        vertical: The host's vertical axis in 3D: "y" or "z". By default it is not said, and a law that needs it
+            stops.
     """
     host = _host(to, stress_unit, time_unit, vertical)
     if isinstance(model, Material | Mapping):

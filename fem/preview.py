@@ -2,6 +2,7 @@
 
 import logging
 import os
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,12 @@ from fem.results.measure.assumptions import assumptions
 from fem.results.measure.doubts import doubts
 from fem.results.measure.fields import Frame, lift_numbers
 from fem.results.measure.recorder import Recorder
-from fem.results.pictures.section_plots import section_figure
+from fem.results.pictures.section_plots import draw_layout, section_figure
 from fem.results.pictures.start_plots import start_figure
 from fem.solver.analysis import Analysis
 from fem.solver.ground import Ground
 from fem.solver.site import Site
-from materials.support.figures import draw
+from materials.support.figures import draw, legend
 
 
 def _mesh_table(site: Site) -> Section:
@@ -47,8 +48,19 @@ def checked(model: Model) -> tuple[list[Section], list[str], Ground]:
 
 
 def check(model: Model) -> list[str]:
-    """Validate a model, its mesh and its initial stress without solving. Returns the warnings."""
+    """Validate a model, its mesh and its initial stress without solving. Returns the warnings.
+
+    Args:
+        model: The one to check.
+    """
     return checked(model)[1]
+
+
+def draw_model(model: Model, axes: Any) -> Any:
+    with locating(model):
+        site = Site(spec_of(model), build_mesh(spec_of(model)))
+    legend(axes, *draw_layout(axes, site), loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8)
+    return axes
 
 
 def draw_start(ground: Ground, out: str | os.PathLike[str]) -> bool:
@@ -61,7 +73,12 @@ def draw_start(ground: Ground, out: str | os.PathLike[str]) -> bool:
 
 
 def export_mesh(model: Model, out: str | os.PathLike[str]) -> None:
-    """Write mesh.vtu and mesh.png into a folder."""
+    """Write mesh.vtu and mesh.png into a folder.
+
+    Args:
+        model: The one to mesh.
+        out: The folder, which is made if need be.
+    """
     with locating(model):
         site = Site(spec_of(model), build_mesh(spec_of(model)))
     mesh = site.mesh

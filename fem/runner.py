@@ -160,11 +160,17 @@ def run(
     resume: bool = False,
     progress: ProgressCallback | None = None,
 ) -> Result:
-    """Analyse a model. With `out`, write the result files into that folder, and keep no fields in memory.
+    """Analyse a model.
 
-    `resume` goes on from the checkpoint that an interrupted run left in `out`. `progress` is called after each step
-    with the share done and a few words. Raises InputError for a bad model, and AnalysisError if the run cannot
-    finish; that error's `result` holds what was computed.
+    Raises InputError for a bad model, and AnalysisError if the run cannot finish. That error's `result` holds what
+    was computed.
+
+    Args:
+        model: The one to analyse.
+        out: A folder for the result files. Fields are then not kept in memory. By default, nothing is written.
+        report: Whether to write report.html into `out`. By default, True.
+        resume: Whether to go on from the checkpoint that an interrupted run left in `out`. By default, False.
+        progress: Called after each step with the share done and a few words.
     """
     if resume and out is None:
         raise InputError("needs `out`, the folder of the interrupted run.", place="resume")

@@ -22,21 +22,21 @@ _TINY_STRESS = 1e-9
 
 @dataclass
 class Spring:
-    """strain = stress/modulus, at once."""
+    """strain = stress/`modulus`, at once. The modulus is in kPa."""
 
     modulus: Expr
 
 
 @dataclass
 class Dashpot:
-    """strain = stress t/viscosity."""
+    """strain = stress t/`viscosity`, which is in kPa d."""
 
     viscosity: Expr
 
 
 @dataclass
 class Kelvin:
-    """strain = stress (1 - exp(-modulus t/viscosity))/modulus."""
+    """strain = stress (1 - exp(-modulus t/viscosity))/modulus, with `modulus` in kPa and `viscosity` in kPa d."""
 
     modulus: Expr
     viscosity: Expr
@@ -44,7 +44,7 @@ class Kelvin:
 
 @dataclass
 class Creep:
-    """strain = stress shape(t)/modulus, t in days. The shape starts at 0 and rises ever more slowly."""
+    """strain = stress `shape`(t)/`modulus`, in days and kPa. The shape starts at 0 and rises ever more slowly."""
 
     modulus: Expr
     shape: Callable[[Expr], Expr]
@@ -63,13 +63,13 @@ class _Chain:
 
 
 class ChainLaw(Law):
-    """A law given by its `parts`. In 2D every part has the same Poisson's ratio."""
+    """A law given by its `parts`, and made with its parameters' `values`. In 2D all parts have one Poisson's ratio."""
 
     # The share, law and Creep weights of each set of parameters that applies at a stress. The kernel's spec sets it.
     laws_at: Callable[[Expr], list[tuple[float, Any, list[Expr]]]]
 
     def parts(self, stress: Expr) -> list[Part]:
-        """The parts in series, with oedometer moduli, at this vertical stress (which is positive)."""
+        """The parts in series, with oedometer moduli, at this vertical `stress` in kPa (which is positive)."""
         raise InputError("a ChainLaw needs the method parts(self, stress).")
 
     def _any_parts(self) -> list[Part]:
@@ -81,6 +81,7 @@ class ChainLaw(Law):
         return list(parts)
 
     def shapes(self, time: Expr) -> list[Expr]:
+        """The shape of each `Creep` part at this `time` in days."""
         shapes = [sp.sympify(part.shape(time), strict=True) for part in self._any_parts() if isinstance(part, Creep)]
         if any(shape.has(sp.Symbol("stress")) for shape in shapes):
             raise InputError("the shape of a Creep part may not depend on stress. Put stress in its modulus.")

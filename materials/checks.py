@@ -91,6 +91,9 @@ def check_law(material: Material) -> None:
 
     In 1D and 2D: the tangent matches finite differences; a rejected step leaves no trace; extreme steps, and zero or
     tensile stress, stay finite. And a confined 2D element returns the 1D result, unless M is given.
+
+    Args:
+        material: The law, with values that are usual for it.
     """
     random = np.random.default_rng(0)
     for size in (1, 4):

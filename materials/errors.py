@@ -6,14 +6,18 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. `key` is the path to it, such as ("materials", "clay", "Cs")."""
+    """Something the user gave is wrong, as its `cause` says.
+
+    `key` is the path to it, such as ("materials", "clay", "Cs"), and `place` its file and line. Both are empty by
+    default.
+    """
 
     def __init__(self, cause: str, key: tuple[str | int, ...] = (), place: str = "") -> None:
         super().__init__(cause, key, place)
         self.cause, self.key, self.place = cause, key, place
 
     def under(self, *key: str | int) -> "InputError":
-        """The same error, seen from further out in the input."""
+        """The same error, seen from further out in the input, with this `key` before its own."""
         return self if self.place else InputError(self.cause, (*key, *self.key))
 
     def __str__(self) -> str:
@@ -22,7 +26,10 @@ class InputError(ValueError):
 
 
 class AnalysisError(RuntimeError):
-    """The input was valid, but the analysis could not finish. `result` holds what it did compute, if anything."""
+    """The input was valid, but the analysis could not finish, as its `message` says.
+
+    `result` holds what it did compute, and by default is None.
+    """
 
     def __init__(self, message: str, result: Any = None) -> None:
         super().__init__(message)

@@ -26,8 +26,16 @@ LAWS: dict[str, type["Law"]] = {}
 class Parameter:
     """A parameter of a law. Read from the law, it is a number in `resolve` and a symbol in the equations.
 
-    `above`, `at_least`, `below` and `at_most` bound it. `typical` is the range in which a fit looks for it; one
-    without is not fitted. An `optional` parameter is None when left out, and `resolve` must deal with that.
+    Attributes:
+        unit: Of a bare number, made of m, kPa and d. By default it has none.
+        doc: Its meaning, in a few words.
+        default: Its value when it is left out. Without one it must be given, unless it is optional.
+        optional: Whether it is None when left out, which `resolve` must deal with. By default, False.
+        above: A bound that it must exceed. By default there is none, as with the next three.
+        at_least: One that it may equal.
+        below: One that it must stay under.
+        at_most: One that it may equal.
+        typical: The range in which a fit looks for it. Without one it is not fitted.
     """
 
     unit: str = ""
@@ -49,7 +57,7 @@ class Parameter:
         return self.above is not None and self.above >= 0
 
     def check(self, value: float) -> None:
-        """Refuse a value outside the bounds."""
+        """Refuse a `value` outside the bounds."""
         for words, bound, holds in (
             ("above", self.above, float.__gt__),
             ("at least", self.at_least, float.__ge__),
@@ -75,7 +83,15 @@ def viscosity(doc: str) -> Any:
 
 @dataclass
 class Step:
-    """One implicit step: find the unknowns that zero the residuals, and read the new state from them."""
+    """One implicit step: find the unknowns that zero the residuals, and read the new state from them.
+
+    Attributes:
+        state: The new one, as a list of expressions for each name.
+        guesses: A first value for each unknown's symbol. By default there are no unknowns.
+        residuals: An expression for each unknown, of about unit size.
+        strides: The most by which an unknown may change in one iteration. By default there is no limit.
+        floors: The least value of an unknown. By default there is none.
+    """
 
     state: State
     guesses: dict[Expr, Expr] = field(default_factory=dict)
@@ -170,11 +186,11 @@ class Law:
         return []
 
     def at_rest(self, stress: Tensor) -> State:
-        """The state of soil that rests under this stress."""
+        """The state of soil that rests under this `stress`, in kPa."""
         raise NotImplementedError
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        """The equations that take `old` through an increment of strain in the time dt."""
+        """The equations that take the `old` state through an increment of `strain` in `dt` days."""
         raise NotImplementedError
 
 

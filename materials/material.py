@@ -1,5 +1,7 @@
 """A law with values for its parameters."""
 
+import importlib
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,7 @@ from materials.errors import InputError, suggest
 from materials.law import Law, Parameter
 from materials.plugins import find_law
 from materials.presets import PRESETS
+from materials.support.shown import Sections, Shown, axes_for
 from materials.support.units import quantity
 
 OPTIONS = ("law", "preset", "stress", "between_levels", "tested_stress", "tested_time", "tested_e0", "source")
@@ -38,8 +41,13 @@ def with_preset(given: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in PRESETS[name].items() if key != "K0" or "nu" not in rest} | rest
 
 
-class Material:
-    """A soil law and its parameters, as in a model file: `Material("merchant", E0="40 MPa", E1=6e4, eta1=1.2e7)`."""
+class Material(Shown):
+    """A soil law and its parameters, as in a model file: `Material("merchant", E0="40 MPa", E1=6e4, eta1=1.2e7)`.
+
+    Args:
+        law: Its name. With a `preset` it may be left out.
+        **parameters: By name. Bare numbers are in m, kPa and days. `creepfem laws` lists them.
+    """
 
     def __init__(self, law: str | None = None, **parameters: Any) -> None:
         given = with_preset({"law": law, **parameters})
@@ -112,8 +120,29 @@ class Material:
         return {"law": self.law} | {name: list(v) if isinstance(v, list) else v for name, v in self._given.items()}
 
     def replace(self, **parameters: Any) -> "Material":
-        """A copy with some parameters changed. None takes one out."""
+        """A copy with these `parameters` changed. None takes one out."""
         return Material(**{name: value for name, value in (self.to_dict() | parameters).items() if value is not None})
+
+    def sections(self) -> Sections:
+        rows = [["parameter", "value", "unit", "meaning"]]
+        for name, declared in (({"stress": _LEVELS} if self._levels else {}) | self._law.parameters).items():
+            if (value := self._given.get(name, getattr(self._rows[0], name, None))) is not None:
+                rows.append([name, ", ".join(f"{it:.4g}" for it in np.ravel(value)), declared.unit, declared.doc])
+        return [(f"The law '{self.law}'" + f", from {self._given.get('source')}" * ("source" in self._given), rows)]
+
+    def plot(self, ax: Any = None, *, stresses: Sequence[float] | None = None) -> Any:
+        """Draw the strain of confined specimens against time, from a minute to 50 years. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+            stresses: The load on each, in kPa. By default its table's levels, or three within its tested range, or 100,
+                200 and 400.
+        """
+        low, high = self._given.get("tested_stress", [100, 400])
+        usual = self._levels or np.unique(np.geomspace(low or high / 4, high, 3)).tolist()
+        # Element tests come after the material in the order of imports, so they are fetched by name.
+        draw = importlib.import_module("materials.lab.material_plot").draw_material
+        return draw(axes_for(ax), self, list(usual if stresses is None else stresses))
 
     def __repr__(self) -> str:
         return f"Material({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"

@@ -49,7 +49,7 @@ def find_law(name: object) -> type[Law]:
 
 
 def load_plugin(path: str | os.PathLike[str]) -> list[str]:
-    """Run a Python file that defines laws, and return their names."""
+    """Run the Python file at this `path`, which defines laws. Returns their names."""
     importlib.import_module("materials.laws")
     file = Path(path).resolve()
     name = f"creepfem_plugin_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}"

@@ -35,7 +35,7 @@ class _Flow(NamedTuple):
 
 
 class RateLaw(Law):
-    """A law given by `elastic_strain` and `creep_rate`, both for an oedometer."""
+    """A law given by `elastic_strain` and `creep_rate` in an oedometer, and made with its parameters' `values`."""
 
     recoverable = ties_nu_to_K0 = False
     derived: ClassVar[tuple[str, ...]] = ("ellipse_shape", "ellipse_size", "ellipse_slope")
@@ -43,11 +43,11 @@ class RateLaw(Law):
     M: Any = Parameter("", "critical q/p in 2D; by default the one that gives K0", optional=True, above=0, below=3)
 
     def elastic_strain(self, stress: Expr) -> Expr:
-        """Elastic strain against vertical stress, from `min_stress` up. Only its differences matter."""
+        """Elastic strain against vertical `stress` in kPa, from `min_stress` up. Only its differences matter."""
         raise InputError("a RateLaw needs the method elastic_strain(self, stress).")
 
     def creep_rate(self, stress: Expr, creep: Expr, initial_stress: Expr) -> Expr:
-        """Creep strain a day, at this stress and creep strain so far, in soil that started from `initial_stress`."""
+        """Strain a day, at this `stress` (kPa) and `creep` strain so far, in soil first under `initial_stress`."""
         raise InputError("a RateLaw needs the method creep_rate(self, stress, creep, initial_stress).")
 
     def timeless(self) -> Expr:
@@ -55,7 +55,10 @@ class RateLaw(Law):
         return -1
 
     def beyond_line(self, stress: Expr, creep: Expr, initial_stress: Expr) -> Expr:
-        """The strain still to come before soil with no creep lies on its compression line at this stress."""
+        """The strain still to come before soil with no creep lies on its compression line.
+
+        `stress`, `creep` and `initial_stress` are as for `creep_rate`.
+        """
         return 0
 
     def prepare(self) -> None:
@@ -80,7 +83,7 @@ class RateLaw(Law):
         return 1.2 * self.ellipse_shape * (1 + XI) / 4
 
     def swelling(self, stress: Expr) -> Expr:
-        """`elastic_strain`, continued in a straight line below `min_stress`."""
+        """`elastic_strain` at this `stress`, continued in a straight line below `min_stress`."""
         floor = self.min_stress
         below = self._elastic(floor, 0) + self._compliance(floor) * (stress - floor)
         return special.where(stress - floor, self._elastic(special.larger(stress, floor), 0), below)

@@ -13,19 +13,23 @@ def _lists(state: State, rule: str) -> State:
 
 
 class TensorLaw(Law):
-    """A law given by `start` and `equations`. In a column they are solved for a confined point.
+    """A law given by `start` and `equations`, and made with its parameters' `values`.
 
-    Tensors have four components in an analysis and six when exported, so write for any length, with `tensors`.
+    In a column they are solved for a confined point. Tensors have four components in an analysis and six when
+    exported, so write for any length, with `tensors`.
     """
 
     recoverable = ties_nu_to_K0 = False
 
     def start(self, stress: Tensor) -> State:
-        """The law's own state in soil that rests under this stress: a list of expressions for each name."""
+        """The law's own state in soil that rests under this `stress` in kPa: a list of expressions for each name."""
         return {}
 
     def equations(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        """One step. Its state needs `stress`, and whatever else changes."""
+        """One step from the `old` state, by this increment of `strain` in `dt` days.
+
+        Its state needs `stress`, and whatever else changes.
+        """
         raise InputError("a TensorLaw needs the method equations(self, old, strain, dt).")
 
     def at_rest(self, stress: Tensor) -> State:

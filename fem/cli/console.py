@@ -3,11 +3,12 @@
 import contextlib
 import logging
 import sys
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from fem.results.wording import in_words
 from materials.errors import InputError
+from materials.support.shown import Rows, Sections, as_text, sentences
 
 
 class ConsoleLog(logging.Handler):
@@ -31,27 +32,16 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
         yield lambda share, text: bar.update(task, completed=share, description=text)
 
 
-def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
-
-
-def print_table(rows: Sequence[Sequence[str]]) -> None:
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print(
-            "  "
-            + "  ".join(cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)).rstrip()
-        )
+def print_table(rows: Rows) -> None:
+    print(as_text([("", rows)])[1:])
 
 
 def default_folder(source: Path, out: Path | None) -> Path:
     return out or Path(f"{source.stem}_results")
 
 
-def print_sections(sections: Sequence[tuple[str, Sequence[Sequence[str]]]]) -> None:
-    for title, rows in sections:
-        print(title)
-        print_table(rows)
+def print_sections(sections: Sections) -> None:
+    print(as_text(sections), end="\n" * bool(sections))
 
 
 def pairs(given: Sequence[str], name: str) -> dict[str, str]:
@@ -62,5 +52,4 @@ def pairs(given: Sequence[str], name: str) -> dict[str, str]:
 
 
 def print_answers(answers: Sequence[tuple[str, str, str]]) -> None:
-    for what, value, detail in answers:
-        print(f"{what}: {value}, {detail}.")
+    print_sections(sentences(in_words(answers)))

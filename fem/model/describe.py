@@ -91,8 +91,10 @@ def stage_table(spec: Spec) -> list[list[str]]:
         rows.append(
             [
                 stage.name,
-                plain(stage.duration, "d"),
-                plain(end, "d"),
+                *(
+                    plain(float(round(days)) if days >= 100 else float(f"{days:.3g}"), "d")
+                    for days in (stage.duration, end)
+                ),
                 stage_actions(stage) + "; factor of safety" * stage.safety,
             ]
         )

@@ -2,6 +2,7 @@
 
 import contextlib
 import copy
+import importlib
 import json
 import os
 from collections.abc import Iterator, Mapping
@@ -11,6 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from fem.model import checks, paths, source
+from fem.model.describe import describe
 from fem.model.drawings.regions import with_drawing
 from fem.model.fields import explain
 from fem.model.numbers import uncertain_number
@@ -20,10 +22,15 @@ from fem.model.valley import with_valley
 from materials.errors import InputError
 from materials.law import source_file
 from materials.support.cache import digest
+from materials.support.shown import Sections, Shown, axes_for
 
 
-class Model:
-    """What to analyse. The keywords are the keys of a model file, with dicts for tables. Raises InputError."""
+class Model(Shown):
+    """What to analyse. Raises InputError.
+
+    Args:
+        **tables: The keys of a model file, with dicts for its tables. Bare numbers are in m, kPa and days.
+    """
 
     def __init__(self, **tables: Any) -> None:
         self._build(tables, None, "", Path.cwd())
@@ -46,7 +53,11 @@ class Model:
                 uncertain_number(self._tables, self._spec, number)
 
     def replace(self, changes: Mapping[str, Any]) -> "Model":
-        """A copy with some values changed, each named by its path: `{"stages.Wait.duration": 200}`."""
+        """A copy with some values changed.
+
+        Args:
+            changes: Each new value by its path, as in `{"stages.Wait.duration": 200}`.
+        """
         tables, model = self.to_dict(), Model.__new__(Model)
         for path, value in changes.items():
             holder, key = paths.find(tables, path)
@@ -58,9 +69,33 @@ class Model:
         """A copy of the tables as they were given."""
         return copy.deepcopy(self._tables)
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a model file that loads as this model. The files that it names are given from the new one's folder.
+
+        Args:
+            path: Of the file, which is replaced if it is there. The comments of an earlier file are not kept.
+        """
+        source.write(Path(path), self._tables, self._folder)
+
+    def sections(self) -> Sections:
+        return describe(self._spec)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the regions, the first mesh, the supports, the water and the output points. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+        """
+        # Pictures come after the model in the order of imports, so this one is fetched by name.
+        return importlib.import_module("fem.preview").draw_model(self, axes_for(ax))
+
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Read a model file."""
+    """Read a model file.
+
+    Args:
+        path: Of the TOML file.
+    """
     text, tables = source.read(Path(path))
     model = Model.__new__(Model)
     model._build(tables, Path(path), text, Path(path).absolute().parent)

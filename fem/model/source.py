@@ -1,14 +1,20 @@
 """A model file's text: reading it, and finding the line of a key."""
 
+import contextlib
+import os
 import re
 import tomllib
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from pathlib import Path, PurePath
 from typing import Any
 
-from fem.model.file_paths import PATH_KEYS
+from fem.model.file_paths import PATH_KEYS, find_file
 from materials.errors import InputError
+from materials.material import Material
 from materials.support.text import decode, read_bytes
 
+_FILE_KEYS = {("mesh", "file"), ("drawing", "file"), ("valley", "profile"), ("materials", "series")}
+_FILE_KEYS |= {("uncertainty", "replicates"), ("uncertainty", "fit")}
 MAX_MEGABYTES = 10
 MAX_NESTING = 20
 
@@ -64,6 +70,34 @@ def read(path: Path) -> tuple[str, dict[str, Any]]:
         hint = ' Text, and a value with a unit, needs straight quotes: "12 MPa". Decimals take a point.'
         cause = f"not valid TOML: {str(error)[: found.start()].lower()}, in `{line}`."
         raise InputError(cause + ("" if "Cannot" in str(error) else hint), place=f"{path}, line {found[1]}") from None
+
+
+def _plain(value: Any, path: tuple[str, ...], moved: Callable[[str], str]) -> Any:
+    """As TOML can hold it, with the names of files `moved`."""
+    if isinstance(value, str | PurePath):
+        return moved(str(value)) if path[:1] + path[-1:] in _FILE_KEYS else str(value)
+    value = value.to_dict() if isinstance(value, Material) else value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {key: _plain(part, (*path, key), moved) for key, part in value.items() if part is not None}
+    return [_plain(part, (*path, ""), moved) for part in value] if isinstance(value, list | tuple) else value
+
+
+def write(path: Path, tables: dict[str, Any], folder: Path) -> None:
+    """`folder` is where the files that the tables name are looked for."""
+    import tomli_w
+
+    def moved(name: str) -> str:
+        file = find_file(name, folder, False).absolute()
+        with contextlib.suppress(ValueError):  # on another drive
+            file = Path(os.path.relpath(file.resolve(), path.absolute().parent.resolve()))
+        return file.as_posix()
+
+    draft = path.with_name(f".{path.name}.tmp")
+    try:
+        draft.write_text(tomli_w.dumps(_plain(tables, (), moved)), encoding="utf-8")
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write the file: {error.strerror}.", place=str(path)) from None
 
 
 def line_of(text: str, key: tuple[str | int, ...]) -> int | None:

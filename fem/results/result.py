@@ -13,12 +13,20 @@ from fem.results.files.run_files import Written, publish
 from fem.results.measure.fields import Snapshot, make_frame
 from fem.results.measure.findings import Findings
 from fem.results.measure.recorder import HISTORY_COLUMNS
+from fem.results.pictures.curve_plots import draw_settlement
+from fem.results.pictures.section_plots import FIELD_TITLES, draw_field
+from fem.results.report.run_report import answers, point_table
+from fem.results.wording import duration, in_words
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
+from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
 
 
-class Result:
-    """`history` has the columns of history.csv as arrays, and `summary` the contents of summary.json."""
+class Result(Shown):
+    """`history` has the columns of history.csv as arrays, and `summary` the contents of summary.json.
+
+    Only `run` makes one, from its `findings` and `fields`.
+    """
 
     def __init__(self, findings: Findings, fields: list[Snapshot] | Written) -> None:
         self._findings, self._fields, self.summary = findings, fields, findings.summary
@@ -37,13 +45,50 @@ class Result:
         return list(dict.fromkeys(snapshot.time for snapshot in self._fields))
 
     def at(self, point: str) -> dict[str, Array]:
-        """The rows of `history` for one point."""
+        """The rows of `history` for one point.
+
+        Args:
+            point: The name of an output point.
+        """
         if point not in self._findings.names:
             raise InputError(f"there is no output point '{point}'. {suggest(point, self._findings.names)}")
         return {name: values[self.history["point"] == point] for name, values in self.history.items()}
 
+    def sections(self) -> Sections:
+        summary = self.summary
+        if summary["failure"]:
+            return sentences([f"The analysis stopped: {summary['failure']}"], self.warnings)
+        title = f"Settlement (mm) at {duration(summary['end_time_d'])}"
+        return [(title, point_table(summary)), *sentences(in_words(answers(summary)), self.warnings)]
+
+    def to_pandas(self) -> Any:
+        """`history` as a DataFrame."""
+        return data_frame(self.history)
+
+    def plot(self, ax: Any = None, *, field: str | None = None) -> Any:
+        """Draw each point's settlement against time, or a field at the end. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+            field: "settlement_m", "settlement_after_construction_m", "excess_pore_pressure_kpa", or with a strength
+                "strength_mobilised". By default, the curves against time.
+        """
+        site, last = self._findings.site, self._findings.last
+        if field is None:
+            draw_settlement(ax := axes_for(ax), self._findings.record, self._findings.names)
+            return ax
+        frame = make_frame(site, last)
+        if field not in (known := [name for name in FIELD_TITLES if name in frame.point_data | frame.cell_data]):
+            raise InputError(f"there is no picture of '{field}'. {suggest(field, known)}", place="field")
+        draw_field(ax := axes_for(ax), site, frame, last.present, field)
+        return ax
+
     def to_pyvista(self, time: float | None = None) -> Any:
-        """The soil and its fields at one of `times` (by default the last), as a pyvista.UnstructuredGrid."""
+        """The soil and its fields, as a pyvista.UnstructuredGrid.
+
+        Args:
+            time: One of `times`, in days. By default, the last.
+        """
         import pyvista
 
         times = self.times
@@ -60,7 +105,12 @@ class Result:
         return grid
 
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> None:
-        """Write the files of `creepfem run` into a folder."""
+        """Write the files of `creepfem run` into a folder.
+
+        Args:
+            out: The folder, which is made if need be.
+            report: Whether to write report.html too. By default, True.
+        """
         with OutputFolder(out, "run") as folder:
             folder.clear()
             written = Written(self._findings.site, folder.draft)

@@ -1,6 +1,7 @@
 """Numbers as the terminal and the reports show them."""
 
 import math
+from collections.abc import Sequence
 
 YEAR = 365.25
 
@@ -54,9 +55,16 @@ def criterion(name: str, value: float) -> str:
 
 def duration(days: float) -> str:
     """In days, or from two years on in years."""
-    return f"{days:,.6g} d" if days < 2 * YEAR else f"{figure(days / YEAR, 3)} years"
+    return (
+        f"{figure(round(days) if days >= 100 else days, 3)} d" if days < 2 * YEAR else f"{figure(days / YEAR, 3)} years"
+    )
 
 
 def time_unit(days: float) -> tuple[str, float]:
     """For an axis this long: its name, and its length in days."""
     return ("d", 1.0) if days < 2 * YEAR else ("years", YEAR)
+
+
+def in_words(answers: Sequence[tuple[str, str, str]]) -> list[str]:
+    """The figures that head a report, as sentences."""
+    return [f"{what}: {value}, {detail}." for what, value, detail in answers]

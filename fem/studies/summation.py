@@ -78,8 +78,10 @@ def _strain(site: Site, phase: int, times: Array) -> Array:
 def summation(model: Model, *, times: ArrayLike | None = None, curve_time: float = 1.0) -> Summation:
     """Sum the strain of a column's layers, which are its elements. Consolidation is taken as complete.
 
-    Kong's methods read each law's curve `curve_time` days after loading. `times` are those of Hu's sum; by default,
-    the output times and the end, counted from the end of construction.
+    Args:
+        model: A column.
+        times: Of Hu's sum, in days from the end of construction. By default, the output times and the end.
+        curve_time: The days after loading at which Kong's methods read each law's curve. By default, 1.
     """
     spec = spec_of(model)
     with locating(model):

@@ -108,8 +108,11 @@ def _swelling(test: LabTest) -> float | None:
 def classical_figures(test: LabTest, *, faces: int = 2) -> dict[str, Any]:
     """Cc, Cs, preconsolidation pressure (Pacheco Silva) and N, and Ca and cv for each step.
 
-    A figure that the test does not show is None.
-    `faces` is how many faces of the specimen drain. N_dt belongs to the line through the steps' ends.
+    A figure that the test does not show is None. N_dt belongs to the line through the steps' ends.
+
+    Args:
+        test: An oedometer test.
+        faces: Of the specimen, that drain: 1, or by default 2.
     """
     signs = np.sign(np.diff([test.initial_stress, *(step.stress for step in loading(test).steps)]))
     steps = [

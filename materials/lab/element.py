@@ -18,7 +18,16 @@ _STIFF = 1e4  # puts an equation on strain on about the scale of one on stress
 
 @dataclass(frozen=True)
 class ElementTest:
-    """Arrays against `time`. Stresses are effective, and `stress` and `strain` are vertical."""
+    """A specimen's history, as arrays. Stresses are effective, and compression is positive.
+
+    Attributes:
+        time: In days.
+        stress: Vertical, in kPa.
+        strain: Vertical, as a fraction.
+        lateral_stress: In kPa.
+        volume_strain: As a fraction.
+        excess_pore_pressure: In kPa.
+    """
 
     time: Array
     stress: Array
@@ -69,23 +78,43 @@ def voids(material: Material) -> float:
 
 
 def oedometer(material: Material, times: ArrayLike, stress: Any, *, initial_stress: float = 0.0) -> ElementTest:
-    """A confined, drained specimen. `stress` is one put on at time 0 and held, or (time, stress) pairs.
+    """A confined, drained specimen.
 
     A history runs in straight lines from (0, initial_stress), and jumps where a time repeats. The result at such a
     time is the one after the jump.
+
+    Args:
+        material: The soil.
+        times: At which to read it, in days.
+        stress: In kPa: one that is put on at time 0 and held, or a history of (time, stress) pairs.
+        initial_stress: Under which it rests at the start, in kPa. By default, 0.
     """
     stops, values, rows = _nodes(times, stress, initial_stress)
     return _test(material, [initial_stress], stops, values, BY_STRESS, rows)
 
 
 def relaxation(material: Material, times: ArrayLike, strain: Any, *, initial_stress: float = 0.0) -> ElementTest:
-    """A confined specimen whose strain is given: one put on at time 0 and held, or (time, strain) pairs."""
+    """A confined specimen whose strain is given.
+
+    Args:
+        material: The soil.
+        times: At which to read it, in days.
+        strain: As a fraction: one that is put on at time 0 and held, or (time, strain) pairs.
+        initial_stress: Under which it rests at the start, in kPa. By default, 0.
+    """
     stops, values, rows = _nodes(times, strain, 0.0)
     return _test(material, [initial_stress], stops, _STIFF * values, _STIFF * BY_STRESS[::-1], rows)
 
 
 def constant_rate(material: Material, times: ArrayLike, rate: float, *, initial_stress: float = 0.0) -> ElementTest:
-    """A confined specimen compressed by `rate` of strain a day."""
+    """A confined specimen that is compressed steadily.
+
+    Args:
+        material: The soil.
+        times: At which to read it, in days.
+        rate: Of strain, as a fraction a day.
+        initial_stress: Under which it rests at the start, in kPa. By default, 0.
+    """
     end = float(np.max(np.asarray(times, dtype=float), initial=0))
     return relaxation(material, times, [(end, rate * end)], initial_stress=initial_stress)
 
@@ -113,9 +142,16 @@ def triaxial(
     drained: bool = True,
     consolidated: bool = True,
 ) -> ElementTest:
-    """Triaxial creep under s1 - s3: one value put on at time 0 and held, or (time, value) pairs.
+    """Triaxial creep.
 
-    The specimen starts at rest under the cell pressure. If not `consolidated`, that too comes on at time 0.
+    Args:
+        material: The soil.
+        times: At which to read it, in days.
+        deviator: s1 - s3 in kPa: one that is put on at time 0 and held, or (time, value) pairs.
+        cell_pressure: In kPa.
+        drained: Whether water may leave. By default, True.
+        consolidated: Whether it starts at rest under the cell pressure, as by default. If not, that comes on at time
+            0.
     """
     stops, values, rows = _nodes(times, deviator, 0.0)
     targets, control = triaxial_control(np.append(0, values), cell_pressure, drained)
@@ -129,23 +165,41 @@ def triaxial(
 def creep_curves(
     material: Material, times: ArrayLike, stresses: ArrayLike, *, initial_stress: float = 0.0
 ) -> CreepCurves:
-    """A fresh oedometer specimen under each stress."""
+    """A fresh oedometer specimen under each stress.
+
+    Args:
+        material: The soil.
+        times: At which to read it, in days.
+        stresses: In kPa.
+        initial_stress: Under which each rests at the start, in kPa. By default, 0.
+    """
     levels = np.atleast_1d(np.asarray(stresses, dtype=float))
     tests = [oedometer(material, times, level, initial_stress=initial_stress) for level in levels]
     return CreepCurves(levels, [test.time for test in tests], [test.strain for test in tests])
 
 
 def creep_modulus(material: Material, times: ArrayLike, stress: float) -> Array:
-    """The equivalent creep modulus E(t) = stress/strain, in kPa, under a stress held from time 0."""
+    """The equivalent creep modulus E(t) = stress/strain, in kPa.
+
+    Args:
+        material: The soil.
+        times: At which to read it, in days.
+        stress: In kPa, held from time 0.
+    """
     return stress / oedometer(material, times, stress).strain
 
 
 def zhu_modulus(
     water_content: float, stress: float, *, K: float = 4.25, alpha: float = 6.4, beta: float = 0.345
 ) -> float:
-    """E(72 h) of compacted Malan loess in kPa, by equation 11 of Zhu, Li and Liu (2011).
+    """E(72 h) = K exp(-alpha w) stress^beta of compacted Malan loess, in kPa: equation 11 of Zhu, Li and Liu (2011).
 
-    The defaults are the middles of the paper's ranges. It tested water contents of 0.13 to 0.21, at 100 to 1600 kPa.
+    Args:
+        water_content: As a fraction. The paper tested 0.13 to 0.21.
+        stress: In kPa. The paper tested 100 to 1600.
+        K: In MPa. By default 4.25, which like the next two is the middle of the paper's range.
+        alpha: Its constant for water content. By default, 6.4.
+        beta: Its exponent of stress. By default, 0.345.
     """
     if not (0 <= water_content < 1 and stress > 0):
         raise InputError("give the water content as a fraction, such as 0.13, and a positive stress in kPa.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from materials.errors import AnalysisError, InputError
 from materials.lab.classical import classical_figures
+from materials.lab.fit_plots import draw_fit
 from materials.lab.forward import Forward
 from materials.lab.least_squares import Problem, log_time_weights, thinned
 from materials.lab.record import LabTest, loading
@@ -18,6 +19,7 @@ from materials.law import Law
 from materials.material import Material, behaviour
 from materials.plugins import find_law
 from materials.support.arrays import Array
+from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
 from materials.support.units import quantity
 
 _MOST_READINGS = 400  # a step; more add time, not knowledge
@@ -31,12 +33,23 @@ _CREEP_INDICES = {
 _POOR_FIT = 0.03  # of the largest strain
 
 
-@dataclass(frozen=True)
-class Fit:
-    """`values` and `standard_errors` are by name, in m, kPa and days; `correlation` is in the same order.
+@dataclass(frozen=True, repr=False)
+class Fit(Shown):
+    """A law that has been fitted to one test.
 
-    A fit by level has one of these for each load in `levels`, and no values of its own. `at_bounds` names the
-    parameters that ran to a limit, whose values are therefore not measurements.
+    Attributes:
+        material: The law with its fitted values.
+        test: The one that was fitted.
+        fitted_strain: At each of its readings, as a fraction.
+        values: Of the parameters that were free, by name, in m, kPa and days.
+        standard_errors: Of those, likewise.
+        correlation: Between them, in the same order.
+        rms: The root mean square of the misfit, in strain.
+        r_squared: The share of the readings' variance that is explained.
+        aicc: Akaike's corrected criterion, which is lower for the better of two laws.
+        warnings: On what the test cannot show.
+        levels: A fit for each load, if this one is by level. It then has no values of its own.
+        at_bounds: The parameters that ran to a limit, whose values are therefore not measurements.
     """
 
     material: Material
@@ -52,6 +65,38 @@ class Fit:
     levels: list["Fit"] = field(default_factory=list)
     _problem: Any = field(default=None, repr=False)
     at_bounds: list[str] = field(default_factory=list, kw_only=True)
+
+    def _parameters(self) -> list[dict[str, Any]]:
+        declared = behaviour(self.material).law.parameters
+        return [
+            {"test": fit.test.name, "parameter": name, "value": value, "standard_error": fit.standard_errors[name]}
+            | {"unit": declared[name].unit if name in declared else "m/d" * (name == "permeability")}
+            for fit in self.levels or [self]
+            for name, value in fit.values.items()
+        ]
+
+    def sections(self) -> Sections:
+        rows = [
+            [f"{cell:.4g}" if isinstance(cell, float) else cell for cell in row.values()] for row in self._parameters()
+        ]
+        title = f"The law '{self.material.law}', with R2 {self.r_squared:.4f} and an rms misfit of {self.rms:.2g}"
+        return [
+            (title, [["test", "parameter", "value", "standard error", "unit"], *rows]),
+            *sentences([], self.warnings),
+        ]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each parameter."""
+        return data_frame(self._parameters())
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the readings and the fit. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+        """
+        draw_fit(ax := axes_for(ax), self.test, self.fitted_strain, self.material.law)
+        return ax
 
 
 def problem_of(fit: Fit) -> Any:
@@ -242,8 +287,12 @@ def fit(
 ) -> Fit:
     """Fit a law to a specimen that drains at once. No starting guess is needed.
 
-    The whole history is fitted at once; or, `by_level`, each load's curve by `separate_loads` and this `method`, which
-    gives a table by stress. `fixed` holds parameters at given values.
+    Args:
+        test: Its whole history is fitted at once.
+        law: Its name.
+        fixed: Parameters to hold, by name, in m, kPa and days or with a unit. By default, none.
+        by_level: Whether to fit each load's curve alone, for a table by stress. By default, False.
+        method: How `separate_loads` finds those curves: "chen" (the default) or "boltzmann".
     """
     if by_level:
         return _fit_by_level(test, find_law(law), fixed or {}, method)

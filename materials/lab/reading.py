@@ -208,7 +208,25 @@ def read_tests(
 ) -> list[Any]:
     """A LabTest for each specimen in a laboratory file, and a CollapseTest for each table of collapse.
 
-    docs/fitting.md describes the forms and the options.
+    A value may be a string with a unit. What is left out is taken from the file. docs/fitting.md describes the
+    forms.
+
+    Args:
+        path: Of the file.
+        height: Of the specimen before any load, in m.
+        e0: Its void ratio then.
+        load: In kPa, for a file with no column of stress; or a list with one for each sheet.
+        initial_stress: From which strain counts, in kPa. By default, 0.
+        cell_pressure: Of a triaxial test, in kPa.
+        drained: Whether a triaxial test is.
+        zero: The dial's reading before any load, in m.
+        movement: What readings count from: "runs-on", "restarts", "increments" or "separate".
+        step_time: The length of steps that have no times, in days. By default, 1.
+        specimen: The name of the one specimen or sheet to read. By default, all.
+        columns: A header or a number from 1 for each role, as in `{"time": 2}`. By default the headers decide.
+        units: A unit for each role, as in `{"time": "min"}`. By default the file's.
+        decimal: "." or ",", where numbers such as 1,200 leave that open.
+        dates: "dmy", "mdy" or "ymd", where the dates leave their order open.
     """
     hints = Hints(columns or {}, units or {}, decimal, dates)
     file = str(path)

@@ -32,11 +32,24 @@ def step_starts(stress: Array) -> Array:
 
 @dataclass(frozen=True)
 class LabTest:
-    """A step-loaded test. `time` (days) and `strain` count from its start, and `stress` (kPa) is the load then on.
+    """A step-loaded test. What has no default here is None unless it is given.
 
-    A load goes on at the last reading before it, unless `load_times` gives the time for each step. With a
-    `cell_pressure` the test is triaxial, and `stress` is s1 - s3. `height` is in metres. `compaction` and
-    `water_content` are fractions, and tests that differ in them make a series.
+    Attributes:
+        time: Of each reading, in days from the test's start.
+        stress: The load that is then on, in kPa. In a triaxial test it is s1 - s3.
+        strain: From the test's start, as a fraction.
+        height: Of the specimen, in m.
+        e0: Its void ratio at the start.
+        initial_stress: Under which it rests at the start, in kPa. By default, 0.
+        load_times: When each step's load goes on, in days. By default, at the last reading before it.
+        cell_pressure: In kPa. It makes the test triaxial.
+        drained: Whether a triaxial test is. By default, True.
+        name: For tables and pictures. By default, "test".
+        reported_Ca: The laboratory's own secondary compression index.
+        compaction: The degree of compaction, as a fraction. Tests that differ in it, or in the next, make a series.
+        water_content: As a fraction.
+        notes: How its file was understood.
+        warnings: On that.
     """
 
     time: Array
@@ -81,7 +94,17 @@ class LabTest:
 
 @dataclass(frozen=True)
 class CollapseTest:
-    """The collapse coefficient `strain` at each `stress` (kPa): the height lost on soaking, over the first height."""
+    """Collapse on soaking, under several loads.
+
+    Attributes:
+        stress: In kPa, rising.
+        strain: The collapse coefficient at each: the height lost on soaking, over the first height.
+        name: For tables and pictures. By default, "collapse".
+        compaction: The degree of compaction, as a fraction. Tests that differ in it, or in the next, make a series.
+        water_content: As a fraction.
+        notes: How its file was understood.
+        warnings: On that.
+    """
 
     stress: Array
     strain: Array

@@ -27,8 +27,10 @@ def _read(clock: Array, strain: Array, times: Array, extend: bool) -> Array:
 def separate_loads(test: LabTest, method: str = "chen") -> CreepCurves:
     """The curves that fresh specimens would give under each load of a test, up to its first unloading.
 
-    "chen" extends each step's curve, and adds what the next step brings beyond that extension. "boltzmann" takes each
-    step as finished when the next starts, and adds the steps' increments.
+    Args:
+        test: One that follows its steps in time.
+        method: "chen", the default, extends each step's curve, and adds what the next step brings beyond that
+            extension. "boltzmann" takes each step as finished when the next starts, and adds the steps' increments.
     """
     if method not in ("chen", "boltzmann"):
         raise InputError(f"must be chen or boltzmann, not {method!r}.", place="--method")

@@ -63,6 +63,19 @@ def _draw_works(axes: Any, site: Site) -> None:
     axes.set_ylim(bottom=0 if any(heights) else None)
 
 
+def draw_settlement(axes: Any, record: Record, names: list[str]) -> None:
+    """Of each point, through the whole run. A long life after short works needs log time."""
+    curve = np.array(record.curve)
+    times, long = curve[:, 0], curve[-1, 0] > 5 * (record.reference_time or 0)
+    handles = [axes.plot(times, 1000 * curve[:, 1 + k], **line_style(k))[0] for k in range(len(names))]
+    if long and times[-1] > 0:
+        axes.set_xlim(max(times[times > 0][0], 1e-4 * times[-1]) * 0.999, times[-1])
+        log_axis(axes.xaxis)
+    axes.set(xlabel="Time (d)", ylabel="Settlement since placement (mm)")
+    axes.yaxis.set_inverted(True)
+    legend(axes, handles, names, fontsize=8)
+
+
 def settlement_figure(site: Site, record: Record, names: list[str]) -> Any:
     """On the left, the works and the settlement that they cause. On the right, what follows, in log time."""
     curve = np.array(record.curve)

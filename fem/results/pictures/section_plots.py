@@ -119,8 +119,8 @@ def draw_regions(axes: Any, site: Site, present: Mask) -> tuple[list[Any], list[
     return handles, labels
 
 
-def draw_layout(axes: Any, site: Site) -> None:
-    """The mesh, the regions with their materials, the lifts, the supports, the water and the output points."""
+def draw_layout(axes: Any, site: Site) -> tuple[list[Any], list[str]]:
+    """The mesh, regions, lifts, supports, water and output points. Returns the handles and labels of a legend."""
     mesh, spec = site.mesh, site.spec
     shapes = mesh.nodes[mesh.corners][:, [0, 0, 1, 1]] + _STRIP if spec.is_column else mesh.nodes[mesh.corners]
     handles, labels = draw_regions(axes, site, np.ones(len(shapes), dtype=bool))
@@ -163,7 +163,7 @@ def draw_layout(axes: Any, site: Site) -> None:
         axes.grid(False)
     else:
         frame_axes(axes, site)
-    legend(axes.figure, handles, labels, loc="outside upper left", ncols=3, fontsize=8)
+    return handles, labels
 
 
 def contour_levels(values: Array) -> Array:
@@ -177,7 +177,7 @@ def contour_levels(values: Array) -> Array:
 def draw_field(axes: Any, site: Site, frame: Frame, present: Mask, name: str) -> None:
     """One field: filled contours on a section, or a profile down a column."""
     title, unit, factor = FIELD_TITLES[name]
-    values = (frame.point_data | frame.cell_data)[name] * factor
+    values = frame.drawn(name) * factor
     axes.set_title(f"At {duration(frame.time)}" if site.spec.is_column else f"{title} at {duration(frame.time)}")
     if site.spec.is_column:
         order = np.argsort(frame.points[frame.cells[:, 2], 1])
@@ -213,7 +213,7 @@ def section_figure(site: Site, frame: Frame | None, present: Mask, names: list[s
     else:
         figure = new_figure(9, (section_height(site, 8.3) + 0.6) * (1 + len(names)) + 0.5)
         panels = figure.subplots(1 + len(names), squeeze=False)[:, 0]
-    draw_layout(panels[0], site)
+    legend(figure, *draw_layout(panels[0], site), loc="outside upper left", ncols=3, fontsize=8)
     for axes, name in zip(panels[1:], names, strict=True):
         assert frame
         draw_field(axes, site, frame, present, name)

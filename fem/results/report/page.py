@@ -11,6 +11,7 @@ from typing import Any
 from fem.results.files.folder import write_atomically
 from fem.version import version
 from materials.support.figures import Picture
+from materials.support.shown import html_table, html_text
 
 
 def _asset(name: str) -> str:
@@ -22,18 +23,18 @@ class Page:
         self._title, self._parts = title, [f"<h1>{escape(title)}</h1>"]
 
     def heading(self, text: str, level: int = 2) -> None:
-        self._parts.append(f"<h{level}>{escape(text)}</h{level}>")
+        self._parts.append(f"<h{level}>{html_text(text)}</h{level}>")
 
     def text(self, text: str) -> None:
-        self._parts.append(f"<p>{escape(text)}</p>")
+        self._parts.append(f"<p>{html_text(text)}</p>")
 
     def items(self, lines: Sequence[str], style: str = "") -> None:
-        self._parts.append(f'<ul class="{style}">' + "".join(f"<li>{escape(line)}</li>" for line in lines) + "</ul>")
+        self._parts.append(f'<ul class="{style}">' + "".join(f"<li>{html_text(line)}</li>" for line in lines) + "</ul>")
 
     def answer(self, figures: Sequence[tuple[str, str, str]], warnings: Sequence[str]) -> None:
         """What a report opens with: figures as (what, value, detail), then the warnings."""
         cards = (
-            f'<div class="answer">{escape(what)}<strong>{escape(value)}</strong>{escape(detail)}</div>'
+            f'<div class="answer">{escape(what)}<strong>{html_text(value)}</strong>{html_text(detail)}</div>'
             for what, value, detail in figures
         )
         self._parts.append(f'<div class="answers">{"".join(cards)}</div>')
@@ -44,11 +45,7 @@ class Page:
 
     def table(self, rows: Sequence[Sequence[str]]) -> None:
         """The first row is the header."""
-        head, *body = (
-            "<tr>" + "".join(f"<t{'dh'[k == 0]}>{escape(cell)}</t{'dh'[k == 0]}>" for cell in row) + "</tr>"
-            for k, row in enumerate(rows)
-        )
-        self._parts.append(f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>")
+        self._parts.append(html_table(rows))
 
     def sections(self, sections: Sequence[tuple[str, Sequence[Sequence[str]]]], level: int = 3) -> None:
         for title, rows in sections:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from fem.studies.fitting.files import save
+from fem.studies.fitting.files import save, tables
 from fem.studies.fitting.fitted import Fitted, soil_of
 from fem.studies.fitting.series import by_state, gathered, mean_collapse, sorted_out
 from fem.studies.fitting.specimen import Saturated, SaturatedWithCk
@@ -20,6 +20,7 @@ from materials.lab.ranking import FIFTY_YEARS, Ranked, impossibility, rank, stra
 from materials.lab.record import CollapseTest, LabTest, loading
 from materials.material import Material, behaviour
 from materials.plugins import all_laws, find_law
+from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
 
 _AS_A_CONSTANT = -1e-3  # R2
 _COMPRESSION_CURVES: dict[str, tuple[str, dict[str, float]]] = {
@@ -29,13 +30,41 @@ _COMPRESSION_CURVES: dict[str, tuple[str, dict[str, float]]] = {
 }
 
 
-@dataclass(frozen=True)
-class Calibration(Fitted):
+@dataclass(frozen=True, repr=False)
+class Calibration(Shown, Fitted):
     """What `fit` returns."""
 
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> None:
-        """Write the files of `creepfem fit` into a folder."""
+        """Write the files of `creepfem fit` into a folder.
+
+        Args:
+            out: The folder, which is made if need be.
+            report: Whether to write report.html too. By default, True.
+        """
         save(self, out, report)
+
+    def sections(self) -> Sections:
+        return [*tables(self), *sentences([], self.warnings)]
+
+    def to_pandas(self) -> Any:
+        """A DataFrame with a row for each test, and a column for each parameter in m, kPa and days."""
+        singles = [single for fit in self.fits for single in fit.levels or [fit]]
+        return data_frame([{"test": fit.test.name, **fit.values, "r_squared": fit.r_squared} for fit in singles])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the first test's readings and its fit, or else the collapse tests. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+        """
+        if self.fits:
+            return self.fits[0].plot(ax)
+        ax = axes_for(ax)
+        for test in self.collapse:
+            ax.plot(test.stress, test.strain, "o-", label=test.name)
+        ax.set(xlabel="Stress (kPa)", ylabel="Collapse coefficient")
+        ax.legend(fontsize=8)
+        return ax
 
 
 def _consolidates(figures: dict[str, Any] | None) -> bool:
@@ -185,13 +214,19 @@ def fit(
     faces: int = 2,
     progress: Callable[[float, str], None] | None = None,
 ) -> Calibration:
-    """Fit a law, or rank "all" and keep the best. docs/fitting.md has the methods.
+    """Fit a law to laboratory tests. docs/fitting.md has the methods.
 
-    Tests at one state of compaction and water content are repeats, and those at several make a `series`. Collapse
-    tests give `collapse`, and alone they need no law.
-
-    A `saturated` specimen is fitted through the coupled solver, draining by this many `faces`. By default a rate law is
-    tried that way too when the steps look like consolidation, and the better fit is kept.
+    Args:
+        tests: One or several. Those at one state of compaction and water content are repeats, and several states
+            make a `series`. Collapse tests give `collapse`.
+        law: Its name, or "all" to rank them and keep the best. Collapse tests alone need none.
+        fixed: Parameters to hold, by name, in m, kPa and days or with a unit. By default, none.
+        by_level: Whether to fit each load's curve alone, for a table by stress. By default, False.
+        method: How `separate_loads` finds those curves: "chen" (the default) or "boltzmann".
+        saturated: Whether to fit through the coupled solver. By default a rate law is tried both ways if the steps
+            look like consolidation, and the better fit is kept.
+        faces: Of the specimen, that drain: 1, or by default 2.
+        progress: Called with the share done and a few words.
     """
     given = [tests] if isinstance(tests, LabTest | CollapseTest) else list(tests)
     if not given or faces not in (1, 2):

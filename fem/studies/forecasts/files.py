@@ -12,7 +12,7 @@ from fem.results.measure.fields import Frame, frame_nodes
 from fem.results.pictures.section_plots import section_figure
 from fem.results.report.page import Page
 from fem.results.result import findings_of
-from fem.results.wording import figure, gradient, millimetres, per_cent
+from fem.results.wording import duration, figure, gradient, millimetres, per_cent
 from fem.studies.forecasts.plots import bands_figure, hindcast_figure, influence_figure
 from fem.studies.forecasts.summary import Study
 from fem.studies.forecasts.updating import Update
@@ -89,7 +89,7 @@ def tables(summary: dict[str, Any]) -> list[Section]:
         f"{summary['samples_in_bands']} samples; {summary['rejected_draws']} draws rejected, "
         f"{len(summary['failed_samples'])} samples failed"
     )
-    found = [(f"Mean settlement (mm) at {summary['end_time_d']:,.6g} d, from {counts}", rows)]
+    found = [(f"Mean settlement (mm) at {duration(summary['end_time_d'])}, from {counts}", rows)]
     kinds = ["prior", *["posterior"] * bool(summary["readings"])]
     rows = [["parameter", "rank correlation", *(f"{kind} mean and sd" for kind in kinds)]]
     for name, entry in summary["parameters"].items():

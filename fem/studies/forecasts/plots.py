@@ -52,35 +52,43 @@ def _draw_readings(axes: Any, study: Study, k: int, plate: dict[str, Any], times
             )
 
 
-def bands_figure(study: Study, summary: dict[str, Any]) -> Any:
-    """For the monitored points, or those that settle most: from the start, and after construction in log time."""
-    figures, times, ended = study.outlook.figures, study.job.times, study.job.spec.construction_time
+def shown_points(study: Study) -> list[int]:
+    """Those that were read, and then those with most to come."""
+    figures = study.outlook.figures
     order = np.argsort(-np.nan_to_num(figures["after"].mean(axis=0)), kind="stable").tolist()
     shown = list(dict.fromkeys([*(study.update.observations.plates if study.update else ()), *order]))[:_MAX_POINTS]
-    shown = [k for k in shown if np.nan_to_num(figures["settlement"][:, :, k]).any()] or shown[:1]
-    later, figure = times > just_after_construction(study.job.spec), new_figure(9, 0.4 + 2.9 * len(shown))
+    return [k for k in shown if np.nan_to_num(figures["settlement"][:, :, k]).any()] or shown[:1]
+
+
+def draw_band(axes: Any, study: Study, summary: dict[str, Any], k: int, until: float | None = None) -> None:
+    """Of one point, from the start. Without a day to stop at, it runs to the end, in log time if that is long."""
+    times = study.job.times
+    _cloud(axes, times, study.outlook.figures["settlement"][:, :, k], "posterior" if study.update else "probability")
+    if study.update:
+        _draw_readings(axes, study, k, summary["readings"]["plates"].get(study.names[k], {}), times)
+    axes.set(title=study.names[k], xlabel="Time (d)", ylabel="Settlement since placement (mm)")
+    axes.set_xlim(0, until or times[-1] or 1)
+    if until is None and times[-1] > 5 * study.job.spec.construction_time:
+        axes.set_xlim(max(times[times > 0][0], 1e-3 * times[-1]), times[-1])
+        log_axis(axes.xaxis)
+    axes.yaxis.set_inverted(True)
+
+
+def bands_figure(study: Study, summary: dict[str, Any]) -> Any:
+    """From the start, and after construction in log time."""
+    figures, times, ended = study.outlook.figures, study.job.times, study.job.spec.construction_time
+    later, shown = times > just_after_construction(study.job.spec), shown_points(study)
+    figure = new_figure(9, 0.4 + 2.9 * len(shown))
     reach = max(2 * ended, 2 * study.update.observations.time[-1] if study.update else 0) or times[-1]
     for k, row in zip(shown, figure.subplots(len(shown), 1 + int(later.any()), squeeze=False), strict=True):
-        label = "posterior" if study.update else "probability"
-        settlement = figures["settlement"][:, :, k]
-        _cloud(row[0], times, settlement, label)
-        if study.update:
-            _draw_readings(row[0], study, k, summary["readings"]["plates"].get(study.names[k], {}), times)
-        row[0].set(
-            title=study.names[k],
-            xlabel="Time (d)",
-            ylabel="Settlement since placement (mm)",
-            xlim=(0, min(reach, times[-1]) or 1),
-        )
+        draw_band(row[0], study, summary, k, min(reach, times[-1]) or 1)
         if later.any():
             unit, days = time_unit(times[-1] - ended)
-            _cloud(
-                row[1], (times[later] - ended) / days, settlement[:, later] - figures["reference"][:, k, None], label
-            )
+            after = figures["settlement"][:, later, k] - figures["reference"][:, k, None]
+            _cloud(row[1], (times[later] - ended) / days, after, "")
             row[1].set(xlabel=f"Time after construction ({unit})", ylabel="Settlement after construction (mm)")
             log_axis(row[1].xaxis)
-        for axes in row:
-            axes.invert_yaxis()
+            row[1].invert_yaxis()
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside upper left", ncols=6, fontsize=8)
     return figure
 

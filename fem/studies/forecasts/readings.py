@@ -31,9 +31,15 @@ _TITLE_UNIT = re.compile(r"(?:units?|单位) ?[:=]? ?([cm]?m)\b|(?:settlements?|
 
 @dataclass(frozen=True)
 class Readings:
-    """Days from the model's start, and settlement in metres of either sign. `point` names each reading's output point.
+    """Settlement that was read in the field.
 
-    Without `point`, they are all of the model's `monitoring.point`.
+    Attributes:
+        time: Of each reading, in days from the model's start.
+        settlement: In m, of either sign.
+        point: The output point of each. By default they are all of the model's `monitoring.point`.
+        source: What messages call them. By default, "the readings".
+        notes: How their file was understood. By default, none.
+        levelled: The points that count from their own first level. By default, none.
     """
 
     time: Array
@@ -234,7 +240,16 @@ def read_readings(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> Readings:
-    """Read a monitoring file. Bare numbers are days and metres. docs/forecasting.md describes the forms."""
+    """Read a monitoring file. Bare numbers are days and metres. docs/forecasting.md describes the forms.
+
+    Args:
+        path: Of the file.
+        model: It gives the output points and the `start_date`.
+        columns: A header or a number from 1 for each role, as in `{"time": 2}`. By default the headers decide.
+        units: A unit for each role, as in `{"time": "min"}`. By default the file's.
+        decimal: "." or ",", where numbers such as 1,200 leave that open.
+        dates: "dmy", "mdy" or "ymd", where the dates leave their order open.
+    """
     spec = spec_of(model)
     points = list(spec.output.points or ["top"])
     hints = Hints(columns or {}, units or {}, decimal, dates, points)

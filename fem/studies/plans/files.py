@@ -17,7 +17,7 @@ from materials.support.figures import COLOURS, draw, new_figure
 
 
 def _amount(summary: dict[str, Any], value: float) -> str:
-    return f"{figure(value, 6)} {summary['unit']}".strip()
+    return f"{figure(value, 4)} {summary['unit']}".strip()
 
 
 def _what(summary: dict[str, Any]) -> str:
@@ -55,32 +55,33 @@ def verdict(summary: dict[str, Any]) -> str:
     return f"Nothing from {span} is enough to meet {limit}. The best, {outcome}, gives {' and '.join(gives)}."
 
 
-def _trade_off_figure(summary: dict[str, Any]) -> Any:
+def _panels(summary: dict[str, Any]) -> list[tuple[str, float, float, str, str]]:
+    """For each limit: its key in the trade-off, its value, the scale to draw it at, a title and a label."""
     panels = [
         ("settlement_m", summary["limit_m"], 1000, f"Later settlement {_what(summary)}", "Settlement (mm)"),
         ("gradient", summary["gradient_limit"], 100, "Steepest gradient of later settlement", "Gradient (%)"),
         ("rate_m_per_d", summary["rate_limit_m_per_d"], 1000 * YEAR, "Greatest later rate", "mm a year"),
         ("safety", summary["safety_limit"], 1, "Least factor of safety; none where it collapses", "Factor of safety"),
     ]
-    panels = [panel for panel in panels if panel[1] is not None]
-    picture = new_figure(9, 3.8 * len(panels))
-    for axes, (key, limit, scale, title, label) in zip(
-        picture.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True
-    ):
-        values, found = np.array([[entry["value"], entry[key]] for entry in summary["trade_off"]], dtype=float).T
-        axes.plot(values, scale * found, "o-", markersize=3, label="analyses")
-        axes.axhline(scale * limit, color=COLOURS[1], linestyle="--", label="limit")
-        if summary["value"] is not None:
-            axes.plot(
-                summary["value"],
-                scale * summary["best"][key],
-                "k*",
-                markersize=12,
-                label=_amount(summary, summary["value"]),
-            )
-        axes.set(title=title, xlabel=f"{summary['vary']} ({summary['unit'] or '-'})", ylabel=label)
-        axes.yaxis.set_inverted(key == "settlement_m")
-        axes.legend()
+    return [panel for panel in panels if panel[1] is not None]
+
+
+def draw_trade_off(axes: Any, summary: dict[str, Any], panel: int) -> None:
+    key, limit, scale, title, label = _panels(summary)[panel]
+    values, found = np.array([[entry["value"], entry[key]] for entry in summary["trade_off"]], dtype=float).T
+    axes.plot(values, scale * found, "o-", markersize=3, label="analyses")
+    axes.axhline(scale * limit, color=COLOURS[1], linestyle="--", label="limit")
+    if (value := summary["value"]) is not None:
+        axes.plot(value, scale * summary["best"][key], "k*", markersize=12, label=_amount(summary, value))
+    axes.set(title=title, xlabel=f"{summary['vary']} ({summary['unit'] or '-'})", ylabel=label)
+    axes.yaxis.set_inverted(key == "settlement_m")
+    axes.legend()
+
+
+def _trade_off_figure(summary: dict[str, Any]) -> Any:
+    picture = new_figure(9, 3.8 * (count := len(_panels(summary))))
+    for panel, axes in enumerate(picture.subplots(count, squeeze=False)[:, 0]):
+        draw_trade_off(axes, summary, panel)
     return picture
 
 

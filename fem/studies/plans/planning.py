@@ -27,7 +27,7 @@ from fem.studies.forecasts.outlook import Outlook, outlook
 from fem.studies.forecasts.plates import readings_summary, update_warnings
 from fem.studies.forecasts.readings import Readings
 from fem.studies.forecasts.updating import Update
-from fem.studies.plans.files import write
+from fem.studies.plans.files import draw_trade_off, verdict, write
 from fem.studies.plans.monitored import stage_so_far, update_for
 from fem.studies.sampling.distributions import Prior
 from fem.studies.sampling.ensemble import check_sampling, stacked
@@ -37,6 +37,7 @@ from fem.version import version
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
 from materials.support.processes import side_by_side
+from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
 from materials.support.units import quantity
 
 FORMAT_VERSION = 1
@@ -44,8 +45,8 @@ _SCAN, _MAX_REFINEMENTS = 9, 30
 _FAILED = math.inf, math.inf, math.inf, 0.0
 
 
-@dataclass(frozen=True)
-class Plan:
+@dataclass(frozen=True, repr=False)
+class Plan(Shown):
     """`value` is in bare-number units, or None if nothing in the range is enough. `summary` is plan.json."""
 
     value: float | None
@@ -58,8 +59,29 @@ class Plan:
     def warnings(self) -> list[str]:
         return self.summary["warnings"]
 
+    def sections(self) -> Sections:
+        return sentences([verdict(self.summary)], self.warnings)
+
+    def to_pandas(self) -> Any:
+        """The trade-off as a DataFrame, with a row for each value that was tried."""
+        return data_frame(self.summary["trade_off"])
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the trade-off against the first of the plan's limits. Returns the axes.
+
+        Args:
+            ax: The matplotlib axes to draw on. By default, those of a new figure.
+        """
+        draw_trade_off(ax := axes_for(ax), self.summary, 0)
+        return ax
+
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> None:
-        """Write the files of `creepfem plan` into a folder."""
+        """Write the files of `creepfem plan` into a folder.
+
+        Args:
+            out: The folder, which is made if need be.
+            report: Whether to write report.html too. By default, True.
+        """
         with OutputFolder(out, "plan").drafting() as folder:
             write(self.summary, self._chosen, self._update, folder, report)
 
@@ -306,7 +328,22 @@ def plan(
     report: bool = True,
     progress: Callable[[float, str], None] | None = None,
 ) -> Plan:
-    """Solve the model's [plan]. `readings` and the sampling options need its probability, and are as for `forecast`."""
+    """The least wait, surcharge or other number that meets a limit. Samples are drawn only if the plan has a
+    probability.
+
+    Args:
+        model: One with a [plan] table.
+        out: A folder for the files, in which an interrupted study goes on from its finished samples. By default,
+            none.
+        samples: How many sets of parameters to analyse. By default, 128.
+        seed: Of the random numbers. One seed gives one result, on any workers. By default, 0.
+        sampling: "sobol" (the default), "lhs" or "random".
+        readings: From the field, to update the samples. By default, none.
+        workers: The number of local processes. By default, one for each core.
+        scheduler: The address of a dask scheduler, to run on instead.
+        report: Whether to write report.html into `out`. By default, True.
+        progress: Called with the share done and a few words.
+    """
     with locating(model):
         if (asked := spec_of(model).plan) is None:
             raise InputError("the model needs a [plan] table, with vary, between and limit.")

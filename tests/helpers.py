@@ -1,6 +1,7 @@
 """Models and look-ups that several tests share."""
 
 import csv
+import re
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import fem
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
 EXAMPLES = ROOT / "examples"
+DRAFT = ".creepfem-run-draft"
 
 LOESS = {"law": "uh", "Cc": 0.0775, "Cs": 0.0088, "Ca": 0.0016, "N": 0.5968, "e0": 0.47}
 CLAY = {"law": "isotache", "Cc": 0.6, "Cs": 0.06, "Ca": 0.024, "e0": 1.6, "OCR": 1.4}
@@ -117,3 +119,23 @@ def terzaghi(depth, time_factor):
 def write_model(folder, tables, name="model.toml"):
     (folder / name).write_text(tomli_w.dumps(tables), encoding="utf-8")
     return folder / name
+
+
+def contents(folder):
+    return {
+        path.relative_to(folder): path.read_bytes()
+        for path in folder.rglob("*")
+        if path.is_file() and DRAFT not in path.parts
+    }
+
+
+def interrupt_after(share):
+    def progress(done, _):
+        if done > share:
+            raise KeyboardInterrupt
+
+    return progress
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.M | re.S)

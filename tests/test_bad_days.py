@@ -11,22 +11,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BURGERS, CASES, CLAY, ROOT, as_box, case, write_model
+from helpers import BURGERS, CASES, CLAY, DRAFT, ROOT, as_box, case, contents, interrupt_after, write_model
 
 import fem
 from fem.cli import main
 from fem.results.files import checkpoint
 from fem.results.files.folder import OutputFolder
-
-DRAFT = ".creepfem-run-draft"
-
-
-def contents(folder):
-    return {
-        path.relative_to(folder): path.read_bytes()
-        for path in folder.rglob("*")
-        if path.is_file() and DRAFT not in path.parts
-    }
 
 
 def run(model, out, *options):
@@ -41,14 +31,6 @@ def site_with_everything():
     tables["stages"][1] |= {"change": {"fill": "wet"}, "water_table": -1}
     tables["output"]["boreholes"] = {"B": 1}
     return fem.Model(**tables)
-
-
-def interrupt_after(share):
-    def progress(done, _):
-        if done > share:
-            raise KeyboardInterrupt
-
-    return progress
 
 
 @pytest.mark.parametrize("share", [0.3, 0.55, 0.97])

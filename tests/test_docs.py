@@ -6,11 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from helpers import ROOT
-
-
-def blocks(page):
-    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / "docs" / page).read_text(encoding="utf-8"), re.M | re.S)
+from helpers import ROOT, blocks
 
 
 def test_tutorial(tmp_path):

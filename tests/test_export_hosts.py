@@ -9,10 +9,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, CLAY, ELASTIC, LOESS, MERCHANT, MERCHANT_TABLE, SOFT, write_model
+from helpers import CASES, CLAY, ELASTIC, LOESS, MERCHANT, MERCHANT_TABLE, SOFT, blocks, write_model
 from hosts import ABAQUS_ORDER, FLAGS, PLAXIS_ORDER, Exported, call, needs_gfortran, turned
 from scipy.spatial.transform import Rotation
-from test_docs import blocks
 
 import fem
 import materials

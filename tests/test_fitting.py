@@ -4,7 +4,6 @@ import csv
 import json
 import tomllib
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -18,6 +17,7 @@ from helpers import (
     LOESS,
     MERCHANT_TABLE,
     POWER,
+    ROOT,
     RQL,
     SHEAR,
     case,
@@ -34,7 +34,7 @@ from materials import InputError, LabTest, Material
 from materials.lab.ranking import rank
 from materials.plugins import all_laws
 
-INPUTS = Path(__file__).parent / "inputs" / "fits"
+INPUTS = ROOT / "tests" / "inputs" / "fits"
 MERCHANT = {"law": "merchant", "E0": 2e4, "E1": 6e4, "eta1": 3e3}
 BURGERS = {"law": "burgers", "Em": 2e4, "eta_m": 8e5, "Ek": 6e4, "eta_k": 300}
 MB = {"law": "modified-burgers", "Em": 2e4, "eta_m": 8e5, "Ek1": 6e4, "eta_k1": 60, "Ek2": 1e5, "eta_k2": 1e4}

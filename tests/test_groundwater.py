@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ELASTIC, LOESS, as_box, box, case, final, run, section, value
-from test_bad_days import contents, interrupt_after
+from helpers import ELASTIC, LOESS, as_box, box, case, contents, final, interrupt_after, run, section, value
 
 import fem
 from fem.results.files import checkpoint

@@ -3,8 +3,7 @@
 import families
 import numpy as np
 import pytest
-from helpers import CLAY, EXAMPLES, box, case, final, run, section, terzaghi, value
-from test_bad_days import contents, interrupt_after
+from helpers import CLAY, EXAMPLES, box, case, contents, final, interrupt_after, run, section, terzaghi, value
 
 import fem
 from fem.accuracy import refinement

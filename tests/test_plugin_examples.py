@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 import pytest
-from helpers import EXAMPLES, as_box, case, final, run
+from helpers import EXAMPLES, as_box, blocks, case, final, run
 from hosts import needs_gfortran
 from scipy.special import erfcx, gamma, j0
-from test_docs import blocks
 from test_export import PLUGINS, check_export
 from test_plugins import TEMPLATE
 

@@ -6,9 +6,21 @@ import re
 import families
 import numpy as np
 import pytest
-from helpers import CLAY, ELASTIC, MERCHANT, SOFT, box, case, final, run, section, write_model
+from helpers import (
+    CLAY,
+    ELASTIC,
+    MERCHANT,
+    SOFT,
+    box,
+    case,
+    contents,
+    final,
+    interrupt_after,
+    run,
+    section,
+    write_model,
+)
 from scipy.optimize import minimize
-from test_bad_days import contents, interrupt_after
 
 import fem
 from fem.cli import main

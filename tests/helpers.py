@@ -1,10 +1,12 @@
 """Models and look-ups that several tests share."""
 
 import csv
+import os
 import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 import tomli_w
 
 import fem
@@ -12,6 +14,7 @@ import fem
 ROOT = Path(__file__).parents[1]
 CASES = ROOT / "tests" / "cases"
 EXAMPLES = ROOT / "examples"
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell, signals, fork or flock")
 DRAFT = ".creepfem-run-draft"
 
 LOESS = {"law": "uh", "Cc": 0.0775, "Cs": 0.0088, "Ca": 0.0016, "N": 0.5968, "e0": 0.47}

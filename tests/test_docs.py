@@ -6,9 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from helpers import ROOT, blocks
+from helpers import ROOT, blocks, needs_posix
 
 
+@needs_posix
 def test_tutorial(tmp_path):
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
     for language, text in blocks("tutorial.md"):

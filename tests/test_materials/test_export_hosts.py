@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import CASES, CLAY, ELASTIC, LOESS, MERCHANT, MERCHANT_TABLE, SOFT, blocks, write_model
+from helpers import CASES, CLAY, ELASTIC, LOESS, MERCHANT, MERCHANT_TABLE, SOFT, blocks, needs_posix, write_model
 from hosts import ABAQUS_ORDER, FLAGS, PLAXIS_ORDER, Exported, call, needs_gfortran, turned
 from scipy.spatial.transform import Rotation
 
@@ -199,6 +199,7 @@ def test_plaxis_gets_the_strength_and_the_names():
 
 
 @needs_gfortran
+@needs_posix
 def test_the_manuals_commands_build_a_library(tmp_path):
     ((_, text),) = blocks("export.md")
     path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"

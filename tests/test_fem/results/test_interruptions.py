@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from helpers import BURGERS, CASES, CLAY, DRAFT, ROOT, as_box, case, contents, interrupt_after, write_model
+from helpers import BURGERS, CASES, CLAY, DRAFT, ROOT, as_box, case, contents, interrupt_after, needs_posix, write_model
 
 import fem
 from fem.cli import main
@@ -107,9 +107,10 @@ def test_a_stored_checkpoint_keeps_what_its_release_computed_and_goes_on_with_to
     assert len(resumed.summary["safety"]) == 1 and 0 < today - found < 0.25 * (today - 0.03242)
 
 
-@pytest.mark.parametrize("kill", [signal.SIGINT, signal.SIGKILL])
+@needs_posix
+@pytest.mark.parametrize("kill", ["SIGINT", "SIGKILL"])
 def test_a_killed_run_leaves_earlier_results_and_other_files_alone(tmp_path, kill):
-    out = tmp_path / "out"
+    out, kill = tmp_path / "out", signal.Signals[kill]
     assert run(CASES / "lifts_elastic.toml", out) == 0
     (out / "fields" / "notes.txt").write_text("mine")
     before, slow = (

@@ -14,7 +14,7 @@ import types
 from pathlib import Path
 
 import pytest
-from helpers import CASES, EXAMPLES, case, write_model
+from helpers import CASES, EXAMPLES, case, needs_posix, write_model
 
 import fem
 from fem.cli import main
@@ -25,7 +25,6 @@ from materials.support import lock
 
 OLD = ("fields/0.vtu", "fields/1.vtu", "history.csv", "summary.json")
 NEW = ("fields/0.vtu", "history.csv", "report.html", "summary.json")
-posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork and flock")
 
 
 @pytest.fixture(autouse=True)
@@ -127,7 +126,7 @@ def test_a_file_that_a_scanner_holds_for_a_moment_is_waited_for(tmp_path, monkey
     assert visible(tmp_path) == dict.fromkeys([*NEW, "note"], b"new")
 
 
-@posix
+@needs_posix
 @pytest.mark.parametrize("draft_removed", [False, True])
 def test_a_crash_at_any_move_never_mixes_runs_and_the_next_command_mends_it(tmp_path, monkeypatch, draft_removed):
     def crash():
@@ -230,7 +229,7 @@ def test_commands_that_race_into_one_folder_all_reach_the_manifest(tmp_path):
     assert sorted(visible(tmp_path)) == [f"{command}.csv" for command in "abcd"]
 
 
-@posix
+@needs_posix
 def test_a_lock_on_a_file_that_has_since_been_removed_does_not_count(tmp_path):
     with lock.locked(tmp_path / "lock", 0):
         late = os.open(tmp_path / "lock", os.O_RDWR)
@@ -239,7 +238,7 @@ def test_a_lock_on_a_file_that_has_since_been_removed_does_not_count(tmp_path):
     os.close(late)
 
 
-@posix
+@needs_posix
 def test_the_lock_as_windows_takes_it(tmp_path, monkeypatch):
     import fcntl
 
@@ -257,7 +256,7 @@ def test_the_lock_as_windows_takes_it(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@posix
+@needs_posix
 def test_a_drive_without_locks_gives_a_warning(tmp_path, monkeypatch, caplog):
     def flock(*_):
         raise OSError(errno.ENOLCK, "No locks available")

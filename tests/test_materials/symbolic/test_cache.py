@@ -7,7 +7,7 @@ import sys
 
 import numpy as np
 import pytest
-from helpers import CLAY, box, run, section
+from helpers import CLAY, box, needs_posix, run, section
 
 SCRIPT = """
 import logging, sys
@@ -83,7 +83,7 @@ def test_numba_disable_jit_holds_only_for_the_users_own_functions(tmp_path, monk
     assert start(tmp_path, prelude=check).communicate()[0].split() == ["10.0", "True", "function"]
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs flock")
+@needs_posix
 @pytest.mark.parametrize("code", ["ENOLCK", "ENOSYS"])
 def test_a_cache_on_a_drive_without_locks_is_filled_and_serves(tmp_path, code):
     prelude = f"import errno, fcntl\ndef flock(*_): raise OSError(errno.{code}, 'no locks')\nfcntl.flock = flock"

@@ -81,6 +81,7 @@ class Result(Shown):
         if field not in (known := [name for name in FIELD_TITLES if name in frame.point_data | frame.cell_data]):
             raise InputError(f"there is no picture of '{field}'. {suggest(field, known)}", place="field")
         draw_field(ax := axes_for(ax), site, frame, last.present, field)
+        ax.set_ylabel("y (m)")
         return ax
 
     def to_pyvista(self, time: float | None = None) -> Any:

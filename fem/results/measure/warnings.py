@@ -134,7 +134,8 @@ def _untested_stress(use: _Use) -> Iterator[str]:
         parts.append(f"{below:.0%} of it stays below")
     if parts:
         ending = "The end values are held there." if held else "The law is extrapolated there."
-        yield f"is known from {low:g} to {high:,.5g} kPa, but {' and '.join(parts)}. {ending}"
+        known = f"only at {high:,.5g}" if low == high else f"from {low:g} to {high:,.5g}"
+        yield f"is known {known} kPa, but {' and '.join(parts)}. {ending}"
 
 
 def _idle_drains(watch: Watch) -> Iterator[str]:

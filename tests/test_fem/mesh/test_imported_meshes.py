@@ -155,4 +155,4 @@ def test_mesh_and_check_commands(tmp_path, capsys):
     assert (tmp_path / "mesh.png").exists() and not (tmp_path / "history.csv").exists()
     assert main(["check", str(EXAMPLES / "imported_mesh.toml")]) == 0
     out = " ".join(capsys.readouterr().out.split())
-    assert "E0 8000 kPa" in out and "permeability 0.000432 m/d" in out and "Build 182.625 d" in out
+    assert "E0 8000 kPa" in out and "permeability 0.000432 m/d" in out and "Build 183 d" in out

@@ -76,7 +76,7 @@ def forecast(
         model: The model file, with an [uncertainty] table.
         out: The folder for results. By default, MODEL_results here.
         samples: How many. By default, 256.
-        limit: Give the chance of passing this settlement after construction, such as "100 mm".
+        limit: Give the chance of exceeding this settlement after construction, such as "100 mm".
         gradient_limit: The same for the steepest gradient, such as 1/500.
         no_report: Write no report.html.
     """

@@ -24,7 +24,7 @@ def _draw_surface(axes: Any, summary: dict[str, Any]) -> None:
     axes.axvspan(place - half, place + half, color=COLOURS[1], alpha=0.3)
     axes.axhline(0, color="black", linewidth=0.6)
     steepest = gradient(surface["steepest_gradient"], error.get("steepest_gradient"))
-    title = f"Surface settlement after construction\nSteepest gradient, shaded: {steepest}"
+    title = f"Surface settlement after construction\nSteepest gradient, shaded: {steepest}".replace("+-", "±")
     axes.set(title=title, ylabel="Settlement (mm)")
     axes.invert_yaxis()
 

@@ -61,7 +61,7 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         if surface[key]:
             found.append(
                 (
-                    f"Chance of passing {limit(surface[key]['limit'])}",
+                    f"Chance of exceeding {limit(surface[key]['limit'])}",
                     _chance(surface[key]),
                     "with its 95 % sampling interval",
                 )

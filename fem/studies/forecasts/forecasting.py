@@ -140,7 +140,7 @@ def forecast(
         scheduler: The address of a dask scheduler, to run on instead.
         report: Whether to write report.html into `out`. By default, True.
         progress: Called with the share done and a few words.
-        limit: On settlement after construction, in m or as "100 mm". The chance of passing it is given. By default,
+        limit: On settlement after construction, in m or as "100 mm". The chance of exceeding it is given. By default,
             none.
         gradient_limit: The same for the steepest gradient, as a ratio such as 0.002.
     """

@@ -125,7 +125,7 @@ def test_a_section_gives_mean_and_spread_fields(tmp_path, capsys):
         "1/100",
     ]
     assert main(command) == 0
-    assert "Chance of passing 1 % (1 in 100)" in capsys.readouterr().out
+    assert "Chance of exceeding 1 % (1 in 100)" in capsys.readouterr().out
     with (tmp_path / "bands.csv").open() as file:
         header, *rows = csv.reader(file)
     assert ",".join(header) == "time_d,point,mean_m,sd_m,p2.5_m,p50_m,p97.5_m" and len(rows) == 9

@@ -17,6 +17,8 @@ HEAD = """\
 The table shows its value that comes closest to the tolerance. The tests also run each small-strain column as a confined
 plane-strain and axisymmetric box.
 
+![Computed and expected settlement against time, for six cases](pictures/verification.png)
+
 | Case | Values | Worst | Expected | Computed | Share of tolerance | Reference |
 |---|---|---|---|---|---|---|
 """
@@ -30,10 +32,10 @@ The truth is the chosen mesh halved, and halved again at its faces; for a column
 |---|---|---|---|---|
 | Columns, settlement after construction | Chosen | 40 of 40 | 1.02 | 0.38 % |
 | | Given | 40 of 40 | 1.18 | |
-| Sections, settlement after construction | Chosen | 20 of 20 | 1.83 | 1.7 % |
-| | Given | 19 of 20 | 1.75 | 4.7 % |
-| Sections, steepest gradient | Chosen | 19 of 20 | 3.67 | 1.9 % |
-| | Given | 19 of 20 | 1.86 | 12 % |
+| Sections, settlement after construction | Chosen | 19 of 20 | 1.15 | 1.8 % |
+| | Given | 19 of 20 | 1.46 | 4.7 % |
+| Sections, steepest gradient | Chosen | 19 of 20 | 6.01 | 3.6 % |
+| | Given | 19 of 20 | 1.92 | 12 % |
 
 ## The same ground, said twice
 
@@ -93,7 +95,7 @@ Kratos takes the first day in one step. With eight, `soft-soil-creep` is 1.4 % a
 
 ## Other checks in the tests
 
-| Check | Against | File in `tests` |
+| Check | Against | File under `tests` |
 |---|---|---|
 | Pressure rise under a rigid plate | Mandel's solution | `test_consolidation.py` |
 | Overshoot beside a drained face, under 1 % | Terzaghi's solution | `test_consolidation.py` |

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from helpers import ROOT, blocks, needs_posix
 
+import fem
+
 
 @needs_posix
 def test_tutorial(tmp_path):
@@ -35,9 +37,9 @@ def test_adding_a_law(tmp_path, monkeypatch):
 
 def test_python_examples(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for _, text in blocks("python.md"):
-        exec(text, {})
-    assert Path("curves.png").exists()
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    exec("\n".join(text for _, text in blocks("python.md")), {})
+    assert Path("curves.png").exists() and fem.load("site.toml").to_dict()["geometry"] == "column"
 
 
 def test_links_lead_somewhere():
@@ -48,3 +50,17 @@ def test_links_lead_somewhere():
                 assert f"# {anchor.replace('-', ' ')}" in (page.parent / target).read_text(
                     encoding="utf-8"
                 ).lower().replace("-", " ")
+
+
+def test_the_examples_of_keys_make_a_model(tmp_path):
+    texts = [text for _, text in blocks("model-file.md")]
+    (valley,) = (text for text in texts if text.startswith("[valley]"))
+    (path := tmp_path / "bank.toml").write_text("\n".join(text for text in texts if text != valley))
+    assert fem.check(fem.load(path)) == []
+    path.write_text("\n".join([*texts[:2], valley, '[[stages]]\nname = "Fill"\nduration = 1\nplace = "fill"']))
+    assert "treated" in str(fem.load(path))
+
+
+def test_the_gallery_has_every_example():
+    page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert [path.name for path in (ROOT / "examples").glob("*.toml") if f"run {path.name}" not in page] == []

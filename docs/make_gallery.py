@@ -17,20 +17,20 @@ DOCS = Path(__file__).parent
 EXAMPLES = DOCS.parent / "examples"
 HEAD = """# Gallery
 
-Each example has a question, a picture and an answer. `creepfem example` writes the files into a folder, so you can start
-your own model from the nearest one. The sites are not real ones. The figure after ± is the error that the mesh causes.
+Each example has a question, a picture and an answer. `creepfem example` writes the files, so you can start
+your own model from the nearest one. The sites are not real. The figure after ± is the error that the mesh causes.
 
 `python docs/make_gallery.py` runs the examples and writes this page.
 """
 QUESTIONS = {
-    "soft_clay_column": "A surcharge stays on 12 m of soft clay for a year. How much settlement comes after it is removed?",
+    "soft_clay_column": "A surcharge stays on 12 m of soft clay for a year. How much settlement comes after that?",
     "peat_column": "Fill is added to a road as it sinks into peat. How much more fill is needed?",
     "embankment_drains": "A road embankment has wick drains and a surcharge. How much will the road settle in service?",
     "staged_bank": "A bank on soft clay is built in two halves, with a wait between. Is it stable at each stage?",
     "valley_fill": "A rock valley is filled with 60 m of loess. How much will the platform settle, and how unevenly?",
     "loess_valley": "Rain and rising groundwater wet a loess valley after it is filled. When can we build?",
     "rising_groundwater": "A valley is cut and filled, and the groundwater then rises 20 m. What does the platform do?",
-    "surveyed_valley_wetted": "A fill on a surveyed profile is wetted ten years after it is built. How much does it settle?",
+    "surveyed_valley_wetted": "A fill on a surveyed profile is wetted after ten years. How much does it settle?",
     "imported_mesh": "A dike has a mesh from Gmsh. How much will it settle?",
     "hu_fill": "Hu et al. (2024) load 61.5 m of fill at once. How much creep follows, with their mean parameters?",
 }
@@ -84,7 +84,7 @@ def studies() -> str:
         + entry(
             "forecast",
             "A forecast from a settlement plate",
-            "A plate on the soft clay was read for eleven months. The readings are synthetic. How much is still to come?",
+            "A plate on the soft clay has eleven months of synthetic readings. How much is still to come?",
             "forecast soft_clay_column.toml --samples 64 --readings plate_readings.csv",
             forecast,
         )

@@ -47,9 +47,9 @@ def test_links_lead_somewhere():
         for target, anchor in re.findall(r"\]\(([^)#:]+)(?:#([^)]+))?\)", page.read_text(encoding="utf-8")):
             assert (page.parent / target).exists(), (page.name, target)
             if anchor:
-                assert f"# {anchor.replace('-', ' ')}" in (page.parent / target).read_text(
-                    encoding="utf-8"
-                ).lower().replace("-", " ")
+                headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text(encoding="utf-8").lower(), re.M)
+                slugs = [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+                assert anchor in slugs, (page.name, target, anchor)
 
 
 def test_the_examples_of_keys_make_a_model(tmp_path):

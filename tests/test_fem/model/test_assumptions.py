@@ -74,7 +74,7 @@ def test_assumptions_are_in_the_summary_the_report_and_the_check(tmp_path, capsy
         "fail",
     ):
         assert any(words in sentence for sentence in assumed)
-    assert "is an aquifer" in (tmp_path / "report.html").read_text()
+    assert "is an aquifer" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert main(["check", str(CASES / "pumped_aquifer.toml"), "--out", str(tmp_path / "check")]) == 0
     assert (
         all(sentence in capsys.readouterr().out for sentence in assumed[:1])

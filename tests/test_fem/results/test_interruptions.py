@@ -161,10 +161,9 @@ def test_a_failed_run_keeps_what_it_reached_without_displacing_finished_results(
     assert main(["run", str(model), "--out", str(out)]) == 1
     assert "in the stage 'Service', near y = 0.5 in the material 'soil'" in capsys.readouterr().err
     assert json.loads((out / "summary.json").read_text())["status"] == "failed"
-    assert (
-        "665,Service,crest" in (out / "history.csv").read_text()
-        and "did not finish" in (out / "report.html").read_text()
-    )
+    assert "665,Service,crest" in (out / "history.csv").read_text() and "did not finish" in (
+        out / "report.html"
+    ).read_text(encoding="utf-8")
     assert run(CASES / "terzaghi.toml", out) == 0
     finished = contents(out)
     assert run(model, out) == 1

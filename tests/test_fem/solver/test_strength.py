@@ -203,9 +203,9 @@ def test_a_forecast_and_a_plan_of_the_factor_of_safety(tmp_path):
     assert (band["mean"], band["sd"]) == pytest.approx((factor, 0.1 * factor), rel=0.15)
     plan = {"vary": "stages.Load.load.pressure", "between": [70, 20], "safety": 1.3}
     found = fem.plan(fem.Model(**tables, plan=plan), tmp_path)
-    assert (
-        found.value == pytest.approx(30 * factor / 1.3, rel=0.015) and "1.30" in (tmp_path / "report.html").read_text()
-    )
+    assert found.value == pytest.approx(30 * factor / 1.3, rel=0.015) and "1.30" in (
+        tmp_path / "report.html"
+    ).read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

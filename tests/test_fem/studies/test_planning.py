@@ -120,7 +120,7 @@ def test_readings_say_how_much_longer_to_wait(tmp_path, capsys):
         600, 1e-4
     )
     assert f"{found['value'] - 600:.0f} d after the last reading" in capsys.readouterr().out
-    assert "forecast from earlier ones" in (tmp_path / "out" / "report.html").read_text()
+    assert "forecast from earlier ones" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
 def test_a_plan_from_readings_agrees_with_their_forecast_at_its_value():

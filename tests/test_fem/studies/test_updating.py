@@ -57,7 +57,9 @@ def test_a_plate_installed_on_a_stated_day(tmp_path):
         tables, tmp_path, samples=24, report=True, readings=fem.Readings(DAYS, READ - curve(20, 3000, 1.5e6))
     )
     assert result.bands["p2.5_m"][0] < curve(5000, 3000, 1.5e6) < result.bands["p97.5_m"][0]
-    assert (tmp_path / "prior_bands.csv").exists() and "Asaoka" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "prior_bands.csv").exists() and "Asaoka" in (tmp_path / "report.html").read_text(
+        encoding="utf-8"
+    )
 
 
 def test_readings_that_the_model_cannot_follow():
@@ -120,7 +122,7 @@ def test_a_law_that_is_wrong_widens_the_band_which_starts_at_the_plate(tmp_path)
     plate = found.summary["readings"]["plates"]["top"]
     assert plate["share_of_band"]["model_error"] > 0.8 and plate["hindcast"]["held"] >= 9
     assert plate["hindcast"]["asaoka_m"][-1] == pytest.approx(creeping(870), rel=0.05)
-    assert "Later readings, forecast from earlier ones" in (tmp_path / "report.html").read_text()
+    assert "Later readings, forecast from earlier ones" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 def test_daily_readings_narrow_the_band_little_and_sound_ones_raise_no_warning():

@@ -104,3 +104,8 @@ def test_a_model_of_arrays_and_tuples_is_saved(tmp_path):
     model.save(tmp_path / "model.toml")
     again = fem.run(fem.load(tmp_path / "model.toml"))
     assert np.array_equal(again.at("顶")["settlement_m"], fem.run(model).at("顶")["settlement_m"])
+
+
+def test_collapse_tests_alone_are_plotted_from_the_origin():
+    axes = fem.fit(materials.CollapseTest([100, 200, 400], [0.01, 0.02, 0.025])).plot(Figure().subplots())
+    assert axes.lines[0].get_xydata().tolist() == [[0, 0], [100, 0.01], [200, 0.02], [400, 0.025]]

@@ -10,7 +10,7 @@ import numpy as np
 
 from fem.studies.fitting.files import save, tables
 from fem.studies.fitting.fitted import Fitted, soil_of
-from fem.studies.fitting.series import by_state, gathered, mean_collapse, sorted_out
+from fem.studies.fitting.series import by_state, draw_collapse, gathered, mean_collapse, sorted_out
 from fem.studies.fitting.specimen import Saturated, SaturatedWithCk
 from materials.errors import AnalysisError, InputError
 from materials.lab import fitting
@@ -59,11 +59,7 @@ class Calibration(Shown, Fitted):
         """
         if self.fits:
             return self.fits[0].plot(ax)
-        ax = axes_for(ax)
-        for test in self.collapse:
-            ax.plot(test.stress, test.strain, "o-", label=test.name)
-        ax.set(xlabel="Stress (kPa)", ylabel="Collapse coefficient")
-        ax.legend(fontsize=8)
+        draw_collapse(ax := axes_for(ax), self.collapse)
         return ax
 
 

@@ -127,11 +127,14 @@ def modulus_figure(fits: list[Fit]) -> Any:
     return figure
 
 
-def collapse_figure(tests: list[CollapseTest]) -> Any:
-    if not tests:
-        return None
-    axes = (figure := new_figure(9, 3.4)).subplots()
+def draw_collapse(axes: Any, tests: list[CollapseTest]) -> None:
     lines = [axes.plot([0, *test.stress], [0, *test.strain], "o-", markersize=4)[0] for test in tests]
     axes.set(title="Collapse on soaking", xlabel="Stress (kPa)", ylabel="Collapse coefficient")
     legend(axes, lines, [" ".join(filter(None, (test.name, in_words(state_of(test))))) for test in tests], fontsize=8)
+
+
+def collapse_figure(tests: list[CollapseTest]) -> Any:
+    if not tests:
+        return None
+    draw_collapse((figure := new_figure(9, 3.4)).subplots(), tests)
     return figure

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.model.describe import stage_actions
 from fem.model.schema import Spec
-from fem.studies.forecasts.observational import asaoka_curve, hyperbola
+from fem.studies.forecasts.observational import classical_curves
 from fem.studies.forecasts.tempering import posterior
 from fem.studies.forecasts.updating import ResponseSurface, Update
 from materials.support.arrays import Array
@@ -53,7 +53,7 @@ def hindcast(update: Update) -> dict[str, dict[str, Any]]:
             np.percentile(read[:, later], [2.5, 50, 97.5], 0),
         )
         steady = used[time[used] > last_change(update.job.spec, time[later[-1]])]  # if the load is the same throughout
-        curves = [fit(time[steady], values[steady]) if len(steady) else None for fit in (asaoka_curve, hyperbola)]
+        curves = classical_curves(time[steady], values[steady])
         found[observations.names[point]] = {
             "from_d": float(time[used[-1]]),
             "time_d": time[later].tolist(),

@@ -37,3 +37,8 @@ def hyperbola(time: Array, settlement: Array) -> Curve | None:
     if b <= 0:
         return None
     return Curve(float(settlement[0] + 1 / b), lambda later: settlement[0] + 1 / (a / (later - time[0]) + b))
+
+
+def classical_curves(time: Array, settlement: Array) -> tuple[Curve | None, Curve | None]:
+    """Asaoka's and the hyperbola, where the readings give them."""
+    return (asaoka_curve(time, settlement), hyperbola(time, settlement)) if len(time) else (None, None)

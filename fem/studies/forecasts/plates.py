@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from fem.studies.forecasts.hindcast import hindcast, last_change
-from fem.studies.forecasts.observational import asaoka_curve, hyperbola
+from fem.studies.forecasts.observational import classical_curves
 from fem.studies.forecasts.outlook import Outlook
 from fem.studies.forecasts.updating import Update
 from fem.studies.sampling.ensemble import influence
@@ -43,7 +43,7 @@ def _plates(update: Update, outlook: Outlook) -> dict[str, dict[str, Any]]:
     )
     for k, rows in observations.plates.items():
         late = rows[observations.time[rows] > last_change(update.job.spec, observations.time[rows[-1]])]
-        curves = [fit(observations.time[late], moved[late]) if len(late) else None for fit in (asaoka_curve, hyperbola)]
+        curves = classical_curves(observations.time[late], moved[late])
         found[observations.names[k]] = {
             "readings": len(rows),
             "own_zero": observations.own_zero[k],

@@ -121,9 +121,8 @@ def _run_into(
 ) -> tuple[Result, Path]:
     """The result, and the folder that its files went to."""
     checkpoint = Checkpoint(folder.draft, spec)
-    fresh = (
-        None if resume and checkpoint.path.exists() else _started(spec, folder.draft)
-    )  # so bad input makes no folder
+    # Start before the folder is opened, so that bad input makes none.
+    fresh = None if resume and checkpoint.path.exists() else _started(spec, folder.draft)
     with folder:
         if resume and checkpoint.path.exists():
             with checkpoint.reading():

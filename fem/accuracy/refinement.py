@@ -30,10 +30,8 @@ _MOST_GROWTH = {1: 8, 2: 2.5}  # in one round
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
 _TIP_HALVINGS, _OF_THE_LAYER = 4, 0.5  # at most; and the size at which a column's error there is about 1 %
 _SCOUT_TOLERANCE, _SCOUT_GROWTH = 1e-2, 1.7
-_DOUBTS = (
-    0.7,
-    0.0,
-)  # for each quick analysis. With none in the first, one seeded site in twenty hid its gradient's error
+# For each quick analysis. With none in the first, one seeded site in twenty hid its gradient's error.
+_DOUBTS = 0.7, 0.0
 _SCOUT_GAIN = 0.4  # about the share of a rough mesh's error that such growth leaves, as measured on fills and banks
 
 
@@ -58,7 +56,7 @@ def _refined(site: Site, parts: Array, left: float, growth: float) -> Mesh | Non
 
 
 def _is_enough(error: MeshError) -> bool:
-    """The gradient's estimate needs no margin: on refined meshes it is mostly two or three times the true error."""
+    """The gradient's estimate needs no margin: on refined meshes it is mostly several times the true error."""
     history, after, gradient = error.in_tolerances
     return max(history.max(), after) <= _ENOUGH and gradient <= 1
 

@@ -115,9 +115,10 @@ def plate_tables(plates: dict[str, dict[str, Any]]) -> list[Section]:
             last = {key[:-2]: millimetres(check[key] and check[key][-1]) for key in check if key.endswith("_m")}
             days, band = [f"{check['from_d']:.5g}", f"{check['time_d'][-1]:.5g}"], f"{last['p2.5']} to {last['p97.5']}"
             checks.append([name, *days, last["read"], last["p50"], band, last["asaoka"], last["hyperbolic"]])
-    return [("Plates (mm)", rows), ("The last reading, forecast from the earlier ones (mm)", checks)][
-        : min(len(checks), 2)
-    ]
+    found = [("Plates (mm)", rows)]
+    if len(checks) > 1:
+        found.append(("The last reading, forecast from the earlier ones (mm)", checks))
+    return found
 
 
 def report_readings(page: Page, update: Update, readings: dict[str, Any]) -> None:

@@ -47,11 +47,8 @@ def hindcast(update: Update) -> dict[str, dict[str, Any]]:
     read = _forecast_readings(update, earlier := groups.time <= times[count - 1])
     for point in np.intersect1d(groups.point[earlier], groups.point[~earlier]):
         used, later = (np.flatnonzero((groups.point == point) & part) for part in (earlier, ~earlier))
-        time, values, (low, middle, high) = (
-            groups.time,
-            groups.values,
-            np.percentile(read[:, later], [2.5, 50, 97.5], 0),
-        )
+        time, values = groups.time, groups.values
+        low, middle, high = np.percentile(read[:, later], [2.5, 50, 97.5], 0)
         steady = used[time[used] > last_change(update.job.spec, time[later[-1]])]  # if the load is the same throughout
         curves = classical_curves(time[steady], values[steady])
         found[observations.names[point]] = {

@@ -19,10 +19,8 @@ _EARLY = 0.05  # of the time to the last reading. Log time counts from this long
 _SIZES = 2.0 ** np.arange(-3, 5.5, 0.5)
 _USUAL_SIZE, _SIZE_SPREAD = 0.7, 0.7  # the median before any reading, and the deviation of its logarithm
 _SCATTERS, _SCATTER_ODDS = np.array([1.0, 2, 4, 8, 16]), 0.1  # times the stated error; each is this much less likely
-_LASTING, _SURVEY_MEMORY = (
-    0.25,
-    0.1,
-)  # of a reading's variance, as from a benchmark that moves; and of the record's span
+_LASTING = 0.25  # of a reading's variance, as from a benchmark that moves
+_SURVEY_MEMORY = 0.1  # of the record's span, over which that part is alike
 _SHARED = 0.5  # the correlation between points that are far apart
 
 

@@ -35,12 +35,8 @@ def _shares(final: Array, repeats: int) -> dict[str, float] | None:
 
 
 def _plates(update: Update, outlook: Outlook) -> dict[str, dict[str, Any]]:
-    observations, (moved, misfit), checks, found = (
-        update.observations,
-        readings_on_model(update, outlook),
-        hindcast(update),
-        {},
-    )
+    moved, misfit = readings_on_model(update, outlook)
+    observations, checks, found = update.observations, hindcast(update), {}
     for k, rows in observations.plates.items():
         late = rows[observations.time[rows] > last_change(update.job.spec, observations.time[rows[-1]])]
         curves = classical_curves(observations.time[late], moved[late])

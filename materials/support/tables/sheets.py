@@ -141,7 +141,8 @@ def read_sheets(path: str | os.PathLike[str]) -> list[Sheet]:
 
 def sheets_in(data: bytes, file: str) -> list[Sheet]:
     if is_workbook(data):
-        _check_rows(sum(len(page.grid) for page in every) if (every := list(pages(data, file))) else 0, file)
+        every = list(pages(data, file))
+        _check_rows(sum(len(page.grid) for page in every), file)
         found = [(page, rows) for page in every if (rows := _tidy(list(enumerate(page.grid, 1))))]
         notes = [f"left out, being hidden: the sheet '{page.name}'" for page, _ in found if not page.visible]
         return [Sheet(file, page.name, rows, notes) for page, rows in found if page.visible]

@@ -50,6 +50,7 @@ class Newton:
     ) -> None:
         self._equations, self._scales, self._progress = equations, scales, progress
         self._flow_time, self._allowed = flow_time, _SHARE_OF_TOLERANCE * tolerance_factor
+        self.overshot = False  # whether a correction has had to be shortened
 
     def solve(self, guess: Array, previous: Trial, increment: Increment, target: Array) -> Trial:
         """The laws go from `previous`. Raises NoEquilibrium."""
@@ -94,5 +95,5 @@ class Newton:
                 return trial, residual, shrunk
             if shrunk < math.inf and self._scales.errors(trial.x, correction)[0] < self._allowed:
                 return trial, residual, shrunk
-            length *= _CUT if shrunk < _WILD else _DEEP_CUT
+            length, self.overshot = length * (_CUT if shrunk < _WILD else _DEEP_CUT), True
         raise NoEquilibrium(equations.worst_element(residual))

@@ -18,7 +18,7 @@ from materials.support.arrays import Array
 GAMMA = 1 - math.sqrt(0.5)
 _TWO_PART_ERROR = (GAMMA**3 + (1 - GAMMA) ** 3) / (1 - GAMMA**3 - (1 - GAMMA) ** 3)
 _PACE_AT_REST = 0.03  # of the growth in log time. Waiting soil flows slowly, and more viscosity halves the iterations
-_ONWARD_IN_NEW_FILL = 0.2  # of a straight line, for Newton's guess. Fill stiffens from nothing in its first step
+_ONWARD_WHEN_STIFFENING = 0.2  # of a straight line, for Newton's guess in a phase's first step, as in new fill
 _MAX_REJECTIONS = 25  # in a row
 
 
@@ -38,7 +38,7 @@ class Stepper:
         """The phase is `loading` if it adds or takes off stress."""
         self.equations, self.progress, self.scales, self.loading = equations, progress, scales, loading
         self._duration, self._age = phase.duration, phase.number * phase.duration  # at its start, in its stage
-        self._first_pressure, self._placing = len(scales.stage_start), bool(phase.stage.place)
+        self._first_pressure = len(scales.stage_start)
         self._pace = 1.0 if phase.stage.change or phase.stage.soak else _PACE_AT_REST
         self._change = progress.last_forces - progress.first_forces
 
@@ -62,7 +62,7 @@ class Stepper:
         middle = newton.solve(guess, start, first, target=self.forces(first.load_factor))
 
         second = self._increment(GAMMA * size, size)
-        onward = (1 / GAMMA - 1) * (_ONWARD_IN_NEW_FILL if self._placing and not progress.load_factor else 1)
+        onward = (1 / GAMMA - 1) * (_ONWARD_WHEN_STIFFENING if newton.overshot and not progress.load_factor else 1)
         guess = equations.with_given(middle.x + onward * (middle.x - start.x), second.load_factor)
         end = newton.solve(guess, middle, second, target=self.forces(second.load_factor) + second.dt * middle.flow)
 

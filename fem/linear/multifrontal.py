@@ -17,7 +17,7 @@ from materials.support.instructions import shaped
 from materials.support.jit import compiled, inner
 from materials.support.threads import in_threads, thread_count
 
-_WORK_PER_THREAD = 2e7  # multiplications; less does not repay the hand-over
+_WORK_PER_THREAD = 5e6  # multiplications; less does not repay the hand-over
 
 
 class Storage(NamedTuple):

@@ -98,6 +98,29 @@ def section(seed):
     return tables
 
 
+def valley_on_clay(seed):
+    """A deep fill in a rock valley, over a pocket of clay that is still draining when the fill is finished."""
+    random = np.random.default_rng([seed, 4])
+    height, half, depth = random.uniform(30, 90), random.uniform(15, 45), random.uniform(4, 12)
+    left, right = half + height * random.uniform(0.7, 2, 2)
+    pocket = {"law": "isotache", "Cc": 0.2, "Cs": 0.03, "Ca": 0.007, "e0": 0.8, "POP": 200, "unit_weight": 19}
+    floor = [[8 - half, -depth], [half - 9, -depth], [half, 0], [-half, 0]]
+    return {
+        "geometry": "plane-strain",
+        "materials": {"fill": loess(random), "clay": pocket | {"permeability": "1e-9 m/s"}},
+        "regions": {
+            "fill": {"material": "fill", "polygon": [[-half, 0], [half, 0], [right, height], [-left, height]]},
+            "clay": {"material": "clay", "polygon": floor},
+        },
+        "water": {"table": 0},
+        "stages": [
+            {"name": "Build", "duration": 600, "place": "fill", "lifts": int(random.integers(6, 21))},
+            {"name": "Wait", "duration": "50 year"},
+        ],
+        "output": {"points": {"centre": [0, height]}},
+    }
+
+
 def earthwork(seed):
     """With strengths, on a coarse given mesh: in turn a bank on soft clay, and a valley fill with a free slope."""
     random = np.random.default_rng([seed, 3])

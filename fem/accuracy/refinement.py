@@ -29,10 +29,10 @@ _PIECES = {1: np.array([1, 2, 4, 8, 16, 32]), 2: np.array([1, 6, 13, 28])}
 _MOST_GROWTH = {1: 8, 2: 2.5}  # in one round
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
 _TIP_HALVINGS, _OF_THE_LAYER = 4, 0.5  # at most; and the size at which a column's error there is about 1 %
-_SCOUT_TOLERANCE, _SCOUT_GROWTH = 1e-2, 1.7
-# For each quick analysis. With none in the first, one seeded site in twenty hid its gradient's error.
-_DOUBTS = 0.7, 0.0
-_SCOUT_GAIN = 0.4  # about the share of a rough mesh's error that such growth leaves, as measured on fills and banks
+_SCOUT_TOLERANCE = 1e-2
+_SCOUT_GROWTH = 1.7, 2.1  # the least and the most, since a rough mesh's estimate can be far out either way
+_SCOUT_TRIES = 2  # ground may collapse on a rough mesh alone
+_DOUBT = 0.7  # with none, one seeded site in twenty hid its gradient's error
 
 
 def _most_unknowns(spec: Spec) -> int:
@@ -55,14 +55,19 @@ def _refined(site: Site, parts: Array, left: float, growth: float) -> Mesh | Non
     return finer if growth > 1.1 and mesh.unknowns < finer.unknowns <= limit else None
 
 
-def _is_enough(error: MeshError) -> bool:
-    """The gradient's estimate needs no margin: on refined meshes it is mostly several times the true error."""
+def _shortfall(error: MeshError) -> float:
+    """In tolerances. The gradient's estimate needs no margin: on refined meshes it is mostly far too large."""
     history, after, gradient = error.in_tolerances
-    return max(history.max(), after) <= _ENOUGH and gradient <= 1
+    return max(history.max(), after, _ENOUGH * gradient)
+
+
+def _growth(error: MeshError) -> float:
+    """What a section's mesh needs. As measured on fills and banks, grading makes the error fall with its square."""
+    return math.sqrt(_shortfall(error) / _AIM)
 
 
 def _better_mesh(survey: Survey, error: MeshError) -> Mesh | None:
-    growth = _MOST_GROWTH[survey.site.mesh.dimension]
+    growth = _MOST_GROWTH[1] if survey.site.spec.is_column else min(_growth(error), _MOST_GROWTH[2])
     return _refined(survey.site, survey.error_indicator(error.in_tolerances), _AIM / error.worst, growth)
 
 
@@ -81,37 +86,35 @@ def _finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
     return mesh
 
 
-def _doubting(error: MeshError, doubt: float) -> Errors:
-    """Two rough meshes may agree on a figure by chance, so each counts as at least this share of the worst."""
+def _doubting(error: MeshError) -> Errors:
+    """Two rough meshes may agree on a figure by chance, so each counts as at least a share of the worst."""
     history, after, gradient = error.in_tolerances
-    least = doubt * error.worst
+    least = _DOUBT * error.worst
     return Errors(np.maximum(history, least), max(after, least), max(gradient, least))
 
 
 def first_mesh(spec: Spec) -> Mesh:
-    """The mesh as given. For a section without one, quick analyses on rough meshes show where to grade it."""
+    """The mesh as given. For a section without one, a quick analysis on a rough mesh shows where to grade it."""
     if spec.is_column or not spec.mesh.automatic:
         return build_mesh(spec)
     mesh = build_mesh(spec, ROUGH)
     solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
     scouting = spec.model_copy(update={"solver": solver})
-    for doubt in _DOUBTS:
+    least, most = _SCOUT_GROWTH
+    for _ in range(_SCOUT_TRIES):
         site = Site(scouting, mesh)
         try:
             survey, error = with_error(scouting, mesh, functools.partial(surveyed, site, mapping=True))
         except Collapse as collapse:
-            mesh = _refined(site, Roughness(site).of_slide(collapse.safety), 0.1, _SCOUT_GROWTH) or mesh
+            mesh = _refined(site, Roughness(site).of_slide(collapse.safety), 0.1, least) or mesh
             continue
         except AnalysisError:
             return build_mesh(spec)
         if not survey.moves:
             return mesh
-        mesh = (
-            _refined(site, survey.error_indicator(_doubting(error, doubt) if error else None), 0.1, _SCOUT_GROWTH)
-            or mesh
-        )
-        if error and _SCOUT_GAIN * error.worst <= _ENOUGH:
-            break
+        growth = min(max(_growth(error), least), most) if error else least
+        mesh = _refined(site, survey.error_indicator(_doubting(error) if error else None), 0.1, growth) or mesh
+        break
     return _finer_at_drain_tips(spec, mesh)
 
 
@@ -124,7 +127,7 @@ def to_tolerance(
     """
     survey, error = with_error(spec, mesh, functools.partial(analyse, mesh, None))
     for _ in range(_MAX_ROUNDS):
-        if not (survey.mapping and error and not _is_enough(error) and (finer := _better_mesh(survey, error))):
+        if not (survey.mapping and error and _shortfall(error) > _ENOUGH and (finer := _better_mesh(survey, error))):
             break
         try:
             survey, error = with_error(spec, finer, functools.partial(analyse, finer, error))

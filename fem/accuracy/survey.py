@@ -11,6 +11,7 @@ from fem.results.measure.surface import Surface
 from fem.saving import Resumable
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
+from fem.solver.water import drained_dofs
 from materials.support.arrays import Array
 
 # A figure is judged against its own size, but not against less than these shares of others.
@@ -21,6 +22,9 @@ _OF_THE_TOTAL = 0.02  # for settlement after construction
 _OF_THE_HEIGHT = 1e-5
 _LEAST_GRADIENT = 5e-4
 GRADIENT_ALLOWANCE = 2.5  # times the tolerance
+# Errors of strain mostly cancel in dry soil, but not where it consolidates or is wetted. These weights on roughness
+# gave about the least error for a number of unknowns, on seeded valley fills and banks.
+_WET, _AT_A_DRAINED_FACE = 4, 16
 
 
 class Errors(NamedTuple):
@@ -81,9 +85,16 @@ class Survey(Resumable):
             and surface
             and (not self.rough or moment.ends_stage or moment.time > 2 * self.times[self.rough_times[-1]])
         ):
-            rough = self._roughness.of(ground.strain) * site.schedule.present(moment.phase)
+            rough = self._roughness.of(ground.strain) * self._weights(moment.phase)
             self.rough.append(rough * self._roughness.reach(self._watched(surface, profile)))
             self.rough_times.append(len(self.times) - 1)
+
+    def _weights(self, phase: int) -> Array:
+        """How much each element's roughness counts."""
+        site, ground, present = self.site, self.ground, self.site.schedule.present(phase)
+        at_face = np.isin(site.first_pressure + site.mesh.corners, drained_dofs(ground, present)).any(axis=1)
+        kinds = ground.saturated & at_face, ground.saturated | ground.wetness.flooded
+        return present * np.select(kinds, (_AT_A_DRAINED_FACE, _WET), 1)
 
     def _watched(self, surface: Surface, profile: Array) -> Array:
         """The output points, and the surface where it moves most."""
@@ -122,7 +133,7 @@ class Survey(Resumable):
         _, surface, profile = self.after_construction()
         if surface:
             strain = self.ground.strain - (self.reference_strain if len(self.reference_strain) else 0)
-            rough = roughness.of(strain) * site.schedule.present(len(site.schedule.phases) - 1)
+            rough = roughness.of(strain) * self._weights(len(site.schedule.phases) - 1)
             parts.append((rough * roughness.reach(self._watched(surface, np.abs(profile))) / after, known.after))
             if surface.gauge:
                 reach = roughness.reach(surface.steep_ends(profile), surface.gauge)

@@ -18,7 +18,7 @@ from fem.model.schema import Spec
 from fem.solver.failures import Collapse
 from fem.solver.site import Site
 from materials.errors import AnalysisError
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 
 _MAX_ROUNDS = 8
 _ENOUGH = 0.65  # of the tolerance, since the estimate may be short
@@ -39,10 +39,11 @@ def _most_unknowns(spec: Spec) -> int:
     return spec.limits.unknowns if "unknowns" in spec.limits.model_fields_set else _USUAL_LIMIT
 
 
-def _refined(site: Site, parts: Array, left: float, growth: float) -> Mesh | None:
+def _refined(site: Site, parts: Array, left: float, growth: float, at_least: Indices | int = 0) -> Mesh | None:
     """The mesh that leaves this share of the error, or has grown this much. None if the limit leaves no room.
 
-    Elements are halved until none has a part in the error above one level, which takes the fewest of them.
+    Elements are halved until none has a part in the error above one level, which takes the fewest of them. Each
+    is also halved `at_least` so often.
     """
     mesh, parts, limit = site.plain, np.bincount(site.origins, parts), _most_unknowns(site.spec)
     pieces, growth = _PIECES[mesh.dimension], min(growth, 0.9 * limit / mesh.unknowns)
@@ -51,6 +52,7 @@ def _refined(site: Site, parts: Array, left: float, growth: float) -> Mesh | Non
         counts = np.clip(np.ceil((logs - level) / each), 0, len(pieces) - 1).astype(int)
         if parts @ _GAIN**counts <= left * parts.sum() or pieces[counts].mean() > growth:
             break
+    np.maximum.at(counts, site.origins, at_least)
     finer = halved(mesh, counts)
     return finer if growth > 1.1 and mesh.unknowns < finer.unknowns <= limit else None
 
@@ -113,7 +115,8 @@ def first_mesh(spec: Spec) -> Mesh:
         if not survey.moves:
             return mesh
         growth = min(max(_growth(error), least), most) if error else least
-        mesh = _refined(site, survey.error_indicator(_doubting(error) if error else None), 0.1, growth) or mesh
+        parts = survey.error_indicator(_doubting(error) if error else None)
+        mesh = _refined(site, parts, 0.1, growth, survey.least_halvings) or mesh
         break
     return _finer_at_drain_tips(spec, mesh)
 

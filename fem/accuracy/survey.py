@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fem.accuracy.drainage import at_drained_face, halvings_in_thin_layers
 from fem.accuracy.roughness import Roughness
 from fem.results.measure.probes import named_probes, output_points
 from fem.results.measure.surface import Surface
 from fem.saving import Resumable
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
-from fem.solver.water import drained_dofs
 from materials.support.arrays import Array
 
 # A figure is judged against its own size, but not against less than these shares of others.
@@ -53,6 +53,7 @@ class Survey(Resumable):
         self.reference_strain: Array = np.zeros(0)
         self.rough: list[Array] = []  # each element's effect on those settlements, at a few of the times
         self.rough_times: list[int] = []
+        self.least_halvings = np.zeros(len(self.site.mesh.elements), dtype=int)  # for a first mesh, so it is not kept
 
     @cached_property
     def _roughness(self) -> Roughness:
@@ -88,12 +89,14 @@ class Survey(Resumable):
             rough = self._roughness.of(ground.strain) * self._weights(moment.phase)
             self.rough.append(rough * self._roughness.reach(self._watched(surface, profile)))
             self.rough_times.append(len(self.times) - 1)
+            if not site.spec.is_column:
+                thin = halvings_in_thin_layers(ground, site.schedule.present(moment.phase))
+                self.least_halvings = np.maximum(self.least_halvings, thin)
 
     def _weights(self, phase: int) -> Array:
         """How much each element's roughness counts."""
-        site, ground, present = self.site, self.ground, self.site.schedule.present(phase)
-        at_face = np.isin(site.first_pressure + site.mesh.corners, drained_dofs(ground, present)).any(axis=1)
-        kinds = ground.saturated & at_face, ground.saturated | ground.wetness.flooded
+        ground, present = self.ground, self.site.schedule.present(phase)
+        kinds = at_drained_face(ground, present), ground.saturated | ground.wetness.flooded
         return present * np.select(kinds, (_AT_A_DRAINED_FACE, _WET), 1)
 
     def _watched(self, surface: Surface, profile: Array) -> Array:

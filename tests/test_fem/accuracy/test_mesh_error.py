@@ -7,13 +7,18 @@ from helpers import CLAY, EXAMPLES, box, case, contents, final, interrupt_after,
 
 import fem
 from fem.accuracy import refinement
+from fem.accuracy.drainage import halvings_in_thin_layers
 from fem.mesh.build import build_mesh
 from fem.mesh.coarsen import coarsened
+from fem.mesh.grid import rectangles
+from fem.mesh.mesh import quadratic
 from fem.mesh.split import halved
 from fem.model.model import spec_of
 from fem.results.files import checkpoint
 from fem.results.report.run_report import answers
 from fem.results.result import findings_of
+from fem.solver.analysis import Analysis
+from fem.solver.site import Site
 
 
 def error_of(result):
@@ -137,3 +142,24 @@ def test_the_first_mesh_resolves_the_ends_of_drains():
     mesh = refinement.first_mesh(spec)
     y = mesh.nodes[mesh.corners, 1]
     assert np.ptp(y[np.isclose(y, -14).any(axis=1)], axis=1).max() < 0.3
+
+
+def test_clay_that_is_one_element_thick_on_the_rough_mesh_is_resolved():
+    """The given mesh is within 0.1 % of one with 25,000 unknowns."""
+    tables = families.valley_on_clay(2)
+    tables["stages"][0]["lifts"] = 3
+    chosen, fine = run(tables), run(tables, mesh={"size": 4, "refine": {"y": [-7, 0], "size": 1.2}, "check": False})
+    found, true = (result.summary["surface_after_construction"]["largest_settlement_m"] for result in (chosen, fine))
+    assert found == pytest.approx(true, rel=0.02)
+    assert abs(found - true) < 2 * error_of(chosen)["settlement_after_construction_m"]
+
+
+@pytest.mark.parametrize(("rows", "excess", "halvings"), [(1, 50, 2), (2, 50, 1), (3, 50, 0), (1, 0, 0)])
+def test_only_a_layer_with_few_rows_that_is_still_draining_must_be_halved(rows, excess, halvings):
+    clay = CLAY | {"unit_weight": 16, "cv": "1 m2/year"}
+    tables = section({"clay": box(0, 6, -rows, 0)}, [{"name": "Wait", "duration": 1}], clay, water={"table": 0})
+    spec, (x, y) = spec_of(fem.Model(**tables)), (np.arange(7.0), np.arange(-rows, 1.0))
+    ground = Analysis(Site(spec, quadratic(rectangles(x, y, np.zeros((6, rows), dtype=int)), ["clay"]))).ground
+    present = ground.saturated = np.ones(12 * rows, dtype=bool)
+    ground.x[ground.site.first_pressure :] = excess
+    assert set(halvings_in_thin_layers(ground, present)) == {halvings}

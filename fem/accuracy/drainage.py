@@ -1,0 +1,38 @@
+"""Where a mesh must follow pore pressure: beside the drained faces of soil that consolidates."""
+
+import numpy as np
+
+from fem.solver.ground import Ground
+from fem.solver.water import drained_dofs
+from materials.support.arrays import Indices, Mask
+
+_ROWS = 3  # of elements along a drainage path. With fewer, the coarser mesh has as many, and shows no error
+_NOTICEABLE = 0.05  # an excess pore pressure, over the effective stress
+
+
+def _drained_corners(ground: Ground, present: Mask) -> Mask:
+    return np.isin(np.arange(ground.site.mesh.corner_count), drained_dofs(ground, present) - ground.site.first_pressure)
+
+
+def at_drained_face(ground: Ground, present: Mask) -> Mask:
+    return ground.saturated & _drained_corners(ground, present)[ground.site.mesh.corners].any(axis=1)
+
+
+def halvings_in_thin_layers(ground: Ground, present: Mask) -> Indices:
+    """How often to halve each element, where a layer that is still draining has too few rows of them."""
+    corners = ground.site.mesh.corners
+    wet = corners[ground.saturated]
+
+    def spread(nodes: Mask, rows: int) -> Mask:
+        """These corners, and all within so many rows of consolidating elements from them."""
+        for _ in range(rows):
+            nodes = nodes | np.isin(np.arange(len(nodes)), wet[nodes[wet].any(axis=1)])
+        return nodes
+
+    face, halvings = _drained_corners(ground, present), np.zeros(len(corners), dtype=int)
+    for rows in range(1, _ROWS):
+        beyond = ~spread(face, rows) & np.isin(np.arange(len(face)), wet)
+        halvings += ~spread(beyond, rows)[corners].any(axis=1)
+    excess = np.abs(ground.x[ground.site.first_pressure + corners]).max(axis=1)
+    draining = excess > _NOTICEABLE * ground.read("equivalent_stress").mean(axis=1)
+    return halvings * (ground.saturated & draining)

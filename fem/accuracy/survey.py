@@ -22,8 +22,8 @@ _OF_THE_TOTAL = 0.02  # for settlement after construction
 _OF_THE_HEIGHT = 1e-5
 _LEAST_GRADIENT = 5e-4
 GRADIENT_ALLOWANCE = 2.5  # times the tolerance
-# Errors of strain mostly cancel in dry soil, but not where it consolidates or is wetted. These weights on roughness
-# gave about the least error for a number of unknowns, on seeded valley fills and banks.
+# Errors of strain mostly cancel in dry soil, but not where it consolidates or is wetted. These weights on a section's
+# roughness gave about the least error for a number of unknowns, on seeded valley fills and banks.
 _WET, _AT_A_DRAINED_FACE = 4, 16
 
 
@@ -96,6 +96,8 @@ class Survey(Resumable):
     def _weights(self, phase: int) -> Array:
         """How much each element's roughness counts."""
         ground, present = self.ground, self.site.schedule.present(phase)
+        if self.site.spec.is_column:
+            return 1.0 * present
         kinds = at_drained_face(ground, present), ground.saturated | ground.wetness.flooded
         return present * np.select(kinds, (_AT_A_DRAINED_FACE, _WET), 1)
 

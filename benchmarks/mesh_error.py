@@ -21,6 +21,8 @@ from fem.solver.site import Site
 sys.path.append(str(ROOT / "tests"))
 import families
 
+COUNTS = {"column": 40, "section": 20, "valley_on_clay": 10, "wetted_valley": 2}
+
 
 def figures(survey: Survey) -> np.ndarray:
     """The largest settlement after construction, and the steepest gradient."""
@@ -45,18 +47,15 @@ def compare(tables: dict) -> np.ndarray:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--columns", type=int, default=40)
-    parser.add_argument("--sections", type=int, default=20)
-    parser.add_argument("--valleys", type=int, default=10)
-    args = parser.parse_args()
-    counts = {families.column: args.columns, families.section: args.sections, families.valley_on_clay: args.valleys}
-    for family, count in counts.items():
+    parser.add_argument("--families", nargs="+", choices=COUNTS, default=COUNTS)
+    for name in parser.parse_args().families:
+        family, count = getattr(families, name), COUNTS[name]
         found = np.array([compare(family(seed)) for seed in range(count)]).reshape(-1, 2, 2, 2)
         for k, mesh in enumerate(("chosen", "given")):
             for figure, (estimated, true) in zip(("settlement", "gradient"), found[:, k].T, strict=True):
                 if np.isfinite(true).any():
                     print(
-                        f"{family.__name__}, {mesh} mesh, {figure}: within twice the estimate in "
+                        f"{name}, {mesh} mesh, {figure}: within twice the estimate in "
                         f"{(true <= 2 * estimated).sum()} of {count}; "
                         f"median estimate {np.median(estimated / true):.2f} "
                         f"times the error; largest error {true.max():.2%}"

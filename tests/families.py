@@ -121,6 +121,29 @@ def valley_on_clay(seed):
     }
 
 
+def wetted_valley(seed):
+    """A deep fill on rock, whose lowest part is then wetted by a rising table."""
+    random = np.random.default_rng([seed, 5])
+    height, half = random.uniform(35, 80), random.uniform(8, 30)
+    left, right = half + height * random.uniform(1, 2, 2)
+    outline = [[-half, 0], [half, 0], [right, height], [-left, height]]
+    return {
+        "geometry": "plane-strain",
+        "materials": {
+            "fill": {"preset": "luo2018-compacted", "unit_weight": 19.5, "wetted": "wet"},
+            "wet": {"preset": "luo2018-saturated", "unit_weight": 20.5},
+        },
+        "regions": {"fill": {"material": "fill", "polygon": outline}},
+        "water": {"table": 0},
+        "stages": [
+            {"name": "Build", "duration": 600, "place": "fill", "lifts": 5},
+            {"name": "Rise", "duration": "15 year", "water_table": height * random.uniform(0.1, 0.3)},
+            {"name": "Wait", "duration": "30 year"},
+        ],
+        "output": {"points": {"centre": [0, height]}},
+    }
+
+
 def earthwork(seed):
     """With strengths, on a coarse given mesh: in turn a bank on soft clay, and a valley fill with a free slope."""
     random = np.random.default_rng([seed, 3])

@@ -25,17 +25,27 @@ plane-strain and axisymmetric box.
 TAIL = """
 ## Mesh error
 
-`benchmarks/mesh_error.py` runs 40 columns and 20 sections, synthetic and seeded, on a chosen mesh and on a given one.
-The truth is the chosen mesh halved, and halved again at its faces; for a column, one 16 times as fine.
+`benchmarks/mesh_error.py` runs synthetic, seeded sites, on the mesh that creepfem chooses and on a given one. The
+sections are banks, strip loads and tanks on clay, and valley fills on rock. The truth is the chosen mesh halved,
+and halved again at its faces. For a column, it is a mesh 16 times as fine. Settlement is that after construction.
 
 | Figure | Mesh | True error within twice the estimate | Median of estimate over true error | Largest true error |
 |---|---|---|---|---|
-| Columns, settlement after construction | Chosen | 40 of 40 | 1.02 | 0.38 % |
+| Columns, settlement | Chosen | 40 of 40 | 1.02 | 0.38 % |
 | | Given | 40 of 40 | 1.18 | |
-| Sections, settlement after construction | Chosen | 19 of 20 | 1.15 | 1.8 % |
-| | Given | 19 of 20 | 1.46 | 4.7 % |
-| Sections, steepest gradient | Chosen | 19 of 20 | 6.01 | 3.6 % |
+| Sections, settlement | Chosen | 20 of 20 | 1.14 | 1.1 % |
+| | Given | 19 of 20 | 1.43 | 4.8 % |
+| Sections, steepest gradient | Chosen | 18 of 20 | 4.63 | 3.6 % |
 | | Given | 19 of 20 | 1.92 | 12 % |
+| Valley fills on a pocket of clay, settlement | Chosen | 10 of 10 | 1.46 | 0.81 % |
+| | Given | 10 of 10 | 4.47 | 1.7 % |
+| The same, steepest gradient | Chosen | 10 of 10 | 1.44 | 2.9 % |
+| | Given | 10 of 10 | 2.69 | 8.1 % |
+
+**The estimate is less true where a rising table wets the soil of a section.** That error
+[falls only slowly](theory.md#collapse) as the mesh is refined. In the script's two such valleys, the settlement was
+1.5 and 4.9 % too large, and the estimates were 0.9 and 0.2 %. The finer mesh has some of this error too, so the true
+errors are larger still. A run says when this applies.
 
 ## The same ground, said twice
 

@@ -36,6 +36,7 @@ class MeshError:
     gradient: float | None
     gradient_share: float
     tolerance: float
+    wetting_front: bool  # whether a rising table wets a section's soil. That error falls slowly, and shows only in part
 
     @property
     def in_tolerances(self) -> Errors:
@@ -56,6 +57,7 @@ class MeshError:
             "share_at_output_times": float(np.abs(self.history).max()),
             "tolerance": self.tolerance,
             "within_tolerance": self.worst <= 1,
+            "wetting_front": self.wetting_front,
         }
 
     def in_words(self) -> str:
@@ -106,9 +108,9 @@ def _figures(survey: Survey) -> _Figures:
 
 
 def _compared(ours: Survey, theirs: _Figures) -> MeshError:
-    mesh = ours.site.mesh
+    mesh, spec = ours.site.mesh, ours.site.spec
     coarser = (len(mesh.elements) / theirs.elements) ** (1 / mesh.dimension)
-    factor = 1 / (coarser ** (_GRADED_ORDER if ours.site.spec.mesh.automatic else _ORDER) - 1)  # Richardson's
+    factor = 1 / (coarser ** (_GRADED_ORDER if spec.mesh.automatic else _ORDER) - 1)  # Richardson's
     scale, after_scale, gradient_scale = ours.scales()
     shares = factor * (np.abs(ours.settlements) - np.abs(theirs.settlements[-len(scale) :])) / scale
     points, surface, profile = ours.after_construction()
@@ -120,8 +122,10 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
             gradient = factor * _peak_change(surface.gradients(profile)[1], surface.gradients(other_profile)[1])
     after = factor * max(changes, key=abs)
     history = shares[np.arange(len(shares)), np.abs(shares).argmax(axis=1)]
-    gradient_share, tolerance = (gradient or 0) / gradient_scale, ours.site.spec.mesh.tolerance
-    return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
+    gradient_share, tolerance = (gradient or 0) / gradient_scale, spec.mesh.tolerance
+    table_moves = not spec.is_column and any(stage.water_table for stage in spec.stages)
+    front = table_moves and bool(ours.ground.wetness.vertical_strain.any())
+    return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance, front)
 
 
 def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:

@@ -47,7 +47,13 @@ def mesh_note(summary: dict[str, Any]) -> str:
     if not (error := summary["accuracy"]["mesh_error"]):
         return "The mesh's error was not estimated."
     worst = figure(max(100 * error["share_at_output_times"], 0.01), 1)
-    return f"+- is the mesh's estimated error. In settlement at the output times it is at most about {worst} %."
+    note = f"+- is the mesh's estimated error. In settlement at the output times it is at most about {worst} %."
+    if error["wetting_front"]:
+        note += (
+            " But a rising table wets soil here, which can make settlement several per cent too large without showing"
+            " in that estimate. To check, add a refine zone over that soil under [mesh]."
+        )
+    return note
 
 
 def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:

@@ -4,10 +4,9 @@ import argparse
 import csv
 import json
 import tempfile
-import tomllib
 from pathlib import Path
 
-from common import ROOT, case, command, history_value, timed, unchecked, worst_miss
+from common import case, command, history_value, timed, unchecked, worst_miss
 
 PLASTIC = ["strip_ogs_plastic.py", "mcc", 8, "--steps", 40]
 NEAR_THE_LOAD = {"size": 0.3, "x": [0, 3], "y": [-1, 0]}
@@ -18,14 +17,12 @@ def main() -> None:
     parser.add_argument("--drivers", type=Path, required=True, help="the folder of the peers' scripts")
     parser.add_argument("--python", required=True, help="the Python that has the peers installed")
     args = parser.parse_args()
-    valley = tomllib.loads((ROOT / "examples" / "valley_fill.toml").read_text())
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         for name, tables, driver in (
             ("strip", unchecked(case("strip"), size=0.3125), ["strip_opensees.py", 128]),
             ("strip_shear_creep", unchecked(case("strip_shear_creep")), ["strip_ogs.py", 64, "--burgers"]),
             ("strip_cam_clay", case("strip_cam_clay"), PLASTIC),
-            ("valley", valley, ["strip_opensees.py", 64]),
         ):
             ours = command(tables, folder)
             timed(ours)
@@ -37,10 +34,6 @@ def main() -> None:
                 f"{name}: {seconds:.1f} s against {peer:.1f} s for {driver}: {peer / seconds:.2f} times faster",
                 flush=True,
             )
-            if name == "valley":
-                extra = timed(ours, CREEPFEM_CACHE=str(folder / "cache"))[0] - seconds
-                print(f"  an empty cache adds {extra:.1f} s: {extra / peer:.2f} times the peer")
-                continue
             if driver is PLASTIC:
                 coarse = command(unchecked(tables | {"mesh": {"size": 1, "refine": NEAR_THE_LOAD}}), folder)
                 seconds = (timed(coarse)[0] + timed(coarse)[0]) / 2

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fem.mesh.mesh import within_rings
 from fem.solver.ground import Ground
 from fem.solver.water import drained_dofs
 from materials.support.arrays import Indices, Mask
@@ -22,17 +23,10 @@ def halvings_in_thin_layers(ground: Ground, present: Mask) -> Indices:
     """How often to halve each element, where a layer that is still draining has too few rows of them."""
     corners = ground.site.mesh.corners
     wet = corners[ground.saturated]
-
-    def spread(nodes: Mask, rows: int) -> Mask:
-        """These corners, and all within so many rows of consolidating elements from them."""
-        for _ in range(rows):
-            nodes = nodes | np.isin(np.arange(len(nodes)), wet[nodes[wet].any(axis=1)])
-        return nodes
-
     face, halvings = _drained_corners(ground, present), np.zeros(len(corners), dtype=int)
     for rows in range(1, _ROWS):
-        beyond = ~spread(face, rows) & np.isin(np.arange(len(face)), wet)
-        halvings += ~spread(beyond, rows)[corners].any(axis=1)
+        beyond = ~within_rings(wet, face, rows) & np.isin(np.arange(len(face)), wet)
+        halvings += ~within_rings(wet, beyond, rows)[corners].any(axis=1)
     excess = np.abs(ground.x[ground.site.first_pressure + corners]).max(axis=1)
     draining = excess > _NOTICEABLE * ground.read("equivalent_stress").mean(axis=1)
     return halvings * (ground.saturated & draining)

@@ -170,3 +170,11 @@ def quadratic(cells: Cells, region_names: list[str]) -> Mesh:
     return Mesh(
         nodes, count, elements, cells.region[order], region_names, facets, neighbours, normals, groups, cells.warnings
     )
+
+
+def within_rings(corners: Indices, marked: Mask, rings: int) -> Mask:
+    """The `marked` corners, and all within so many rings of them. Only the elements with these `corners` count."""
+    near = marked.copy()
+    for _ in range(rings):
+        near[corners[near[corners].any(axis=1)]] = True
+    return near

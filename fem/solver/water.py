@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from fem.mesh.mesh import within_rings
 from fem.model.phases import Actions
 from fem.solver.assembly import Seepage
 from fem.solver.drains import radial_flow
@@ -69,9 +70,7 @@ def lumped_fraction(site: Site, chosen: Indices | slice, drained: Indices) -> Ar
     near[drained - site.first_pressure] = near[mesh.facets[site.on_interface, : mesh.dimension]] = True
     corners = mesh.corners[chosen]
     fraction = np.where(near[corners].any(axis=1), _LUMPED_BESIDE[mesh.dimension], 0.5)
-    for _ in range(_LUMPED_RINGS - 1):
-        near[corners[near[corners].any(axis=1)]] = True
-    return np.maximum(fraction, near[corners].any(axis=1))
+    return np.maximum(fraction, within_rings(corners, near, _LUMPED_RINGS - 1)[corners].any(axis=1))
 
 
 def virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:

@@ -84,6 +84,13 @@ def stage_actions(stage: Stage) -> str:
     return "; ".join(parts) or "wait"
 
 
+def _safety_check(stage: Stage) -> str:
+    if not stage.safety:
+        return ""
+    limit = stage.safety_limit(None)
+    return "; factor of safety" if limit is None else f"; factor of safety, to be at least {limit:g}"
+
+
 def stage_table(spec: Spec) -> list[list[str]]:
     rows, end = [["stage", "duration", "ends at", "what happens"]], 0.0
     for stage in spec.stages:
@@ -95,7 +102,7 @@ def stage_table(spec: Spec) -> list[list[str]]:
                     plain(float(round(days)) if days >= 100 else float(f"{days:.3g}"), "d")
                     for days in (stage.duration, end)
                 ),
-                stage_actions(stage) + "; factor of safety" * stage.safety,
+                stage_actions(stage) + _safety_check(stage),
             ]
         )
     return rows

@@ -53,6 +53,18 @@ def _whole(value: Any) -> int:
     return int(number)
 
 
+def _switch_or_limit(value: Any) -> bool | float:
+    if isinstance(value, bool):
+        return value
+    try:
+        limit = quantity(value, "")
+    except InputError:
+        raise InputError(f"must be true, false, or a limit such as 1.2, not {repr(value)[:80]}.") from None
+    if limit <= 0:
+        raise InputError(f"a limit must be above 0, not {limit:g}. For none, write true or false.")
+    return limit
+
+
 def _level_or_line(value: Any) -> Any:
     return value if isinstance(value, list | tuple | np.ndarray) else [(0.0, value)]
 
@@ -89,6 +101,7 @@ Angle = Annotated[float, in_unit("degree")]
 FilePath = Annotated[Path, AfterValidator(_beside_the_model)]
 Line = Annotated[list[Point], BeforeValidator(_level_or_line), AfterValidator(_left_to_right)]
 Names = Annotated[list[str], Listed]
+SwitchOrLimit = Annotated[bool | float, BeforeValidator(_switch_or_limit)]
 
 
 def explain(failure: ValidationError) -> InputError:

@@ -10,7 +10,7 @@ from materials.support.units import quantity
 
 _UNITS = SOIL_UNITS | {"duration": "d", "discharge": "m3/d"}
 _UNITS |= dict.fromkeys(("load", "pressure", "vacuum", "stress"), "kPa")
-_UNITS |= dict.fromkeys(("lifts", "slope", "smear_ratio", "strain"), "")
+_UNITS |= dict.fromkeys(("lifts", "slope", "smear_ratio", "strain", "safety"), "")
 _THE_SITE = ("materials", "regions", "valley", "water", "drains", "initial", "stages")
 
 

@@ -22,6 +22,7 @@ from fem.model.fields import (
     Ring,
     Size,
     Span,
+    SwitchOrLimit,
     Table,
     Time,
     UnitWeight,
@@ -144,7 +145,7 @@ class Stage(Table):
     soak: Annotated[list[Soak], Listed] = Field(default_factory=list)
     water_table: Line | None = None
     change: dict[str, str] = Field(default_factory=dict)
-    safety: StrictBool = False
+    safety: SwitchOrLimit = False
     least_slide_depth: Size | None = None
     heads: dict[str, Length] = Field(default_factory=dict)
     vacuum: Annotated[Pressure, Field(ge=0, le=100)] | None = None
@@ -155,6 +156,10 @@ class Stage(Table):
         """Whether it loads, builds or digs. A load with a name is what the ground is built for, and does not count."""
         loads = any(load.name is None for load in self.load)
         return bool(loads or self.place or self.remove or self.top_up or self.vacuum is not None)
+
+    def safety_limit(self, usual: float | None) -> float | None:
+        """The least factor allowed at its end: its own, or else the usual one."""
+        return usual if isinstance(self.safety, bool) else self.safety
 
     @model_validator(mode="after")
     def _lifts_need_soil(self) -> Self:
@@ -292,9 +297,14 @@ class Spec(Table):
         return sum(stage.duration for stage in self.stages[: self.reference_stage + 1])
 
     @property
+    def has_criteria(self) -> bool:
+        """Whether anything is to be judged: under [criteria], or by a stage's own limit."""
+        return bool(self.criteria.limits) or any(stage.safety_limit(None) for stage in self.stages)
+
+    @property
     def follows_surface(self) -> bool:
         """Whether the surface's settlement is wanted at every time after construction, and not only at the end."""
-        return bool(self.criteria.limits or (self.plan and self.plan.rate_limit))
+        return self.has_criteria or bool(self.plan and self.plan.rate_limit)
 
     def soil_of(self, region: str) -> Soil:
         """The soil that a region starts as."""

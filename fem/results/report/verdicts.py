@@ -25,11 +25,14 @@ def verdicts(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     """As (what, value, detail)."""
     found = [_ready(summary)] if summary["ready"] else []
     for entry in summary["criteria"]:
-        name, least = entry["name"], entry["name"] == "safety"
-        value, limit = (criterion(name, entry[key]) for key in ("value", "limit"))
-        detail = (
-            f"{value}{' after construction' * (not least)}, against {'at least' if least else 'a limit of'} {limit}"
-        )
-        detail += ". The mesh's error could decide it" * (entry["verdict"] == "too close")
+        name = entry["name"]
+        value = criterion(name, entry["value"])
+        limit = criterion(name, entry["limit"])
+        if name == "safety":
+            detail = f"{value} in '{entry['stage']}', against at least {limit}"
+        else:
+            detail = f"{value} after construction, against a limit of {limit}"
+        if entry["verdict"] == "too close":
+            detail += ". The mesh's error could decide it"
         found.append((f"Criterion on {name}", entry["verdict"].capitalize(), detail))
     return found

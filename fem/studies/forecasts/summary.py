@@ -109,7 +109,7 @@ def summarise(
             else odds(gradient, gradient_limit),
         },
         "ready_day": _ready_days(figures["ready_day"], failed * repeats)
-        if spec.criteria.limits and "ready_day" in figures
+        if spec.has_criteria and "ready_day" in figures
         else None,
         "safety": [
             {"stage": stage.name, "factor": band(factors), "below_1": odds(-factors, -1.0) | {"limit": 1.0}}

@@ -46,7 +46,8 @@ def verdict(summary: dict[str, Any]) -> str:
             limits.append(f"the limit on {name} of {criterion(name, summary[limit])}")
             gives.append(f"a {name} of {criterion(name, best[key] or 0)}")
     if summary["safety_limit"]:
-        limits.append(f"the least factor of {summary['safety_limit']:g}")
+        own = "".join(f" ({limit:g} in '{name}')" for name, limit in summary["stage_safety_limits"].items())
+        limits.append(f"the least factor of {summary['safety_limit']:g}{own}")
         gives.append(f"a factor of safety of {best['safety']:.2f}")
     limit, outcome = " and ".join(limits), f"{summary['vary']} = {_amount(summary, best['value'])}"
     if summary["value"] is not None:
@@ -63,6 +64,8 @@ def _panels(summary: dict[str, Any]) -> list[tuple[str, float, float, str, str]]
         ("rate_m_per_d", summary["rate_limit_m_per_d"], 1000 * YEAR, "Greatest later rate", "mm a year"),
         ("safety", summary["safety_limit"], 1, "Least factor of safety; none where it collapses", "Factor of safety"),
     ]
+    if summary["safety_limit"] and summary["stage_safety_limits"]:
+        panels[-1] = ("safety_margin", 1, 1, "Least factor of safety, over its stage's limit", "Factor over limit")
     return [panel for panel in panels if panel[1] is not None]
 
 

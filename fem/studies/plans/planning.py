@@ -42,7 +42,7 @@ from materials.support.units import quantity
 
 FORMAT_VERSION = 1
 _SCAN, _MAX_REFINEMENTS = 9, 30
-_FAILED = math.inf, math.inf, math.inf, 0.0
+_FAILED = math.inf, math.inf, math.inf, 0.0, 0.0
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,6 +91,7 @@ class _Outcome(NamedTuple):
     gradient: float  # the steepest, and the greatest rate, anywhere on the surface after construction
     rate: float
     safety: float  # the least factor. Infinite if none was asked for
+    margin: float  # the least of a factor over its stage's limit
 
 
 class _Search:
@@ -179,7 +180,7 @@ class _Search:
         return [prior.sample(row, mesh) for row in prior.values(normal) if not self.update or prior.is_physical(row)]
 
     def _figures(self, value: float) -> Array:
-        """[draw, part of an outcome], with the factor of safety turned over so that more is always worse."""
+        """[draw, part of an outcome], with safety and its margin turned over so that more is always worse."""
         spec, plan, update = spec_of(variant := self.variant(value)), self.plan, self.update
         if spec.reference_stage == len(spec.stages) - 1 and (
             plan.limit is not None or plan.gradient_limit or plan.rate_limit
@@ -207,11 +208,13 @@ class _Search:
         settlement, gradient = figures["surface"].T
         if plan.point:
             settlement = figures["after"][:, list(output_points(job.site)).index(plan.point)]
+        limits = [stage.safety_limit(plan.safety or 1) for stage in spec.stages if stage.safety]
         found = [
             settlement,
             gradient,
             figures.get("rate", 0 * gradient),
             -figures["safety"].min(axis=1, initial=math.inf),
+            -(figures["safety"] / limits).min(axis=1, initial=math.inf),
         ]
         if np.isnan(found).any():
             raise InputError("this point's soil is removed before the end.", ("plan", "point"))
@@ -221,19 +224,20 @@ class _Search:
         """At the plan's probability, if it has one."""
         if value not in self.tried:
             found = np.quantile(self._figures(value), self.plan.probability or 0.5, axis=0, method="inverted_cdf")
-            self.tried[value] = _Outcome(*(found * [1, 1, 1, -1]).tolist())
+            self.tried[value] = _Outcome(*(found * [1, 1, 1, -1, -1]).tolist())
         return self.tried[value]
 
     def excess(self, value: float) -> float:
         """The share by which a value misses the plan's hardest limit. Zero or less meets them all."""
-        (settlement, gradient, rate, safety), plan = self.judge(value), self.plan
+        plan = self.plan
+        settlement, gradient, rate, _, margin = self.judge(value)
         shares = [] if plan.limit is None else [(settlement - plan.limit) / (abs(plan.limit) or 1e-3)]
         shares += [
             found / limit - 1 for found, limit in ((gradient, plan.gradient_limit), (rate, plan.rate_limit)) if limit
         ]
-        return (
-            max([*shares, 1 - safety / plan.safety] if plan.safety else shares) if settlement < math.inf else math.inf
-        )
+        if plan.safety:
+            shares.append(1 - margin)
+        return max(shares) if settlement < math.inf else math.inf
 
     def _after(self, value: float) -> tuple[dict[float, _Outcome], dict[str, str]]:
         """What is known once this value has been judged."""
@@ -269,13 +273,14 @@ class _Search:
 
 
 def _entry(value: float, outcome: _Outcome) -> dict[str, float | None]:
-    settlement, gradient, rate, safety = (figure if abs(figure) < math.inf else None for figure in outcome)
+    settlement, gradient, rate, safety, margin = (figure if abs(figure) < math.inf else None for figure in outcome)
     return {
         "value": value,
         "settlement_m": settlement,
         "gradient": gradient,
         "rate_m_per_d": rate or None,
         "safety": safety or None,
+        "safety_margin": margin or None,
     }
 
 
@@ -304,6 +309,7 @@ def _result(search: _Search, value: float | None) -> Plan:
         "gradient_limit": asked.gradient_limit,
         "rate_limit_m_per_d": asked.rate_limit,
         "safety_limit": asked.safety,
+        "stage_safety_limits": {stage.name: stage.safety for stage in spec.stages if stage.safety_limit(None)},
         "point": asked.point,
         "probability": asked.probability,
         "samples": search.sampling[0] if asked.probability else None,

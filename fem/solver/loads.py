@@ -8,7 +8,7 @@ from fem.mesh.boundaries import LEVEL
 from fem.mesh.clipping import positive_near
 from fem.model.phases import Actions
 from fem.solver.elements import quadratic_shapes
-from fem.solver.site import Site
+from fem.solver.layout import Layout
 from materials.support.arrays import Array, Indices, Mask
 from materials.tensors import UNIT
 
@@ -16,88 +16,90 @@ _ALONG = (1 + np.sqrt(0.6) * np.array([-1, 0, 1])) / 2
 _WEIGHTS = np.array([5, 8, 5]) / 18
 
 
-def hydrostatic(site: Site, actions: Actions, positions: Array) -> Array:
+def hydrostatic(layout: Layout, actions: Actions, positions: Array) -> Array:
     """The pore pressure of still water under the table."""
-    return site.water_weight * np.maximum(actions.table_at(positions[..., 0]) - positions[..., 1], 0)
+    return layout.water_weight * np.maximum(actions.table_at(positions[..., 0]) - positions[..., 1], 0)
 
 
-def _depths(site: Site, actions: Actions, positions: Array) -> Array:
+def _depths(layout: Layout, actions: Actions, positions: Array) -> Array:
     """Of [element, place] of the mesh below the table, or in an aquifer below its own head."""
     depths = actions.table_at(positions[..., 0]) - positions[..., 1]
     for region, head in actions.heads.items():
-        depths[site.regions[region]] = head - positions[site.regions[region], :, 1]
+        depths[layout.regions[region]] = head - positions[layout.regions[region], :, 1]
     return depths
 
 
-def still_water(site: Site, actions: Actions, positions: Array) -> Array:
+def still_water(layout: Layout, actions: Actions, positions: Array) -> Array:
     """The pore pressure of still water at [element, place] of the mesh."""
-    return site.water_weight * np.maximum(_depths(site, actions, positions), 0)
+    return layout.water_weight * np.maximum(_depths(layout, actions, positions), 0)
 
 
-def submerged(site: Site, actions: Actions) -> Array:
+def submerged(layout: Layout, actions: Actions) -> Array:
     """At [element, point]: the fraction of the soil round it that is under water."""
-    return positive_near(site.elements.linear, _depths(site, actions, site.mesh.nodes[site.mesh.corners]))
+    return positive_near(layout.elements.linear, _depths(layout, actions, layout.mesh.nodes[layout.mesh.corners]))
 
 
-def _facet_points(site: Site, facets: Indices, low: Array, high: Array) -> tuple[Array, Array, Array]:
+def _facet_points(layout: Layout, facets: Indices, low: Array, high: Array) -> tuple[Array, Array, Array]:
     """Shape functions, positions and areas at the integration points of a stretch of each facet (0 to 1 is all)."""
-    ends = site.mesh.nodes[site.mesh.facets[facets, :2]]
-    if site.spec.is_column:
+    ends = layout.mesh.nodes[layout.mesh.facets[facets, :2]]
+    if layout.spec.is_column:
         return np.ones((len(facets), 1, 1)), ends, (high - low)[:, None]
     along = low[:, None] + np.outer(high - low, _ALONG)
     linear = np.stack([1 - along, along], axis=-1)
     positions = linear @ ends
     areas = np.outer(np.linalg.norm(ends[:, 1] - ends[:, 0], axis=1) * (high - low), _WEIGHTS)
-    if site.spec.geometry == "axisymmetric":
+    if layout.spec.geometry == "axisymmetric":
         areas *= 2 * np.pi * positions[..., 0]
     return quadratic_shapes(linear), positions, areas
 
 
-def _push(site: Site, forces: Array, facets: Indices, shapes: Array, pushes: Array, direction: Array) -> None:
-    nodal = np.einsum("fq,fqn->fn", pushes, shapes)[..., None] * direction[:, None, -site.mesh.dimension :]
-    np.add.at(forces, site.node_dofs[site.mesh.facets[facets]], nodal)
+def _push(layout: Layout, forces: Array, facets: Indices, shapes: Array, pushes: Array, direction: Array) -> None:
+    nodal = np.einsum("fq,fqn->fn", pushes, shapes)[..., None] * direction[:, None, -layout.mesh.dimension :]
+    np.add.at(forces, layout.node_dofs[layout.mesh.facets[facets]], nodal)
 
 
-def stress_forces(site: Site, stress: Array) -> Array:
+def stress_forces(layout: Layout, stress: Array) -> Array:
     """The nodal forces that a stress at [element, point] holds."""
-    strain = site.elements.strain
-    weighted = (stress * site.elements.weights[..., None]).reshape(len(strain), 1, -1)
+    strain = layout.elements.strain
+    weighted = (stress * layout.elements.weights[..., None]).reshape(len(strain), 1, -1)
     nodal = weighted @ strain.reshape(len(strain), -1, strain.shape[-1])
-    return np.bincount(site.dofs[:, : strain.shape[-1]].ravel(), nodal.ravel(), site.size)
+    return np.bincount(layout.dofs[:, : strain.shape[-1]].ravel(), nodal.ravel(), layout.size)
 
 
-def weight_forces(site: Site, present: Mask, unit_weights: Array, actions: Actions, *, effective: bool = True) -> Array:
+def weight_forces(
+    layout: Layout, present: Mask, unit_weights: Array, actions: Actions, *, effective: bool = True
+) -> Array:
     """Of soil and still water, for effective stress and excess pressure to hold; or else for total stress."""
-    mesh, elements = site.mesh, site.elements
+    mesh, elements = layout.mesh, layout.elements
     nodal = (elements.weights * (unit_weights * present)[:, None]) @ elements.shapes
-    forces = -np.bincount(site.node_dofs[mesh.elements, -1].ravel(), nodal.ravel(), site.size)
-    if site.spec.water:
+    forces = -np.bincount(layout.node_dofs[mesh.elements, -1].ravel(), nodal.ravel(), layout.size)
+    if layout.spec.water:
         if effective:
-            water = still_water(site, actions, elements.positions) * present[:, None]
-            forces -= stress_forces(site, water[..., None] * UNIT[: site.components])
+            water = still_water(layout, actions, elements.positions) * present[:, None]
+            forces -= stress_forces(layout, water[..., None] * UNIT[: layout.components])
         facets, _, normals = mesh.exposed(present)
-        bare = np.isin(site.supports[facets], ("free", "plate"))
-        shapes, positions, areas = _facet_points(site, facets[bare], np.zeros(bare.sum()), np.ones(bare.sum()))
-        _push(site, forces, facets[bare], shapes, areas * hydrostatic(site, actions, positions), -normals[bare])
+        bare = np.isin(layout.supports[facets], ("free", "plate"))
+        shapes, positions, areas = _facet_points(layout, facets[bare], np.zeros(bare.sum()), np.ones(bare.sum()))
+        _push(layout, forces, facets[bare], shapes, areas * hydrostatic(layout, actions, positions), -normals[bare])
     return forces
 
 
-def surface_forces(site: Site, present: Mask, actions: Actions) -> Array:
-    mesh, forces = site.mesh, np.zeros(site.size)
+def surface_forces(layout: Layout, present: Mask, actions: Actions) -> Array:
+    mesh, forces = layout.mesh, np.zeros(layout.size)
     facets, _, normals = mesh.exposed(present)
     upward = normals[:, 1] > LEVEL
     facets, plan = facets[upward], normals[upward] * [0, -1]  # a surface load is vertical, on the area in plan
     for load, factor in actions.loads:
         if not load.x:
-            shapes, _, areas = _facet_points(site, facets, np.zeros(len(facets)), np.ones(len(facets)))
-            _push(site, forces, facets, shapes, areas * factor * load.pressure, plan)
+            shapes, _, areas = _facet_points(layout, facets, np.zeros(len(facets)), np.ones(len(facets)))
+            _push(layout, forces, facets, shapes, areas * factor * load.pressure, plan)
             continue
         start, end = mesh.nodes[mesh.facets[facets, :2], 0].T
-        corners = [x + side * site.edge_widths.get(x, 0) / 2 for x in load.x for side in (-1, 1)]
+        corners = [x + side * layout.edge_widths.get(x, 0) / 2 for x in load.x for side in (-1, 1)]
         for span, levels in zip(itertools.pairwise(corners), ((0, 1), (1, 1), (1, 0)), strict=True):
             if span[0] < span[1]:
                 low, high = np.sort(np.clip((np.array(span)[:, None] - start) / (end - start), 0, 1), axis=0)
-                shapes, positions, areas = _facet_points(site, facets, low, high)
+                shapes, positions, areas = _facet_points(layout, facets, low, high)
                 pressure = factor * load.pressure * np.interp(positions[..., 0], span, levels)
-                _push(site, forces, facets, shapes, areas * pressure, plan)
+                _push(layout, forces, facets, shapes, areas * pressure, plan)
     return forces

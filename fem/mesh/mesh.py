@@ -60,6 +60,11 @@ class Mesh:
             return np.ptp(self.nodes[self.corners, 1], axis=1)
         return signed_areas(self.nodes, self.corners)
 
+    @cached_property
+    def longest_edges(self) -> Array:
+        corners = self.nodes[self.corners]
+        return np.linalg.norm(corners - np.roll(corners, 1, axis=1), axis=2).max(axis=1)
+
     @property
     def unknowns(self) -> int:
         """At most: every displacement and pressure."""
@@ -72,6 +77,10 @@ class Mesh:
     @cached_property
     def height(self) -> float:
         return float(np.ptp(self.nodes[:, 1]))
+
+    def cells(self) -> Cells:
+        groups = {name: self.facets[facets, :2] for name, facets in self.groups.items()}
+        return Cells(self.nodes[: self.corner_count], self.corners, self.region, groups, self.warnings)
 
     def of_regions(self, names: list[str]) -> Mask:
         return np.isin(self.region, [self.region_names.index(name) for name in names])

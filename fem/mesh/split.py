@@ -124,9 +124,7 @@ def halved(mesh: Mesh, counts: Indices) -> Mesh:
 
     In a section, halvings after the first apply only beside a face, where the error gathers in a thin skin.
     """
-    groups = {name: mesh.facets[facets, :2] for name, facets in mesh.groups.items()}
-    parents = np.arange(len(counts))  # carried in place of the regions
-    cells = Cells(mesh.nodes[: mesh.corner_count], mesh.corners, parents, groups, mesh.warnings)
+    cells = replace(mesh.cells(), region=np.arange(len(counts)))  # each one's parent is carried in place of its region
     for done in range(counts.max()):
         chosen = counts[cells.region] > done
         if done and mesh.dimension == 2:
@@ -172,11 +170,26 @@ def cut_along_lines(spec: Spec, cells: Cells) -> Cells:
     for cut in cuts(
         spec, {name: cells.points[cells.corners[cells.region == k]].reshape(-1, 2) for k, name in enumerate(names)}
     ):
-        ends, of_cell = _edges(cells)
-        a, b = cut.side(cells.points[ends.T])
-        shares = a / np.where(a * b < 0, a - b, np.inf)
-        marked = np.zeros(len(ends), dtype=bool)
-        marked[of_cell[np.isin(cells.region, [names.index(name) for name in cut.regions])]] = True
-        marked &= np.abs(shares - 0.5) < 0.5 - _NEAR_A_CORNER
-        cells = _divide(cells, ends, of_cell, marked, shares[marked])
+        among = np.isin(cells.region, [names.index(name) for name in cut.regions])
+        cells = _cut(cells, cut.side(cells.points), among, _NEAR_A_CORNER)
     return cells
+
+
+def _cut(cells: Cells, side: Array, among: Mask, near_a_corner: float) -> Cells:
+    """Divide some cells along the line on which `side`, which is given at the points, changes its sign."""
+    ends, of_cell = _edges(cells)
+    a, b = side[ends.T]
+    shares = a / np.where(a * b < 0, a - b, np.inf)
+    marked = np.zeros(len(ends), dtype=bool)
+    marked[of_cell[among]] = True
+    marked &= np.abs(shares - 0.5) < 0.5 - near_a_corner
+    return _divide(cells, ends, of_cell, marked, shares[marked])
+
+
+def cut_along(mesh: Mesh, side: Array, near_a_corner: float) -> Mesh:
+    """A section's mesh with edges along the line on which `side`, given at the corners, changes its sign.
+
+    An edge that the line crosses within this share of its length from a corner is left whole.
+    """
+    everywhere = np.ones(len(mesh.elements), dtype=bool)
+    return quadratic(_cut(mesh.cells(), side, everywhere, near_a_corner), mesh.region_names)

@@ -1,11 +1,15 @@
 """The top of a region, or of the ground at one time, and how deep a place lies below it."""
 
+from typing import Any
+
 import numpy as np
 
 from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Soak, Spec
 from materials.support.arrays import Array, Indices, Mask
+
+_STRAIGHT = 1e-5  # of the ground's height: a surface that bends by less is taken as straight
 
 
 def _highest(edges: Array, x: Array, slack: float) -> Array:
@@ -77,7 +81,26 @@ def drawn_surface(spec: Spec, stage: int, left: float, right: float) -> Array | 
     parts = [
         shapely.make_valid(shapely.Polygon(ring)) & box for name, box in below for ring in spec.regions[name].outlines()
     ]
-    edges = _edges_of(shapely.union_all([part for part in shapely.get_parts(parts) if part.area]))
+    return _top_line(shapely.union_all([part for part in shapely.get_parts(parts) if part.area]), left, right)
+
+
+def top_of_region(spec: Spec, name: str, left: float, right: float) -> Array:
+    """Of one that is drawn, as a line from left to right. It is what a `depth` is measured from."""
+    import shapely
+
+    shape = (spec.valley.wholes or {}).get(name)
+    if shape is None:
+        shape = shapely.union_all([shapely.make_valid(shapely.Polygon(ring)) for ring in spec.regions[name].outlines()])
+    line = _top_line(shape, left, right)
+    assert line is not None
+    return line
+
+
+def _top_line(shape: Any, left: float, right: float) -> Array | None:
+    """Of a shapely shape, and level beyond its ends. None if it is empty."""
+    import shapely
+
+    edges = _edges_of(shape)
     if not len(x := np.unique(edges[..., 0])):
         return None
     hair = 1e-9 * (right - left)
@@ -87,11 +110,34 @@ def drawn_surface(spec: Spec, stage: int, left: float, right: float) -> Array | 
     return np.array(line.coords).round(6)
 
 
-def depths_below_surface(mesh: Mesh, supports: Indices, present: Mask, points: Array) -> Array:
-    """Each point's distance from the nearest face of these elements that no support holds, in a section."""
+def bare_facets(mesh: Mesh, supports: Indices, present: Mask) -> tuple[Indices, Indices, Array]:
+    """As `Mesh.exposed`, but only the facets that no support holds, if there are any."""
+    facets, behind, normals = mesh.exposed(present)
+    bare = np.isin(supports[facets], ("free", "plate"))
+    if not bare.any():
+        return facets, behind, normals
+    return facets[bare], behind[bare], normals[bare]
+
+
+def free_surface(mesh: Mesh, supports: Indices, present: Mask) -> Any:
+    """The bare facets of a section, as shapely lines. The depth of a slide is its distance from them."""
     import shapely
 
-    facets = mesh.exposed(present)[0]
-    facets = facets[bare] if (bare := np.isin(supports[facets], ("free", "plate"))).any() else facets
-    tree = shapely.STRtree(shapely.linestrings(mesh.nodes[mesh.facets[facets, :2]]))
-    return tree.query_nearest(shapely.points(points), return_distance=True, all_matches=False)[1]
+    facets = bare_facets(mesh, supports, present)[0]
+    lines = shapely.multilinestrings(mesh.nodes[mesh.facets[facets, :2]])
+    return shapely.line_merge(lines).simplify(_STRAIGHT * mesh.height)
+
+
+def straight_faces(surface: Any, roughness: float) -> Array:
+    """At [face, end, (x, y)]: the stretches of a `free_surface` that bend by less than this."""
+    import shapely
+
+    lines = [shapely.get_coordinates(line) for line in shapely.get_parts(surface.simplify(roughness))]
+    return np.vstack([np.stack([line[:-1], line[1:]], axis=1) for line in lines])
+
+
+def distances(shape: Any, points: Array) -> Array:
+    """Of [..., (x, y)] from a shapely shape."""
+    import shapely
+
+    return np.asarray(shapely.distance(shape, shapely.points(points)))

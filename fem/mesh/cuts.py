@@ -4,10 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fem.mesh.surfaces import drawn_surface
+from fem.mesh.surfaces import drawn_surface, top_of_region
+from fem.model.profiles import Profile
 from fem.model.schema import Drains, Soak, Spec
 from materials.errors import InputError
 from materials.support.arrays import Array
+
+_STRENGTHS = ("cohesion", "friction_angle", "su_ratio", "su_least")
+_SHARP = 0.15  # of a strength: by how much a straight line must miss it. Less moves a factor of safety little
+_MOST_BENDS = 8  # of one profile, beside its ends, so that a noisy sounding does not fill the mesh with lines
+_THINNEST = 0.005  # of the section's height, for a layer between two bends
+_THICK = 40  # times that. A steady change over more than this needs no line
 
 
 @dataclass
@@ -70,8 +77,42 @@ def in_order_of_placing(spec: Spec) -> list[str]:
     return sorted(spec.regions, key=lambda name: stage.get(name, -1))
 
 
+def _sharp_bends(profile: Profile, thinnest: float) -> list[float]:
+    """The few knots between which it is nearly straight. Two that are closer than `thinnest` are one jump."""
+    knots = np.array(profile.knots)
+    values = np.array(profile.value)
+    kept = {0, len(knots) - 1}
+    for _ in range(_MOST_BENDS):
+        straight = np.interp(knots, knots[sorted(kept)], values[sorted(kept)])
+        misses = np.abs(straight - values) / (np.maximum(straight, values) + 1e-300)
+        if misses.max() < _SHARP:
+            break
+        kept.add(int(misses.argmax()))
+
+    # Beyond its ends it is constant, which is a bend too if it changes quickly beside them.
+    bends = knots[sorted(kept)]
+    apart = np.flatnonzero(np.diff(bends) > thinnest) + 1
+    if len(bends) < 3 and np.ptp(bends) > _THICK * thinnest:
+        return []
+    return [float(group.mean()) for group in np.split(bends, apart)] if np.ptp(values) > _SHARP * values.max() else []
+
+
+def _at_changes_of_strength(spec: Spec, left: float, right: float, height: float) -> list[Cut]:
+    """Where a strength that is given by level has a weak or a strong layer, which a slide may follow."""
+    found = []
+    for region in spec.regions:
+        profiles = [soil.profiles.get(key) for soil in spec.soils_of(region) if soil.strength for key in _STRENGTHS]
+        bends = {(each.axis, at) for each in profiles if each for at in _sharp_bends(each, _THINNEST * height)}
+        for axis, at in sorted(bends):
+            if axis == "y":
+                found.append(Cut(np.array([[left, at], [right, at]]), [region]))
+            elif at > 0 and not spec.mesh.file:
+                found.append(Cut(top_of_region(spec, region, left, right) - [0, at], [region]))
+    return found
+
+
 def cuts(spec: Spec, vertices: dict[str, Array]) -> list[Cut]:
-    """Lift boundaries, the ends of drained zones and water tables, given the vertices of each region."""
+    """Lift boundaries, the ends of drained zones, water tables and weak layers, given the vertices of each region."""
     everything = np.vstack(list(vertices.values()))
     margin = np.ptp(everything, axis=0).max()
     left = everything[:, 0].min() - margin
@@ -101,6 +142,8 @@ def cuts(spec: Spec, vertices: dict[str, Array]) -> list[Cut]:
         line = np.column_stack([along, np.interp(along, x, y)])
         found.append(Cut(line, permeable_regions(spec), drains=True))
         found += [Cut(line, sensitive)] if (sensitive := water_sensitive_regions(spec)) else []
+    if any(stage.safety for stage in spec.stages):
+        found += _at_changes_of_strength(spec, left, right, np.ptp(everything[:, 1]))
     for cut in found:  # ground that is replaced has the lines of what replaces it
         cut.regions = [name for name in spec.regions if {name, *spec.replaced_by(name)} & set(cut.regions)]
     return found

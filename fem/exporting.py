@@ -50,8 +50,10 @@ def _files(name: str, soil: Soil, host: Host) -> dict[str, Any]:
         raise InputError(cause, (key,))
     given, stem = soil.law.to_dict(), companions.stem_of(name)
     table = len(given.get("stress", [])), given.get("between_levels") == "average"
-    written = write(soil.behaviour, *table, dict(soil.strength) if soil.strength else None, host)
+    written = write(soil.behaviour, *table, soil.strength.mohr_coulomb() if soil.strength else None, host)
     notes, file = companions.cautions(soil.behaviour, host), f"{stem}_{host.interface}.f90"
+    if soil.strength and soil.strength.su_ratio:
+        notes.append("Its su_ratio serves only a factor of safety, and is not exported.")
     if soil.reported_strength and not soil.strength:
         notes.append("Its cohesion and friction_angle only report, and are not exported. Give `strength` to do that.")
     files = {file: written.text, "build.txt": companions.instructions(stem, host, notes)}

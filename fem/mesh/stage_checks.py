@@ -5,6 +5,7 @@ import numpy as np
 from fem.mesh import boundaries, support
 from fem.mesh.mesh import Mesh
 from fem.mesh.schedule import Schedule
+from fem.mesh.surfaces import distances, free_surface
 from fem.model.schema import Spec
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices, Mask
@@ -41,7 +42,21 @@ def check_section(
     for k, stage in enumerate(spec.stages):
         if any(load.x and (load.x[1] <= left or load.x[0] >= right) for load in stage.load):
             raise InputError(f"lies outside the section, x = {left:.10g} to {right:.10g}.", ("stages", k, "load"))
+    _check_slide_depths(mesh, schedule, supports)
     return found
+
+
+def _check_slide_depths(mesh: Mesh, schedule: Schedule, supports: Array) -> None:
+    """With no soil as deep as the least depth, every slide would be passed over, and the ground called safe."""
+    for number, phase in enumerate(schedule.phases):
+        least_depth = phase.stage.least_slide_depth
+        present = schedule.present(number)
+        if least_depth and phase.ends_stage and present.any():
+            nodes = mesh.nodes[np.unique(mesh.elements[present])]
+            deepest = distances(free_surface(mesh, supports, present), nodes).max()
+            if least_depth >= deepest:
+                cause = f"no soil is more than {deepest:.3g} m from the surface, so this would pass over every slide."
+                raise InputError(cause, ("stages", phase.stage_number, "least_slide_depth"))
 
 
 def check_phases(spec: Spec, plain: Mesh, origins: Indices, schedule: Schedule, supports: Array) -> None:

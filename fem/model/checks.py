@@ -243,7 +243,7 @@ def varying(spec: Spec, material: str, name: str, key: Key) -> tuple[float | lis
     units = (
         {key: parameter.unit for key, parameter in soil.behaviour.parameters.items()} | SOIL_UNITS | {"collapse": ""}
     )
-    table, values = soil.to_dict() | dict(soil.strength or {}), dict[str, Any]()
+    table, values = soil.to_dict() | (soil.strength.to_dict() if soil.strength else {}), dict[str, Any]()
     values |= {key: value for key, value in table.items() if key in units}
     values |= {key: soil.law[key] for key, item in soil.behaviour.parameters.items() if item.default is not None}
     values |= {} if "nu" in soil.law.to_dict() else {"K0": soil.law["K0"]}

@@ -48,7 +48,8 @@ def _soil_rows(soil: Soil) -> list[list[str]]:
         for key, unit in SOIL_UNITS.items()
         if getattr(soil, key, None) is not None
     ]
-    rows += [[f"strength: {key}", plain(value, SOIL_UNITS[key])] for key, value in soil.strength or ()]
+    if soil.strength:
+        rows += [[f"strength: {key}", plain(value, SOIL_UNITS[key])] for key, value in soil.strength.to_dict().items()]
     for row in (row for row in rows if row[0].removeprefix("strength: ") in soil.profiles):
         profile = soil.profiles[row[0].removeprefix("strength: ")]
         row[1] = f"{plain(profile.value, row[1].partition(' ')[2])} at {profile.axis} = {plain(profile.knots, 'm')}"

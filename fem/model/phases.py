@@ -44,6 +44,10 @@ class Actions:
         heads = {name: level + factor * (other.heads[name] - level) for name, level in self.heads.items()}
         return Actions(tuple(loads), tuple(tables), heads, self.vacuum + factor * (other.vacuum - self.vacuum))
 
+    def table_bends(self) -> Array:
+        """Each x at which the table may change its slope."""
+        return np.unique([x for line, _ in self.tables for x, _ in line])
+
     def table_at(self, x: Array) -> Array:
         if not self.tables:
             return np.full(np.shape(x), -np.inf)

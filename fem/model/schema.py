@@ -273,6 +273,12 @@ class Spec(Table):
         return not self.is_column and any(soil.strength for name in self.regions for soil in self.soils_of(name))
 
     @property
+    def needs_stress_history(self) -> bool:
+        """Whether an undrained strength follows that history, or must leave out what dilatancy has added to it."""
+        strengths = [soil.strength for soil in self.materials.values() if soil.strength and soil.permeable]
+        return not self.is_column and any(each.su_ratio or each.dilatancy for each in strengths)
+
+    @property
     def duration(self) -> float:
         return sum(stage.duration for stage in self.stages)
 

@@ -85,6 +85,9 @@ class Series:
                 raise InputError(f"needs `{key}`, as the other states have.")
             if key in soil.profiles or (key == "strength" and soil.profiles.keys() & whole[key].keys()):
                 raise InputError("cannot vary by level in a `series`. Let compaction or water_content vary.", (key,))
+        if "strength" in self.keys and self.rows:
+            for key in sorted(whole["strength"].keys() ^ self.rows[0]["strength"].keys()):
+                raise InputError(f"`{key}` must be given for every state, or for none.", ("strength",))
         self._soils.append(soil)
         self.rows.append(state | {key: whole.get(key, getattr(soil, key, None)) for key in self.keys})
 

@@ -43,10 +43,15 @@ SOIL_UNITS = {
     "friction_angle": "degree",
     "dilatancy": "degree",
     "tension": "kPa",
+    "su_ratio": "",
+    "su_exponent": "",
+    "su_least": "kPa",
     "initial_K0": "",
     "compaction": "",
     "water_content": "",
 }
+MOHR_COULOMB = ("cohesion", "friction_angle", "dilatancy", "tension")  # the keys of a strength that the analysis uses
+SU_EXPONENT = 0.8  # of OCR, as is usual for clays
 _DERIVED = ("law", "profiles", "beyond_series")  # fields that are not keys as a user gives them
 
 
@@ -55,6 +60,15 @@ class Strength(Table):
     friction_angle: Annotated[Angle, Field(ge=0, le=70)]
     dilatancy: Annotated[Angle, Field(ge=0)] = 0.0
     tension: Annotated[Pressure, Field(ge=0)] = 0.0
+    su_ratio: Annotated[Number, Field(gt=0, le=2)] | None = None
+    su_exponent: Annotated[Number, Field(ge=0, le=1)] | None = None
+    su_least: Annotated[Pressure, Field(ge=0)] | None = None
+
+    def to_dict(self) -> dict[str, float]:
+        return {key: value for key, value in self if value is not None}
+
+    def mohr_coulomb(self) -> dict[str, float]:
+        return {key: getattr(self, key) for key in MOHR_COULOMB}
 
     @model_validator(mode="after")
     def _is_possible(self) -> Self:
@@ -62,6 +76,9 @@ class Strength(Table):
             raise InputError("cohesion and friction_angle cannot both be 0.")
         if self.dilatancy > self.friction_angle:
             raise InputError(f"cannot be above the friction angle of {self.friction_angle:g} degrees.", ("dilatancy",))
+        for key in ("su_exponent", "su_least"):
+            if getattr(self, key) is not None and self.su_ratio is None:
+                raise InputError("needs `su_ratio` beside it.", (key,))
         return self
 
 
@@ -119,9 +136,11 @@ class Soil(Table):
             for key, field in type(self).model_fields.items()
             if key not in _DERIVED and getattr(self, key) != field.default
         }
-        table = copy.deepcopy(
-            self.law.to_dict() | {key: dict(it) if isinstance(it, Table) else it for key, it in own.items()}
-        )
+        if self.strength:
+            own["strength"] = self.strength.to_dict()
+        if self.collapse:
+            own["collapse"] = dict(self.collapse)
+        table = copy.deepcopy(self.law.to_dict() | own)
         for key, profile in self.profiles.items():
             (table["strength"] if key in table.get("strength", ()) else table)[key] = profile.to_dict()
         return {key: value for key, value in table.items() if key in STATE or key not in (self.series or [{}])[0]}
@@ -206,6 +225,9 @@ class Soil(Table):
                 )
         if self.collapse and self.tight:
             raise InputError("contradicts `permeability` = 0, which lets no water in.", ("collapse",))
+        if self.strength and self.strength.su_ratio and not self.permeable:
+            cause = "is the undrained strength of soil that consolidates, so it needs a `permeability` or `cv`."
+            raise InputError(cause, ("strength", "su_ratio"))
         if self.ch and not self.cv:
             raise InputError("needs `cv` beside it. With `permeability`, give `horizontal_permeability`.", ("ch",))
         for key in ("horizontal_permeability", "Ck", "saturated"):

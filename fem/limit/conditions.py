@@ -1,4 +1,4 @@
-"""A limit analysis on one mesh, and its two conditions: equilibrium and strength. docs/theory.md has the equations.
+"""A limit analysis on one mesh, and its two conditions: equilibrium (S1) and strength (S2) of docs/theory.md.
 
 A point's unknowns are its stress, in units of the problem's `scale`: at least the radius of Mohr's circle, the two
 parts of that radius, the circle's centre, and in axisymmetry the hoop stress. Arrays of them are [unknown, point].
@@ -10,9 +10,13 @@ import numpy as np
 
 from fem.linear.sparse import SparseMatrix
 from materials.support.arrays import Array, Indices
+from materials.support.instructions import scratch
+from materials.support.jit import compiled
 
 _GREATEST = 30.0  # the bound on any stress, without which confined soil would have no central one
 _LEAST = 1e-6  # the tension that any soil has, so that a free surface leaves some room within the strength
+_POINTS = 3  # of an element
+_DISPLACEMENTS = 12
 
 
 class Problem(NamedTuple):
@@ -27,39 +31,112 @@ class Problem(NamedTuple):
     cohesion: Array  # kPa: the strength at no stress. Infinite in soil that cannot fail
     friction: Array  # tan(phi)
     tension: Array
-    held: Array  # the factor by which a point's strength is divided instead of the one that is sought, or NaN
 
     @property
-    def has_hoop(self) -> bool:
-        return bool(self.strain[:, :, 2].any())
+    def unknowns(self) -> int:
+        """At a point. The fifth is the hoop stress."""
+        return 5 if self.strain[:, :, 2].any() else 4
 
 
 class Strength:
     """`bounds - G stress` lies within the cones. Its rows are the circle's cone, shear, tension, and the bound."""
 
     def __init__(self, problem: Problem) -> None:
-        hoop, self._held, self._friction = problem.has_hoop, problem.held.ravel(), problem.friction.ravel()
-        high, low, round_about = np.array([[1.0, 0, 0, 1, 0], [-1, 0, 0, 1, 0], [0, 0, 0, 0, 1]])[:, : 4 + hoop]
-        pairs: Array = np.array([(high, low), (high, round_about), (round_about, low)][: 1 + 2 * hoop])
-        self._radii, self._centres = ((pairs[:, 0] + sign * pairs[:, 1]).T[..., None] / 2 for sign in (-1, 1))
-        self._shear, self.sought = slice(3, 3 + len(pairs)), np.isnan(self._held)
-        rows = [*-np.eye(3, 4 + hoop), *0 * pairs[:, 0], *[-low, -round_about][: 1 + hoop], (high + low) / 2]
-        self._G = np.array(rows).T[..., None] * np.ones(len(self._held))
-        self.bounds = np.zeros(self._G.shape[1:])
-        self.bounds[self._shear] = problem.cohesion.ravel() / problem.scale + _LEAST * self._friction
-        self.bounds[self._shear.stop : -1], self.bounds[-1] = problem.tension.ravel() / problem.scale + _LEAST, np.inf
-        self.bounds = np.minimum(self.bounds, _GREATEST)
+        # The principal stresses, as combinations of a point's unknowns.
+        unit = np.eye(problem.unknowns)
+        centre = unit[3]
+        major = centre + unit[0]
+        minor = centre - unit[0]
+        pairs = [(major, minor)]  # that may shear
+        pulled = [minor]
+        if problem.unknowns == 5:
+            hoop = unit[4]
+            pairs += [(major, hoop), (hoop, minor)]
+            pulled.append(hoop)
 
-    def factors(self, factor: float) -> Array:
-        return np.where(self.sought, factor, self._held)
+        self._friction = problem.friction.ravel()
+        self._shear = slice(3, 3 + len(pairs))
+        self._radii = np.array([(high - low) / 2 for high, low in pairs]).T[..., None]  # [unknown, pair, 1]
+        self._centres = np.array([(high + low) / 2 for high, low in pairs]).T[..., None]
+        rows = np.vstack([-unit[:3], np.zeros((len(pairs), len(unit))), -np.array(pulled), centre])
+        self._G = np.repeat(rows.T[..., None], len(self._friction), axis=2)
 
-    def at(self, factor: float) -> tuple[Array, Array]:
-        """G at [unknown, row, point], and how it grows with the logarithm of each point's factor."""
-        factors, G, growth = self.factors(factor), self._G.copy(), np.zeros(self._G.shape)
-        secant = np.hypot(factors, self._friction)
-        G[:, self._shear] = self._radii * secant - self._centres * self._friction
-        growth[:, self._shear] = self._radii * (factors**2 / secant)
-        return G, growth
+        bounds = np.zeros(self._G.shape[1:])
+        bounds[self._shear] = problem.cohesion.ravel() / problem.scale + _LEAST * self._friction
+        bounds[self._shear.stop : -1] = problem.tension.ravel() / problem.scale + _LEAST
+        bounds[-1] = _GREATEST
+        self.bounds = np.minimum(bounds, _GREATEST)
+
+    def at(self, factor: float) -> Array:
+        """G at [unknown, row, point], for this factor of safety. The next call overwrites it."""
+        self._G[:, self._shear] = self._radii * self._secant(factor) - self._centres * self._friction
+        return self._G
+
+    def weakening(self, factor: float, stress: Array) -> Array:
+        """At [row, point]: how `G stress` grows with the logarithm of the factor."""
+        growth = np.zeros(self.bounds.shape)
+        growth[self._shear] = self._radii[..., 0].T @ stress * (factor**2 / self._secant(factor))
+        return growth
+
+    def shear_flow(self, flow: Array) -> Array:
+        """At each point, the multipliers of the rows that cohesion bounds."""
+        return flow[self._shear].sum(axis=0)
+
+    def _secant(self, factor: float) -> Array:
+        return np.sqrt(factor**2 + self._friction**2)
+
+
+@compiled
+def _nodal_forces(B: Array, rows: Indices, stress: Array, forces: Array) -> None:
+    """A row of -1 goes to the spare place at the end."""
+    nodal = scratch(_DISPLACEMENTS)
+    for element in range(len(B)):
+        for a in range(_DISPLACEMENTS):
+            nodal[a] = 0.0
+        for corner in range(_POINTS):
+            for k in range(1, len(stress)):
+                for a in range(_DISPLACEMENTS):
+                    nodal[a] += stress[k, _POINTS * element + corner] * B[element, corner, k, a]
+        for a in range(_DISPLACEMENTS):
+            forces[rows[element, a]] += nodal[a]
+
+
+@compiled
+def _strains(B: Array, rows: Indices, velocity: Array, strain: Array) -> None:
+    nodal = scratch(_DISPLACEMENTS)
+    for element in range(len(B)):
+        for a in range(_DISPLACEMENTS):
+            nodal[a] = velocity[rows[element, a]]
+        for corner in range(_POINTS):
+            for k in range(1, len(strain)):
+                total = 0.0
+                for a in range(_DISPLACEMENTS):
+                    total += B[element, corner, k, a] * nodal[a]
+                strain[k, _POINTS * element + corner] = total
+
+
+@compiled
+def _add_stiffness(B: Array, T: Array, slots: Indices, values: Array) -> None:
+    """The sum of (T B)' (T B). T is lower triangular, and B's first row is zero."""
+    root = scratch(_DISPLACEMENTS)
+    block = scratch((_DISPLACEMENTS, _DISPLACEMENTS))
+    for element in range(len(B)):
+        for a in range(_DISPLACEMENTS):
+            for b in range(_DISPLACEMENTS):
+                block[a, b] = 0.0
+        for corner in range(_POINTS):
+            for i in range(1, len(T)):
+                for a in range(_DISPLACEMENTS):
+                    root[a] = 0.0
+                for k in range(1, i + 1):
+                    for a in range(_DISPLACEMENTS):
+                        root[a] += T[i, k, _POINTS * element + corner] * B[element, corner, k, a]
+                for a in range(_DISPLACEMENTS):
+                    for b in range(_DISPLACEMENTS):
+                        block[a, b] += root[a] * root[b]
+        for a in range(_DISPLACEMENTS):
+            for b in range(_DISPLACEMENTS):
+                values[slots[element, a, b]] += block[a, b]
 
 
 class Equilibrium:
@@ -67,25 +144,28 @@ class Equilibrium:
 
     def __init__(self, problem: Problem) -> None:
         xx, yy, zz, xy = np.moveaxis(problem.strain, 2, 0)
-        parts = np.stack([0 * xx, xx - yy, xy, xx + yy, zz][: 4 + problem.has_hoop], axis=2)
-        unit = np.abs(parts).max()
-        self._B, self._rows, self.loads = parts / unit, problem.rows, problem.forces / (problem.scale * unit)
-        self._flat = self._B.reshape(len(parts), -1, parts.shape[-1])
+        conjugates = [np.zeros(xx.shape), xx - yy, xy, xx + yy, zz]  # the strains that do work with the unknowns
+        B = np.stack(conjugates[: problem.unknowns], axis=2)
+        unit = np.abs(B).max()
+        self._B = np.ascontiguousarray(B / unit)
+        self._rows = problem.rows
+        self.loads = problem.forces / (problem.scale * unit)
         self.matrix = SparseMatrix(problem.rows, problem.centres, problem.nodes)
 
     def forces(self, stress: Array) -> Array:
-        nodal = np.ascontiguousarray(stress.T).reshape(len(self._flat), 1, -1) @ self._flat
-        return np.bincount(self._rows.ravel() + 1, nodal.ravel())[1:]
+        forces = np.zeros(len(self.loads) + 1)
+        _nodal_forces(self._B, self._rows, stress, forces)
+        return forces[:-1]
 
     def strain(self, velocity: Array) -> Array:
-        found = self._flat @ np.append(velocity, 0)[self._rows][..., None]
-        return np.ascontiguousarray(found.reshape(-1, self._B.shape[2]).T)
+        elements, points, unknowns, _ = self._B.shape
+        strain = np.zeros((unknowns, elements * points))
+        _strains(self._B, self._rows, np.append(velocity, 0), strain)
+        return strain
 
     def assemble(self, T: Array) -> None:
         """The matrix of a solid whose stiffness at each point is T'T."""
-        roots = np.ascontiguousarray(T.transpose(2, 0, 1)).reshape(*self._B.shape[:3], -1) @ self._B
-        roots = roots.reshape(self._flat.shape)
-        blocks = roots.transpose(0, 2, 1) @ roots
-        self.matrix.values[:] = np.bincount(self.matrix.slots.ravel(), blocks.ravel(), len(self.matrix.values))
+        self.matrix.values[:] = 0
+        _add_stiffness(self._B, T, self.matrix.slots, self.matrix.values)
         self.matrix.changed(True, 0.0)
         self.matrix.forget()

@@ -1,17 +1,23 @@
 """The algebra of an interior-point method for one second-order cone and some half-lines at each point.
 
 Arrays are [row, point]. The first three rows are the cone, whose first row bounds the length of the other two.
-The formulas are those of Nesterov and Todd's (1997) scaling.
+The formulas are those of Nesterov and Todd's (1997) scaling. Loops have the points innermost, so that they vectorise.
 """
+
+import math
 
 import numpy as np
 
 from materials.support.arrays import Array
+from materials.support.jit import compiled, inner
+
+_BATCH = 256  # points that are orthogonalised together, so that their columns stay in the processor's cache
 
 
-def _determinant(v: Array) -> Array:
-    length = np.hypot(v[1], v[2])
-    return (v[0] - length) * (v[0] + length)
+@inner
+def _determinant(v: Array, point: int) -> float:
+    length = math.sqrt(v[1, point] ** 2 + v[2, point] ** 2)
+    return (v[0, point] - length) * (v[0, point] + length)
 
 
 def identity(rows: int) -> Array:
@@ -20,62 +26,143 @@ def identity(rows: int) -> Array:
 
 def product(a: Array, b: Array) -> Array:
     """Jordan's."""
-    found = a * b
-    found[0] = found[:3].sum(axis=0)
-    found[1:3] = a[0] * b[1:3] + b[0] * a[1:3]
-    return found
+    ab = a * b
+    ab[0] = ab[:3].sum(axis=0)
+    ab[1:3] = a[0] * b[1:3] + b[0] * a[1:3]
+    return ab
+
+
+@compiled
+def _divide(b: Array, a: Array, x: Array) -> None:
+    for p in range(b.shape[1]):
+        x[0, p] = (a[0, p] * b[0, p] - a[1, p] * b[1, p] - a[2, p] * b[2, p]) / _determinant(a, p)
+        x[1, p] = (b[1, p] - x[0, p] * a[1, p]) / a[0, p]
+        x[2, p] = (b[2, p] - x[0, p] * a[2, p]) / a[0, p]
 
 
 def quotient(b: Array, a: Array) -> Array:
     """The x whose `product` with a is b."""
-    found = np.empty_like(b)
-    found[0] = (a[0] * b[0] - a[1] * b[1] - a[2] * b[2]) / _determinant(a)
-    found[1:3], found[3:] = (b[1:3] - found[0] * a[1:3]) / a[0], b[3:] / a[3:]
-    return found
+    x = np.empty_like(b)
+    _divide(b, a, x)
+    x[3:] = b[3:] / a[3:]
+    return x
+
+
+@compiled
+def _leaving_rates(v: Array, change: Array, rates: Array) -> None:
+    """At each point, the inverse of the step at which it leaves its cone or one of its half-lines."""
+    for p in range(len(rates)):
+        size = _determinant(v, p)
+        middle = (v[0, p] * change[0, p] - v[1, p] * change[1, p] - v[2, p] * change[2, p]) / size
+        rates[p] = math.sqrt(max(middle**2 - _determinant(change, p) / size, 0.0)) - middle
+    for row in range(3, len(v)):
+        for p in range(len(rates)):
+            rates[p] = max(rates[p], -change[row, p] / v[row, p])
 
 
 def longest_step(v: Array, change: Array) -> float:
     """How many times the change can be added to v, which is inside the cones, before it leaves them."""
-    size = _determinant(v)
-    middle = (v[0] * change[0] - v[1] * change[1] - v[2] * change[2]) / size
-    leaving = np.sqrt(np.maximum(middle**2 - _determinant(change) / size, 0)) - middle
-    return 1 / max(leaving.max(), (-change[3:] / v[3:]).max(), 1e-9)
+    rates = np.empty(v.shape[1])
+    _leaving_rates(v, change, rates)
+    return 1 / max(rates.max(), 1e-9)
+
+
+@compiled
+def _find_scaling(slack: Array, multipliers: Array, axis: Array, sizes: Array) -> None:
+    for p in range(slack.shape[1]):
+        s = math.sqrt(_determinant(slack, p))
+        z = math.sqrt(_determinant(multipliers, p))
+        overlap = slack[0, p] * multipliers[0, p] + slack[1, p] * multipliers[1, p] + slack[2, p] * multipliers[2, p]
+        length = math.sqrt(2 + 2 * overlap / (s * z))
+        axis[0, p] = (slack[0, p] / s + multipliers[0, p] / z) / length
+        axis[1, p] = (slack[1, p] / s - multipliers[1, p] / z) / length
+        axis[2, p] = (slack[2, p] / s - multipliers[2, p] / z) / length
+        sizes[0, p] = math.sqrt(s / z)
+
+
+@compiled
+def _scale(axis: Array, sizes: Array, v: Array, scaled: Array) -> None:
+    """A hyperbolic rotation about the cone's axis, and a stretch of the cone and of each half-line."""
+    for p in range(v.shape[1]):
+        along = axis[1, p] * v[1, p] + axis[2, p] * v[2, p]
+        turned = v[0, p] + along / (1 + axis[0, p])
+        scaled[0, p] = sizes[0, p] * (axis[0, p] * v[0, p] + along)
+        scaled[1, p] = sizes[0, p] * (v[1, p] + turned * axis[1, p])
+        scaled[2, p] = sizes[0, p] * (v[2, p] + turned * axis[2, p])
+    for row in range(3, len(v)):
+        for p in range(v.shape[1]):
+            scaled[row, p] = sizes[row - 2, p] * v[row, p]
 
 
 class Scaling:
     """The symmetric W for which W multipliers = W^-1 slack. That is its `centre`."""
 
     def __init__(self, slack: Array, multipliers: Array) -> None:
-        sizes = np.sqrt(_determinant(slack)), np.sqrt(_determinant(multipliers))
-        s, z = slack[:3] / sizes[0], multipliers[:3] / sizes[1]
-        self._axis = (s + z * [[1], [-1], [-1]]) / np.sqrt(2 + 2 * (s * z).sum(axis=0))
-        self._size, self._lines = np.sqrt(sizes[0] / sizes[1]), np.sqrt(slack[3:] / multipliers[3:])
+        rows, points = slack.shape
+        self._axis = np.empty((3, points))
+        self._sizes = np.empty((rows - 2, points))  # of the cone, and then of each half-line
+        _find_scaling(slack, multipliers, self._axis, self._sizes)
+        self._sizes[1:] = np.sqrt(slack[3:] / multipliers[3:])
+        self._inverse_axis = self._axis * [[1], [-1], [-1]]
+        self._inverse_sizes = 1 / self._sizes
         self.centre = self.times(multipliers)
 
-    def times(self, v: Array, power: int = 1) -> Array:
-        """W v, or with a `power` of -1, W^-1 v. It takes [..., row, point]."""
-        w0, w1, w2 = self._axis[0], power * self._axis[1], power * self._axis[2]
-        found, along = np.empty(np.broadcast_shapes(v.shape, w0.shape)), w1 * v[..., 1, :] + w2 * v[..., 2, :]
-        turned, size = v[..., 0, :] + along / (1 + w0), self._size**power
-        found[..., 0, :] = size * (w0 * v[..., 0, :] + along)
-        found[..., 1, :], found[..., 2, :] = size * (v[..., 1, :] + turned * w1), size * (v[..., 2, :] + turned * w2)
-        found[..., 3:, :] = v[..., 3:, :] * self._lines**power
-        return found
+    def times(self, v: Array) -> Array:
+        """W v"""
+        scaled = np.empty(v.shape)
+        _scale(self._axis, self._sizes, v, scaled)
+        return scaled
+
+    def solve(self, v: Array) -> Array:
+        """W^-1 v"""
+        scaled = np.empty(v.shape)
+        _scale(self._inverse_axis, self._inverse_sizes, v, scaled)
+        return scaled
 
 
-def orthogonalised(columns: Array) -> tuple[Array, Array]:
-    """For A at [column, row, point]: Q with orthonormal columns, and T at [column, column, point], with Q = T A.
+@compiled
+def _gram_schmidt(Q: Array, T: Array, overlap: Array) -> None:
+    columns, rows, points = Q.shape
+    for first in range(0, points, _BATCH):
+        last = min(first + _BATCH, points)
+        for column in range(columns):
+            for earlier in range(column + 1):
+                overlap[:] = 0.0
+                for row in range(rows):
+                    _add_product(overlap, 1.0, Q[earlier, row, first:last], Q[column, row, first:last])
+                if earlier == column:
+                    break
+                for row in range(rows):
+                    _add_product(Q[column, row, first:last], -1.0, overlap, Q[earlier, row, first:last])
+                for row in range(earlier + 1):
+                    _add_product(T[column, row, first:last], -1.0, overlap, T[earlier, row, first:last])
+            for p in range(last - first):  # the last overlap was the column's with itself
+                overlap[p] = 1 / math.sqrt(overlap[p])
+            for row in range(rows):
+                _multiply(Q[column, row, first:last], overlap)
+            for row in range(column + 1):
+                _multiply(T[column, row, first:last], overlap)
+
+
+@inner
+def _add_product(total: Array, sign: float, a: Array, b: Array) -> None:
+    for p in range(len(b)):
+        total[p] += sign * a[p] * b[p]
+
+
+@inner
+def _multiply(values: Array, factors: Array) -> None:
+    for p in range(len(values)):
+        values[p] *= factors[p]
+
+
+def orthogonalise(columns: Array) -> Array:
+    """Turn A at [column, row, point] into Q, with orthonormal columns. Returns the T for which Q = T A.
 
     It is modified Gram-Schmidt, which keeps twice the digits that forming A'A would.
     """
-    Q, count = columns.copy(), len(columns)
-    T = np.eye(count)[..., None] * np.ones(columns.shape[-1])
-    for k in range(count):
-        inverse = 1 / np.sqrt(np.einsum("rp,rp->p", Q[k], Q[k]))
-        Q[k] *= inverse
-        T[k] *= inverse
-        for later in range(k + 1, count):
-            overlap = np.einsum("rp,rp->p", Q[k], Q[later])
-            Q[later] -= overlap * Q[k]
-            T[later, : k + 1] -= overlap * T[k, : k + 1]
-    return Q, T
+    count, _, points = columns.shape
+    T = np.zeros((count, count, points))
+    T[range(count), range(count)] = 1
+    _gram_schmidt(columns, T, np.empty(_BATCH))
+    return T

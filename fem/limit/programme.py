@@ -5,7 +5,6 @@ more unknown, which the cone programmes of libraries cannot have: they would nee
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,14 +14,18 @@ from fem.limit.conditions import Equilibrium, Problem, Strength
 from fem.linear.matrix import NoSolution, dot
 from materials.support.arrays import Array
 
-HIGHEST, LOWEST = 10.0, 0.05  # the factors that are looked between
-_FLOOR, _CEILING = math.log(LOWEST / 100), math.log(1.2 * HIGHEST)
-_GAP, _IMBALANCE = 1e-3, 1e-6  # at the end: the share that the factor may be out, and that left of the first residuals
+HIGHEST = 10.0  # the factors that are looked between
+LOWEST = 0.05
+_FLOOR = math.log(LOWEST / 100)  # of ln(factor) during the iterations
+_CEILING = math.log(1.2 * HIGHEST)
+_GAP = 1e-3  # the share by which the factor may be out at the end
+_IMBALANCE = 1e-6  # the share of the first residuals that may be left then
 _WIDE_GAP = 0.3  # at which the flow still shows every mechanism that comes near the weakest
 _MAX_ITERATIONS = 100
 _REACH = 2.0  # in the scale: how far stress moves freely in a step. With no such limit, round-off swamps confined clay
 _TO_THE_BOUNDARY = 0.97  # of the way, in one step
-_MOST_CHANGE, _CURVATURE = 0.4, 2.0  # of ln(factor) in a step; and the second derivative of the strength's work by that
+_MOST_CHANGE = 0.4  # of ln(factor) in a step
+_CURVATURE = 2.0  # the second derivative of the strength's work by ln(factor)
 
 
 class Limit(NamedTuple):
@@ -30,7 +33,7 @@ class Limit(NamedTuple):
     velocity: Array  # of the free displacements
     work: Array  # at [element, point]: its share in the work of the strength
     near_work: Array  # the same, of all the mechanisms that come near
-    radius: Array  # kPa: of Mohr's circle
+    by_cohesion: Array  # how much ln(factor) would grow with each kPa more of a point's cohesion
 
 
 class _Point(NamedTuple):
@@ -42,6 +45,10 @@ class _Point(NamedTuple):
     flow: Array
     log_factor: float = 0.0
     ceiling: float = 0.0  # the multiplier of the limit on the factor
+
+    def plus(self, times: float, change: "_Point") -> "_Point":
+        pairs: Any = zip(self, change, strict=True)
+        return _Point(*(own + times * other for own, other in pairs))
 
 
 def _apply(matrices: Array, v: Array) -> Array:
@@ -60,86 +67,124 @@ class _Iteration:
     """The residuals at a point, and Newton's steps from there."""
 
     def __init__(self, strength: Strength, body: Equilibrium, at: _Point) -> None:
-        self._G, growth = strength.at(math.exp(at.log_factor))
-        self._body, self._at, self._room = body, at, _CEILING - at.log_factor
-        weakening = _apply_transposed(growth, at.stress)
-        self._weakening, self.work = weakening * strength.sought, np.einsum("rp,rp->p", weakening, at.flow)
-        self.lacking = 1 - dot(self.work, strength.sought) - at.ceiling  # the mechanism is scaled to do unit work
-        self._residuals = (
-            _apply_transposed(self._G, at.stress) + at.slack - strength.bounds,
-            _apply(self._G, at.flow) - body.strain(at.velocity),
-            body.forces(at.stress) - body.loads,
-        )
+        factor = math.exp(at.log_factor)
+        self._body = body
+        self._at = at
+        self._room = _CEILING - at.log_factor
+        self._G = strength.at(factor)
+        self._weakening = strength.weakening(factor, at.stress)
+        self.work = np.einsum("rp,rp->p", self._weakening, at.flow)
+        self.lacking = 1 - self.work.sum() - at.ceiling  # the mechanism is scaled to do unit work
+
+        # The residuals of strength, of the flow rule and of equilibrium.
+        self._excess = _apply_transposed(self._G, at.stress) + at.slack - strength.bounds
+        self._misfit = _apply(self._G, at.flow) - body.strain(at.velocity)
+        self._unbalanced = body.forces(at.stress) - body.loads
+
         self.gap = _sum(at.slack, at.flow) + self._room * at.ceiling
-        effects = np.abs(list(map(_sum, self._residuals, (at.flow, at.stress, at.velocity))))
-        self.error = (self.gap + effects.sum()) / max(1 - self.lacking, 1e-9)  # in ln(factor)
-        unresisted = dot(body.loads, at.velocity) - _sum(strength.bounds, at.flow)
-        self.falls = at.log_factor < math.log(LOWEST) and unresisted > np.abs(self._residuals[1]).sum()
+        effects = [_sum(self._excess, at.flow), _sum(self._misfit, at.stress), _sum(self._unbalanced, at.velocity)]
+        self.error = (self.gap + np.abs(effects).sum()) / max(1 - self.lacking, 1e-9)  # in ln(factor)
 
-    def _solved(self, target: Array, excess: Array, misfit: Array, unbalanced: Array) -> _Point:
-        """The change that removes these residuals at a fixed factor, and moves slack plus flow by `target`."""
-        body, Q, T, shifted = self._body, self._Q, self._T, target + self._W.times(excess, -1)
-        free = _apply(T, misfit) + _apply(Q, shifted)
-        velocity = body.matrix.solve(body.forces(_apply_transposed(T, free)) - unbalanced, 1e-3)
-        turned = _apply(T, body.strain(velocity)) - free
-        flow = _apply_transposed(Q, turned) + shifted
-        return _Point(_apply_transposed(T, turned), velocity, target - flow, flow)
-
-    def _change(self, unit: _Point, target: Array, ceiling_target: float) -> tuple[_Point, float]:
-        """The whole change, from the `unit` one that raises ln(factor); and how much of it stays within the cones."""
-        W, room, ceiling = self._W, self._room, self._at.ceiling
-        held, weakening = self._solved(target, *self._residuals), W.times(self._weakening, -1)
-        resistance = _sum(weakening, unit.flow) + ceiling / room + _CURVATURE
-        rise = (self.lacking - _sum(weakening, held.flow) - ceiling_target / room) / resistance
-        rise = max(rise, _FLOOR - self._at.log_factor)
-        stress, velocity, slack, flow = (a + rise * b for a, b in zip(held[:4], unit[:4], strict=True))
-        change = _Point(stress, velocity, slack, flow, rise, (ceiling_target + ceiling * rise) / room)
-        longest = min(cones.longest_step(W.centre, slack), cones.longest_step(W.centre, flow))
-        return change, min(longest, 1 / max(rise / room, -change.ceiling / ceiling, 1e-9))
+        self.falls = False  # whether the mechanism shows that no factor holds the ground
+        if factor < LOWEST:
+            unresisted = dot(body.loads, at.velocity) - _sum(strength.bounds, at.flow)
+            self.falls = unresisted > np.abs(self._misfit).sum()
 
     def step(self) -> tuple[_Point, float]:
         """The next point, by a predictor and a corrector; and the share of the residuals that it removes."""
-        at, (rows, points), product = self._at, self._at.slack.shape, self._room * self._at.ceiling
-        self._W = W = cones.Scaling(at.slack, at.flow)
-        reluctance = np.eye(len(at.stress))[..., None] * np.full(points, math.sqrt(self.gap / points) / _REACH)
-        Q, self._T = cones.orthogonalised(np.concatenate([W.times(self._G, -1), reluctance], axis=1))
-        self._Q = Q[:, :rows]
-        self._body.assemble(self._T)
-        unit = self._solved(0 * at.slack, self._weakening, 0 * at.stress, 0 * at.velocity)
-        first, longest = self._change(unit, -W.centre, -product)
-        aim = max((1 - min(longest, 0.9)) ** 2 * self.gap, 0.1 * _GAP) / ((rows - 2) * points + 1)
-        target = cones.quotient(aim * cones.identity(rows) - cones.product(first.slack, first.flow), W.centre)
-        change, longest = self._change(unit, target - W.centre, aim - product + first.log_factor * first.ceiling)
+        at = self._at
+        rows, points = at.slack.shape
+        W = self._linearise()
+        ceiling_gap = self._room * at.ceiling
+        predictor, longest = self._change(-W.centre, -ceiling_gap)
+
+        # Aim nearer to the optimum the further the predictor could go, and allow for its second-order term.
+        wanted_gap = max((1 - min(longest, 0.9)) ** 2 * self.gap, 0.1 * _GAP)
+        aim = wanted_gap / ((rows - 2) * points + 1)
+        products = aim * cones.identity(rows) - cones.product(predictor.slack, predictor.flow)
+        target = cones.quotient(products, W.centre) - W.centre
+        change, longest = self._change(target, aim - ceiling_gap + predictor.log_factor * predictor.ceiling)
+
         size = min(1, _TO_THE_BOUNDARY * longest, _MOST_CHANGE / (abs(change.log_factor) + 1e-9))
-        change = change._replace(slack=W.times(change.slack), flow=W.times(change.flow, -1))
-        pairs: Iterable[tuple[Any, Any]] = zip(at, change, strict=True)
-        return _Point(*(a + size * b for a, b in pairs)), size
+        unscaled = change._replace(slack=W.times(change.slack), flow=W.solve(change.flow))
+        return at.plus(size, unscaled), size
+
+    def _linearise(self) -> cones.Scaling:
+        """Eliminate each point's unknowns, which leaves a stiffness matrix for the velocities."""
+        at = self._at
+        unknowns, rows, points = self._G.shape
+        W = self._W = cones.Scaling(at.slack, at.flow)
+        columns = np.zeros((unknowns, rows + unknowns, points))
+        for k in range(unknowns):
+            columns[k, :rows] = W.solve(self._G[k])
+            columns[k, rows + k] = math.sqrt(self.gap / points) / _REACH
+        self._T = cones.orthogonalise(columns)
+        self._Q = columns[:, :rows]
+        self._body.assemble(self._T)
+
+        # What both the predictor and the corrector need.
+        self._scaled_excess = W.solve(self._excess)
+        self._turned_misfit = _apply(self._T, self._misfit)
+        self._scaled_weakening = W.solve(self._weakening)
+        self._unit_rise = self._solved(0.0, self._scaled_weakening, 0.0, 0.0)._replace(log_factor=1.0)
+        return W
+
+    def _solved(self, target: Array | float, excess: Array, misfit: Array | float, unbalanced: Array | float) -> _Point:
+        """The change that removes these scaled residuals at a fixed factor, and moves slack plus flow by `target`."""
+        body = self._body
+        shifted = target + excess
+        free = misfit + _apply(self._Q, shifted)
+        velocity = body.matrix.solve(body.forces(_apply_transposed(self._T, free)) - unbalanced, 1e-3)
+        turned = _apply(self._T, body.strain(velocity)) - free
+        flow = _apply_transposed(self._Q, turned) + shifted
+        return _Point(_apply_transposed(self._T, turned), velocity, target - flow, flow)
+
+    def _change(self, target: Array, ceiling_target: float) -> tuple[_Point, float]:
+        """The whole change, with that of the factor; and how much of it stays within the cones."""
+        room = self._room
+        ceiling = self._at.ceiling
+        held = self._solved(target, self._scaled_excess, self._turned_misfit, self._unbalanced)
+        resistance = _sum(self._scaled_weakening, self._unit_rise.flow) + ceiling / room + _CURVATURE
+        rise = (self.lacking - _sum(self._scaled_weakening, held.flow) - ceiling_target / room) / resistance
+        rise = max(rise, _FLOOR - self._at.log_factor)
+        change = held.plus(rise, self._unit_rise)._replace(ceiling=(ceiling_target + ceiling * rise) / room)
+        longest = min(
+            cones.longest_step(self._W.centre, change.slack),
+            cones.longest_step(self._W.centre, change.flow),
+            1 / max(rise / room, -change.ceiling / ceiling, 1e-9),
+        )
+        return change, longest
 
 
 def _start(strength: Strength, body: Equilibrium, unknowns: int, factor: float) -> _Point:
     """Stresses of about the problem's scale, well inside the cones though not in equilibrium."""
     rows, points = strength.bounds.shape
-    stress, slack = np.outer([0.5, 0, 0, 1, 1][:unknowns], np.ones(points)), cones.identity(rows) * np.ones(points)
-    slack[3:] = np.maximum(strength.bounds - _apply_transposed(strength.at(factor)[0], stress), 1)[3:]
+    stress = np.outer([0.5, 0, 0, 1, 1][:unknowns], np.ones(points))
+    slack = cones.identity(rows) * np.ones(points)
+    slack[3:] = np.maximum(strength.bounds - _apply_transposed(strength.at(factor), stress), 1)[3:]
     flow = 3 / points * cones.identity(rows) / np.maximum(slack, 1)
-    return _Point(stress, 0 * body.loads, slack, flow, math.log(factor), 1 / points)
+    return _Point(stress, np.zeros(len(body.loads)), slack, flow, math.log(factor), 1 / points)
 
 
 @np.errstate(all="ignore")
 def limit(problem: Problem, guess: float = 1.0) -> Limit:
     """With a factor from LOWEST to HIGHEST. Raises NoSolution."""
-    strength, body, shape = Strength(problem), Equilibrium(problem), problem.friction.shape
-    at, imbalance, near = _start(strength, body, 4 + problem.has_hoop, min(max(guess, 0.5), 5)), 1.0, None
+    strength = Strength(problem)
+    body = Equilibrium(problem)
+    shape = problem.friction.shape
+    at = _start(strength, body, problem.unknowns, min(max(guess, 0.5), 5))
+    imbalance = 1.0
+    near_work = None
     for _ in range(_MAX_ITERATIONS):
         now = _Iteration(strength, body, at)
         work = (now.work / now.work.sum()).reshape(shape)
-        near = work if near is None and now.error < _WIDE_GAP else near
-        if now.falls or (now.error < _GAP and now.lacking < 0.1 and imbalance < _IMBALANCE):
-            factor = math.exp(at.log_factor + _GAP / 4)
-            if LOWEST < factor < HIGHEST:  # to first order, the one factor at which this mechanism would slide
-                factor = math.exp(dot(work.ravel(), np.log(strength.factors(factor))))
-            radius = problem.scale * at.stress[0].reshape(shape)
-            return Limit(min(max(factor, LOWEST), HIGHEST), at.velocity, work, work if near is None else near, radius)
+        converged = now.error < _GAP and now.lacking < 0.1 and imbalance < _IMBALANCE
+        if near_work is None and (now.error < _WIDE_GAP or now.falls):
+            near_work = work
+        if near_work is not None and (converged or now.falls):
+            factor = min(max(math.exp(at.log_factor + _GAP / 4), LOWEST), HIGHEST)
+            by_cohesion = strength.shear_flow(at.flow) / (problem.scale * now.work.sum())
+            return Limit(factor, at.velocity, work, near_work, by_cohesion.reshape(shape))
         at, removed = now.step()
         imbalance *= 1 - removed
     raise NoSolution

@@ -86,11 +86,17 @@ class Equations:
         most = ground.by_element(lambda soil: voids(soil.law))
         self._limit = StrainLimit(site.patches, chosen, most[chosen], site.components)
 
+    def take_strengths(self) -> None:
+        """Take up the strengths that the ground now has."""
+        if self.laws.limits is not None:
+            self.laws.limits = self._ground.limits()[self._present]
+
     def enter(
         self, phase: Phase, soil: Constitutive | None = None, follower_loads: Sequence[FollowerLoad] = ()
     ) -> None:
         """Take up the ground's state and a phase's water. `soil` is a part that wraps the `laws`."""
         ground, site = self._ground, self._ground.site
+        self.take_strengths()
         self._soil = with_strain_measure(soil or self.laws, ground, self._present)
         self.follower_loads, self.remember = follower_loads, self.laws.remember or soil is not None
         seepage = water.seepage(ground, phase.stage_number, self._present)

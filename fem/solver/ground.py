@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from fem.model.phases import Actions
-from fem.model.soil import Strength
+from fem.model.soil import MOHR_COULOMB
 from fem.saving import Resumable, Saved
-from fem.solver.loads import submerged
+from fem.solver.history import StressHistory
+from fem.solver.loads import submerged, uncracking_pressure
 from fem.solver.site import Site
 from fem.solver.zones import Zone, values_of, zones_of
 from materials.errors import InputError
@@ -16,7 +17,7 @@ from materials.kernel import Kernel
 from materials.strength import limits_of
 from materials.support.arrays import Array, Indices
 
-BLENDED = ("unit_weight", "saturated_unit_weight", *Strength.model_fields)  # these follow the share wetted
+BLENDED = ("unit_weight", "saturated_unit_weight", *MOHR_COULOMB)  # these follow the share wetted
 
 
 class Wetness(Resumable):
@@ -44,7 +45,7 @@ class Ground(Resumable):
 
     kept = (
         "materials", "x", "strain", "datum", "initial_stress", "wetness", "sunk", "thickened", "saturated",
-        "first_pressures", "safety", "nearest_failure", "topped_up", "bond",
+        "first_pressures", "safety", "nearest_failure", "topped_up", "bond", "history", "uncracking",
     )  # fmt: skip
 
     def __init__(self, site: Site) -> None:
@@ -58,8 +59,11 @@ class Ground(Resumable):
         self.first_pressures = np.zeros(site.mesh.corner_count)  # the excess of steady seepage at the start
         self.sunk = np.zeros(site.mesh.corner_count)  # how far a corner is below its drawn level, less its own movement
         self.thickened = np.zeros(len(site.mesh.elements))  # the fill that topping up has added, over each volume
-        self.bond = np.zeros(self.strain.shape[:2])  # kPa by which its initial stress could not keep to the strength
+        self.bond = np.zeros(self.strain.shape[:2])  # kPa more strength, where initial stress or a crumb needs it
         self.saturated = np.zeros(len(site.mesh.elements), dtype=bool)
+        self.history = StressHistory()
+        self.uncracking = np.zeros(self.bond.shape)  # kPa of its pore pressure that cannot open a crack
+        self.follow_table(site.schedule.initial)
         self.safety: list[dict[str, Any]] = []  # the factors at the stages that ask, and at a collapse
         self.nearest_failure: dict[str, Any] = {}  # the least factor that `CollapseWatch` saw, with when and where
         self.topped_up: dict[str, float] = {}  # the volume of extra fill, by stage
@@ -127,7 +131,7 @@ class Ground(Resumable):
     def blended(self, key: str, share: Array | float | None = None) -> Array:
         """A BLENDED key at [element, point], with the present share wetted or with this one."""
         now = self.values(key, at_points=True)
-        if key in Strength.model_fields:
+        if key in MOHR_COULOMB:
             now[~self.by_element(lambda soil: bool(soil.strength))] = np.nan
         left = 1 - (self.wetness.share if share is None else share)
         return now + (left * self.wetness.offsets[key]).sum(axis=0) if self.wetness.offsets else now
@@ -141,7 +145,7 @@ class Ground(Resumable):
 
     def strengths(self, share: Array | None = None) -> Array:
         """[(cohesion, friction, dilatancy, tension), element, point], in kPa and radians. NaN where none acts."""
-        found = np.array([self.blended(key, share) for key in Strength.model_fields])
+        found = np.array([self.blended(key, share) for key in MOHR_COULOMB])
         found[1:3] = np.radians(found[1:3])
         return found
 
@@ -149,7 +153,7 @@ class Ground(Resumable):
         """The strengths as the return mapping takes them. Existing ground stands, so they allow for its `bond`."""
         cohesion, friction, dilatancy, tension = self.strengths(share)
         extra = self.bond * np.tan(np.pi / 4 + friction / 2) / 2
-        return limits_of(cohesion + extra, friction, dilatancy, tension + self.bond)
+        return limits_of(cohesion + extra, friction, dilatancy, tension + self.bond + self.uncracking)
 
     def rest_under(self, stress: Array, normal: Array | None = None) -> None:
         """Put every point at rest under its effective stress. `normal` is what that would be without `initial_K0`."""
@@ -161,6 +165,28 @@ class Ground(Resumable):
                 kernel = self.kernel(zone, 4)
                 usual = given = given * ([0, 1, 0, 0] + ratios[zone.elements, :, None] * [1, 0, 1, 0])
             self.set_states(zone, behaviour.in_situ(kernel, given, usual))
+
+    def first_preconsolidation(self) -> Array:
+        """The vertical one at [element, point], before any stage. NaN where the law has none."""
+        stress = self.initial_stress[..., self.site.vertical]
+
+        def of_zone(zone: Zone) -> Any:
+            lines = self.law_at_points(zone).two_lines(stress[zone.elements].ravel())
+            return lines[-1] if lines else np.nan
+
+        return self.by_point(of_zone)
+
+    def follow_table(self, actions: Actions) -> None:
+        if self.site.spec.can_fail:
+            self.uncracking = uncracking_pressure(self.site, actions, self.site.elements.positions)
+
+    def follow_history(self, *, sealed: bool) -> None:
+        """After a step, if an undrained strength will need it. Nothing drains from ground that is `sealed`."""
+        site = self.site
+        if site.spec.needs_stress_history:
+            corners = (self.x[site.first_pressure :] - self.first_pressures)[site.mesh.corners]
+            excess = np.full(self.bond.shape, np.inf) if sealed else corners @ site.elements.linear.T
+            self.history.observe(self.stress, self.strain, np.where(self.saturated[:, None], excess, 0))
 
     def at_start(self) -> "Ground":
         """Ground with the first materials, stresses and pressures, though no states."""

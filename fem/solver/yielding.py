@@ -7,6 +7,7 @@ import numpy as np
 from fem.linear.matrix import NoSolution
 from fem.model.phases import Phase
 from fem.model.soil import Soil
+from fem.solver.crumbs import Crumbs
 from fem.solver.equations import Equations
 from fem.solver.failure_watch import in_words
 from fem.solver.failures import NoEquilibrium
@@ -32,7 +33,9 @@ def within_strength(ground: Ground, present: Mask) -> Array:
     """
     site, stress = ground.site, ground.stress * present[:, None, None]
     soils = {
-        name: Soil.model_validate(STAND_IN | {"unit_weight": 0, "strength": soil.strength})
+        name: Soil.model_validate(
+            STAND_IN | {"unit_weight": 0, "strength": soil.strength and soil.strength.mohr_coulomb()}
+        )
         for name, soil in site.spec.materials.items()
     }
     stand_in = Ground(site.varied(materials=soils, drains={}))
@@ -41,6 +44,7 @@ def within_strength(ground: Ground, present: Mask) -> Array:
     equations = Equations(stand_in, present, sealed=True)
     equations.enter(Phase.waiting(site.schedule.initial, 0.0))
     cohesion, friction, _, tension = ground.strengths()[:, present]
+    tension += ground.uncracking[present]
     least = 1e-3 * site.mesh.height * (np.abs(stress).max() + 1) / STAND_IN["E"]
     newton = Newton(equations, Scales(1e-4, np.zeros(site.first_pressure), least, 1.0, 0), Progress(), 0.0, 1.0)
     trials, at_once, forces = [equations.start], Increment(0.0, 0.0, 1.0, pace=1.0), stress_forces(site, stress)
@@ -50,10 +54,12 @@ def within_strength(ground: Ground, present: Mask) -> Array:
             trials.append(newton.solve(trials[-1].x, equations.start, at_once, forces))
     if len(trials) <= len(_HARDENINGS) or np.abs(trials[-1].x).max() > _RUNS_AWAY * np.abs(trials[-2].x).max():
         with contextlib.suppress(NoSolution):
-            if (slide := slide_as_meshed(ground, present)).factor < 1:
+            slide = slide_as_meshed(ground, present, Crumbs(site, present, site.schedule.initial))
+            if slide.factor < 1:
                 raise AnalysisError(
                     f"the existing ground would collapse under its own weight, {in_words(ground, slide)}: its factor "
-                    f"of safety is {slide.factor:.2f}. Check its strength, its water table and its slopes."
+                    f"of safety is {slide.factor:.2f}. Check its water table, its slopes and its strength, whose "
+                    "`tension` is 0 unless it is given."
                 )
     equations.laws.store(trials[-1].states)
     return stand_in.stress

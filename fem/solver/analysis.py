@@ -26,6 +26,7 @@ from materials.errors import AnalysisError
 from materials.support.arrays import Mask
 
 _RESTART_EVERY = 16  # steps
+_AFTER_A_CRUMB = 0.01  # of a phase: the step with which it goes on, once a crumb that stopped it is bound
 _LAST_STEP = 0.03  # of the last phase, at most, so that it shows the final rate of settlement
 _LEAST_PRESSURE = 0.02  # of the mean stress: errors in a smaller pore pressure do not matter
 _LEAST_MOVEMENT = 1e-6  # of the height, likewise
@@ -45,6 +46,7 @@ class Analysis(Resumable):
         else:
             start_at_rest(self.ground)
             collapse_at_rest(self.ground)
+            self.ground.follow_history(sealed=False)
 
     def copy(self, site: Site | None = None) -> "Analysis":
         """One that goes on from here and leaves this one as it is. A `varied` site changes its materials or stages."""
@@ -54,7 +56,7 @@ class Analysis(Resumable):
         """Increment the ground, stopping after each step so that the caller can look at it."""
         progress, phases = self.progress, self.site.schedule.phases
         while progress.phase < len(phases):
-            if progress.load_factor < 1:
+            while progress.load_factor < 1:
                 yield from self._run_phase(phases[progress.phase])
             progress.phase, progress.load_factor, progress.horizon = progress.phase + 1, 0.0, 0.0
         self._equations = None
@@ -85,12 +87,16 @@ class Analysis(Resumable):
                     before = stepper.equations.start.x
                     stepper.step_towards(stop.load_factor)
                     if watch:
-                        watch.after_step(overload(self.ground, stepper.equations, before), stepper.loading)
+                        watch.after_step(
+                            stepper.equations, overload(self.ground, stepper.equations, before), stepper.loading
+                        )
                     yield self._arrive(phase, stepper.equations, stop)
         except StepFailure as failure:
             ahead = step_size.towards(stop.load_factor, progress)[0] if isinstance(failure, ImpossibleStrain) else 0.0
-            if watch:
-                watch.after_failure()
+            if watch and watch.after_failure():
+                progress.step_size = _AFTER_A_CRUMB
+                progress.horizon = 0.0  # so that the steps are prepared again
+                return
             place = self.ground.describe(int(np.flatnonzero(present)[failure.element]))
             raise AnalysisError(failure.explain(f"{site.when(phase, progress.load_factor + ahead)}, {place}")) from None
 
@@ -99,6 +105,7 @@ class Analysis(Resumable):
             raise AnalysisError(f"the run is over the limit of {limit:,} steps. To raise it, set steps under [limits].")
 
     def _arrive(self, phase: Phase, equations: Equations, stop: step_size.Stop) -> Moment:
+        self.ground.follow_history(sealed=phase.duration == 0)
         if ended := self.progress.load_factor == 1:
             finished = np.flatnonzero(self.site.schedule.born == self.progress.phase)
             self.ground.datum[finished] += self.ground.moved(finished)
@@ -122,6 +129,8 @@ class Analysis(Resumable):
             progress.phase_start = moved if phase.stage.top_up else np.empty(0)
             if (site.schedule.born == progress.phase).any():
                 inherit_sinking(ground, site.schedule.present(progress.phase - 1), present)
+        if phase.moves_water:
+            ground.follow_table(phase.water(progress.horizon))
         begin_wetting(ground, phase, present, start, progress.horizon)
         progress.wetting = Wetting.is_under_way(ground, present)
         middle = (start + progress.horizon) / 2 if phase.duration else 1

@@ -6,11 +6,13 @@ import math
 import numpy as np
 
 from fem.linear.matrix import NoSolution
+from fem.solver.crumbs import Crumbs, added_cohesion
 from fem.solver.equations import Equations
 from fem.solver.failures import Collapse
 from fem.solver.ground import Ground
-from fem.solver.limit_state import Slide, drainage_conditions, slide_as_meshed
+from fem.solver.limit_state import drainage_conditions, slide_as_meshed
 from fem.solver.progress import Progress
+from fem.solver.slide import Slide
 from materials.strength import share_beyond
 from materials.support.arrays import Array
 
@@ -28,11 +30,8 @@ def overload(ground: Ground, equations: Equations, before: Array) -> float:
 
 def in_words(ground: Ground, slide: Slide) -> str:
     """Where a slide on the ground's own mesh is."""
-    figures = slide.figures()
-    element = np.where(
-        slide.present, np.abs(ground.site.mesh.centres - figures["place_m"]).sum(axis=1), np.inf
-    ).argmin()
-    return "as a skin of soil with no cohesion, " * figures["skin"] + ground.describe(int(element))
+    place = ground.describe(slide.fastest)
+    return f"as a skin of soil with no cohesion, {place}" if slide.is_skin else place
 
 
 class CollapseWatch:
@@ -45,13 +44,14 @@ class CollapseWatch:
         if progress.load_factor == 0:
             progress.overload = float(np.clip(progress.overload, *_OVERLOAD))
 
-    def after_step(self, overload: float, loading: bool) -> None:
+    def after_step(self, equations: Equations, overload: float, loading: bool) -> None:
         """Where viscosity carries much of the load, see how much strength is in reserve, and go gently if little is."""
         ground, progress, factor = self._ground, self._progress, _AMPLE
         if overload <= progress.overload:
             return
         with contextlib.suppress(NoSolution):
             slide = self._check(_OVERLOADED)
+            equations.take_strengths()
             factor = slide.factor
             if factor < ground.nearest_failure.get("factor", math.inf):
                 when = ground.site.when(self._phase, progress.load_factor)
@@ -61,22 +61,31 @@ class CollapseWatch:
         else:
             progress.step_size = min(progress.step_size, 0.7 * reserve * max(progress.load_factor, 0.3))
 
-    def after_failure(self) -> None:
-        """Raise Collapse if that is why the steps failed."""
+    def after_failure(self) -> bool:
+        """Raise Collapse if that is why the steps failed. Returns whether a crumb has been bound, so they may go on."""
+        bond = self._ground.bond
         with contextlib.suppress(NoSolution):
             self._check(_COLLAPSED)
+        return bool((self._ground.bond > bond).any())
 
     def _check(self, least: float) -> Slide:
         """The weaker of the drained and the undrained slide, if its factor is above the least."""
-        slides = [self._slide(undrained=kind) for kind in drainage_conditions(self._ground)]
-        if (slide := min(slides, key=lambda slide: slide.factor)).factor <= least:
-            raise self._collapse(slide, [*(each.factor for each in slides), None])
-        return slide
+        ground = self._ground
+        crumbs = Crumbs(ground.site, self._present, self._phase.after)
+        slides = [self._slide(crumbs, undrained=kind) for kind in drainage_conditions(ground)]
+        weakest = min(slides, key=lambda slide: slide.factor)
+        if weakest.factor <= least:
+            raise self._collapse(weakest, [*(each.factor for each in slides), None])
+        if crumbs.weakest <= _COLLAPSED:  # it would run away. A bond gives about half as much cohesion
+            ground.bond = np.maximum(ground.bond, 2 * added_cohesion(crumbs.bindings, ground.site.mesh)[:, None])
+        return weakest
 
-    def _slide(self, *, undrained: bool) -> Slide:
-        """What the analysis itself can carry. A crumb of sand may slip there, so of a skin the upper bound is taken."""
-        slide = slide_as_meshed(self._ground, self._present, undrained=undrained, bound=False)
-        return slide_as_meshed(self._ground, self._present, undrained=undrained) if slide.figures()["skin"] else slide
+    def _slide(self, crumbs: Crumbs, *, undrained: bool) -> Slide:
+        """What the analysis can carry. Sand slips too soon at its points, so of a skin the upper bound is taken."""
+        slide = slide_as_meshed(self._ground, self._present, crumbs, undrained=undrained, bound=False)
+        if slide.is_skin:
+            return slide_as_meshed(self._ground, self._present, crumbs, undrained=undrained)
+        return slide
 
     def _collapse(self, slide: Slide, factors: list[float | None]) -> Collapse:
         ground, progress, phase = self._ground, self._progress, self._phase

@@ -1,92 +1,131 @@
 """How ground would slide on one mesh, by limit analysis. docs/theory.md gives the method."""
 
-from typing import Any, NamedTuple
+import math
 
 import numpy as np
 
 from fem.limit.conditions import Problem
-from fem.limit.programme import limit
-from fem.mesh.surfaces import depths_below_surface
+from fem.limit.programme import HIGHEST, LOWEST, limit
+from fem.linear.matrix import NoSolution
+from fem.solver.crumbs import MOST_BINDINGS, Crumbs, added_cohesion
 from fem.solver.ground import Ground
+from fem.solver.layout import Layout
 from fem.solver.loads import stress_forces
-from fem.solver.site import Site
+from fem.solver.slide import Slide
+from fem.solver.undrained import has_undrained_strength, undrained_strengths
 from materials.support.arrays import Array, Mask
-from materials.undrained import undrained_strength
 
-_UNBREAKABLE = 1e12  # kPa
-_MOVES = 0.1  # of the usual speed, from which soil is part of a slide
-_SKIN_DEPTH, _SKIN_COHESION = 0.05, 0.1  # a skin has at most these shares of the ground's height, and of its strength
-
-
-class Slide(NamedTuple):
-    site: Site
-    present: Mask
-    factor: float
-    velocity: Array  # as the site's unknowns, and at most 1
-    work: Array  # each element's share; and below, in all the mechanisms that come near
-    near_work: Array
-    cohesive: float  # the share of the work that cohesion does
-
-    def figures(self) -> dict[str, Any]:
-        """Where it moves most, how deep it goes, and whether it is only a skin of soil with no cohesion."""
-        mesh = self.site.mesh
-        speeds = np.linalg.norm(self.velocity[self.site.node_dofs[mesh.elements]].mean(axis=1), axis=1) * self.present
-        moving = speeds >= _MOVES * (self.work @ speeds)
-        depth = float(depths_below_surface(mesh, self.site.supports, self.present, mesh.centres[moving]).max())
-        height = np.ptp(mesh.nodes[mesh.corners[self.present], 1])
-        skin = depth < _SKIN_DEPTH * height and self.cohesive < _SKIN_COHESION
-        return {"place_m": mesh.centres[speeds.argmax()].round(3).tolist(), "depth_m": depth, "skin": bool(skin)}
+UNBREAKABLE = 1e12  # kPa
+COHESION, FRICTION, TENSION = range(3)  # the rows of a strength. The second is tan(phi)
 
 
 def drainage_conditions(ground: Ground) -> tuple[bool, ...]:
     """Each value of `undrained` that has a factor. Only soil that consolidates and can fail has the second."""
-    return (False, True) if (ground.saturated & ground.by_element(lambda soil: bool(soil.strength))).any() else (False,)
+    return (False, True) if has_undrained_strength(ground).any() else (False,)
 
 
-def strengths(ground: Ground, present: Mask, *, undrained: bool) -> Array:
-    """[(cohesion, tan(phi), tension), element, point]. Soil that consolidates may have its `undrained` strength."""
-    cohesion, friction, _, tension = whole = ground.strengths()
-    for zone in ground.zones if undrained else ():
-        if zone.soil.strength and len(at := zone.elements[(ground.saturated & present)[zone.elements]]):
-            kernel, contracts = ground.kernel(zone), not zone.soil.behaviour.recoverable
-            states = ground.states[at, :, : kernel.width].reshape(-1, kernel.width)
-            found = undrained_strength(kernel, states, whole[:, at].reshape(4, -1), contracts=contracts)
-            cohesion[at], friction[at], tension[at] = found.reshape(len(at), -1), 0, np.nan
-    return np.nan_to_num([cohesion, np.nan_to_num(np.tan(friction)), tension], nan=_UNBREAKABLE)
+def strengths(ground: Ground, su: Array | None = None) -> Array:
+    """At [row, element, point]. Soil has its undrained strength `su` where that is known."""
+    cohesion, angle, _, tension = ground.strengths()
+    if su is not None:
+        undrained = np.isfinite(su)
+        cohesion[undrained] = su[undrained]
+        angle[undrained] = 0
+        tension[undrained] = np.nan
+    return np.nan_to_num([cohesion, np.nan_to_num(np.tan(angle)), tension], nan=UNBREAKABLE)
 
 
-def corner_means(site: Site, values: Array) -> Array:
+def corner_means(layout: Layout, values: Array) -> Array:
     """From [..., element, point] to the means that each corner's shape function weighs."""
-    weights = site.elements.weights
-    return (values * weights) @ site.elements.linear / (weights @ site.elements.linear)
+    weights = layout.elements.weights
+    return (values * weights) @ layout.elements.linear / (weights @ layout.elements.linear)
 
 
-def weakest_slide(
-    site: Site, present: Mask, forces: Array, scale: float, resistance: Array, guess: float = 1.0, *, bound: bool = True
+class LimitState:
+    """The forces on some elements of a mesh, and their strength at [row, element, corner]."""
+
+    def __init__(self, layout: Layout, present: Mask, forces: Array, scale: float, strength: Array) -> None:
+        """`scale` is about the largest stress."""
+        self.layout = layout
+        self.present = present
+        self._forces = forces
+        self._scale = scale
+        self._strength = strength
+
+    def weaken(self, elements: Mask, divisor: float) -> None:
+        self._strength[:, elements] /= divisor
+
+    def weakest(self, added: Array, guess: float = 1.0, *, still: Mask | None = None, bound: bool = True) -> Slide:
+        """With cohesion `added` to each element, and some elements held `still`. Raises NoSolution.
+
+        The factor leaves out what finite added cohesion gives to the slide that is found. For an upper `bound`, flow
+        is checked at the corners. Otherwise it is checked where the analysis has its points.
+        """
+        layout = self.layout
+        loose = self.present if still is None else self.present & ~still
+        displacements = layout.dofs[:, : layout.elements.strain.shape[-1]]
+        held = np.append(layout.fixed_dofs(self.present), displacements[self.present & ~loose])
+        free = np.setdiff1d(displacements[loose], held)
+        if not len(free):
+            raise NoSolution
+        rows = np.full(layout.size, -1, dtype=np.int32)
+        rows[free] = np.arange(len(free))
+        loose = loose & (rows[displacements] >= 0).any(axis=1)
+
+        cohesion, friction, tension = self._strength[:, loose]
+        extra = added[loose, None]
+        problem = Problem(
+            rows[displacements[loose]],
+            layout.mesh.centres[loose],
+            layout.mesh.elements[loose],
+            self._strains(loose, bound),
+            self._forces[free],
+            self._scale,
+            cohesion + extra,
+            friction,
+            tension + extra,
+        )
+        solution = limit(problem, guess)
+
+        def of_elements(at_corners: Array) -> Array:
+            sums = np.zeros(len(loose))
+            sums[loose] = at_corners.sum(axis=1)
+            return sums
+
+        by_cohesion = of_elements(solution.by_cohesion) * (added < UNBREAKABLE)
+        lent = float(by_cohesion @ np.minimum(added, UNBREAKABLE)) if LOWEST < solution.factor < HIGHEST else 0.0
+        factor = max(solution.factor * math.exp(-lent), LOWEST)
+        velocity = np.zeros(layout.size)
+        velocity[free] = solution.velocity / (np.abs(solution.velocity).max() + 1e-300)
+        cohesive = float(np.minimum(solution.by_cohesion * cohesion, solution.work).clip(0).sum())
+        work = of_elements(solution.work)
+        near_work = of_elements(solution.near_work)
+        return Slide(layout, self.present, factor, velocity, work, near_work, by_cohesion, cohesive, lent)
+
+    def _strains(self, among: Mask, bound: bool) -> Array:
+        """As a `Problem` has them."""
+        elements = self.layout.elements
+        places = np.eye(3) if bound else 1 / 6 + np.eye(3) / 2
+        from_points = places @ elements.to_corners
+        volumes = elements.weights[among] @ elements.linear
+        return np.asarray(np.einsum("cq,eqia,ec->ecia", from_points, elements.strain[among], volumes, optimize=True))
+
+
+def slide_as_meshed(
+    ground: Ground, present: Mask, crumbs: Crumbs, *, undrained: bool = False, bound: bool = True
 ) -> Slide:
-    """`resistance` is [(cohesion, tan(phi), tension, held), element, corner], as a `Problem` has it. Raises NoSolution.
+    """The weakest that is no crumb, on the analysis's own mesh and under the forces that its effective stress holds.
 
-    For an upper `bound`, flow is checked at the corners. Otherwise it is checked where the analysis has its points.
+    Raises NoSolution.
     """
-    elements, dofs = site.elements, site.dofs[present, : site.elements.strain.shape[-1]]
-    free = np.setdiff1d(dofs, site.fixed_dofs(present))
-    rows = np.full(site.size, -1, dtype=np.int32)
-    rows[free] = np.arange(len(free))
-    places = (np.eye(3) if bound else 1 / 6 + np.eye(3) / 2) @ elements.to_corners
-    volumes = elements.weights[present] @ elements.linear
-    strain = np.einsum("cq,eqia,ec->ecia", places, elements.strain[present], volumes, optimize=True)
-    given = site.mesh.centres[present], site.mesh.elements[present], strain, forces[free], scale
-    found = limit(Problem(rows[dofs], *given, *resistance[:, present]), guess)
-    velocity, (work, near_work) = np.zeros(site.size), np.zeros((2, len(present)))
-    velocity[free] = found.velocity / (np.abs(found.velocity).max() + 1e-300)
-    work[present], near_work[present] = found.work.sum(axis=1), found.near_work.sum(axis=1)
-    cohesive = np.clip(resistance[0, present] / (found.factor * found.radius), 0, 1)
-    return Slide(site, present, found.factor, velocity, work, near_work, float((found.work * cohesive).sum()))
-
-
-def slide_as_meshed(ground: Ground, present: Mask, *, undrained: bool = False, bound: bool = True) -> Slide:
-    """On the analysis's own mesh, under the forces that its effective stress holds. Raises NoSolution."""
-    site, stress = ground.site, ground.stress * present[:, None, None]
-    resistance = corner_means(site, strengths(ground, present, undrained=undrained))
-    resistance, scale = np.concatenate([resistance, np.nan * resistance[:1]]), np.abs(stress).max() + 1e-6
-    return weakest_slide(site, present, stress_forces(site, stress), scale, resistance, bound=bound)
+    site = ground.site
+    stress = ground.stress * present[:, None, None]
+    strength = strengths(ground, undrained_strengths(ground, as_analysed=True) if undrained else None)
+    strength[TENSION] += ground.uncracking
+    scale = np.abs(stress).max() + 1e-6
+    state = LimitState(site, present, stress_forces(site, stress), scale, corner_means(site, strength))
+    for _ in range(MOST_BINDINGS):
+        slide = state.weakest(added_cohesion(crumbs.bindings, site.mesh), bound=bound)
+        if not crumbs.bind(slide):
+            return slide
+    raise NoSolution

@@ -34,6 +34,28 @@ def still_water(layout: Layout, actions: Actions, positions: Array) -> Array:
     return layout.water_weight * np.maximum(_depths(layout, actions, positions), 0)
 
 
+def uncracking_pressure(layout: Layout, actions: Actions, positions: Array) -> Array:
+    """At [element, place]: the part of the still water's pressure that cannot open a crack.
+
+    Pressure is taken by vertical depth, which beneath a steep table is more than any seepage gives. A crack drains
+    to where the table is lowest nearby: as far to each side as the table rises in all.
+    """
+    bends = actions.table_bends()
+    if len(bends) < 2:
+        return np.zeros(positions.shape[:-1])
+    x = positions[..., 0]
+    levels = actions.table_at(bends)
+    reach = np.ptp(levels)
+    lowest = np.minimum(actions.table_at(x - reach), actions.table_at(x + reach))
+    for bend, level in zip(bends, levels, strict=True):
+        lowest[(np.abs(x - bend) < reach) & (level < lowest)] = level
+    in_a_crack = layout.water_weight * np.maximum(lowest - positions[..., 1], 0)
+    pressure = hydrostatic(layout, actions, positions) - in_a_crack
+    for aquifer in actions.heads:  # whose own head is level
+        pressure[layout.regions[aquifer]] = 0
+    return pressure
+
+
 def submerged(layout: Layout, actions: Actions) -> Array:
     """At [element, point]: the fraction of the soil round it that is under water."""
     return positive_near(layout.elements.linear, _depths(layout, actions, layout.mesh.nodes[layout.mesh.corners]))

@@ -1,4 +1,4 @@
-"""A factor of safety that meets the mesh's tolerance. docs/theory.md gives the method."""
+"""The factors of safety at the end of a stage, drained and undrained."""
 
 import contextlib
 import functools
@@ -8,34 +8,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem.limit.programme import HIGHEST, LOWEST
-from fem.linear.matrix import NoSolution
 from fem.mesh.build import ROUGH, build_mesh
-from fem.mesh.split import halved
-from fem.mesh.surfaces import depths_below_surface
+from fem.mesh.mesh import Mesh
 from fem.model.schema import Limits, MeshOptions
 from fem.solver.analysis import Analysis
 from fem.solver.ground import Ground
-from fem.solver.limit_state import Slide, drainage_conditions
 from fem.solver.progress import Moment
 from fem.solver.site import Site
-from fem.stability.state import State
+from fem.solver.slide import Slide
+from fem.solver.undrained import has_undrained_strength, undrained_strengths
+from fem.stability.distinct import distinct
+from fem.stability.sunk import Sinking
 from materials.errors import InputError
-from materials.support.arrays import Array, Indices
+from materials.support.arrays import Array
 from materials.support.processes import side_by_side
 
-_BULK = 0.7  # a round halves the elements that do this share of the work
-_MOST_HALVED = 0.12  # but no more than this share of them, so that the band narrows before it is filled
-_RATE = 0.6  # the share of the factor's error that a round leaves, as measured on slopes and footings
-_ENOUGH = 0.75  # of the tolerance
-_UNCHECKED = 2  # rounds, where the check is off. The second halves the error of a coarse mesh
-_MAX_ROUNDS, _MOST_ELEMENTS = 12, 20_000
-_SKIN_MARGIN = 0.95  # of its own factor, at which soil above the least depth is held
-
-
-class Factor(NamedTuple):
-    slide: Slide | None  # None if no mesh gave one
-    error: float | None  # by how much it is too high, if that is known
+Entry = dict[str, Any]
 
 
 def _first_site(site: Site) -> Site:
@@ -45,99 +33,85 @@ def _first_site(site: Site) -> Site:
         with contextlib.suppress(InputError):  # a section with slivers may need the size that it was given
             rough = spec.model_copy(update={"mesh": MeshOptions(tolerance=spec.mesh.tolerance)})
             return Site(rough, build_mesh(rough, ROUGH))
-    return site.varied(limits=spec.limits)
+    return site
 
 
-def _busiest(work: Array, most: int) -> Indices:
-    order = np.argsort(-work.round(9), kind="stable")
-    return order[: min(int(np.searchsorted(np.cumsum(work[order]), _BULK)) + 1, most)]
+class _Condition(NamedTuple):
+    """What was found with one condition of drainage."""
+
+    weakest: Entry  # its figures, and what draws it
+    slides: list[Entry]  # the figures of each
+    masses: list[Any]  # and the soil that it moves, as a shapely shape
 
 
-def _finer(slide: Slide) -> Site:
-    """Along the slide; and along those that come near it, which a coarse mesh may be hiding."""
-    site, most = slide.site, math.ceil(_MOST_HALVED * slide.present.sum())
-    counts = np.zeros(len(site.plain.elements), dtype=int)
-    counts[site.origins[_busiest(slide.work, most)]] = 1
-    counts[site.origins[_busiest(slide.near_work, most // 2)]] = 1
-    return Site(site.spec, halved(site.plain, counts))
+def _drawn(slide: Slide) -> Entry:
+    mesh = slide.layout.mesh
+    first, second = mesh.facet_elements.T
+    outlines = mesh.facets[(second < 0) | (mesh.region[first] != mesh.region[second]), :2]
+    moved = slide.velocity[slide.layout.node_dofs]
+    return {"nodes": mesh.nodes, "cells": mesh.elements, "moved": moved, "outlines": outlines}
 
 
-def _error(factors: list[float]) -> float | None:
-    """What is left of a geometric series of falls. A round may gain little by chance, so the one before counts."""
-    if len(factors) < 3:
-        return None
-    before, last = np.abs(np.diff(factors[-3:]))
-    return float(max(last, _RATE * before) * _RATE / (1 - _RATE))
+def _searched(ground: Ground, phase: int, sunk: Mesh, first: Mesh, listing: bool, su: Array | None) -> _Condition:
+    from fem.stability.search import Search  # which imports shapely, as a column need not
+    from fem.stability.state import State
+
+    state = State(ground, phase, sunk, su)
+    search = Search(state, first, ground.site.schedule.phases[phase].stage.least_slide_depth or 0.0)
+    search.run()
+    if listing:
+        search.look_deeper()
+    if not search.slides:
+        nothing = {"factor": math.nan, "error": None, "place_m": None, "mechanism": np.zeros(ground.site.size)}
+        return _Condition(nothing, [], [])
+
+    figures = []
+    for slide, error in search.slides:
+        known_error = error if ground.site.spec.mesh.check else None
+        own = {"factor": slide.factor, "error": known_error, "undrained": su is not None}
+        figures.append(own | slide.figures() | {"outline": search.outline(slide)})
+    weakest = search.slides[0].slide
+    pictured = figures[0] | {"mechanism": state.velocity(weakest), "drawn": _drawn(weakest)}
+    if not weakest.exists:
+        return _Condition(pictured, [], [])
+    return _Condition(pictured, figures, [each.slide.extent for each in search.slides])
 
 
-def _held(state: State, site: Site, least_depth: float, skins: Array) -> Array:
-    """At [element, corner]: its region's factor in `skins` above the least depth, and otherwise NaN."""
-    held, present = skins[site.mesh.region, None] * np.ones(3), site.schedule.present(state.phase)
-    if (some := np.isfinite(held)).any():
-        depths = depths_below_surface(site.mesh, site.supports, present, state.points(site)[some])
-        held[some] = np.where(depths < least_depth, held[some], np.nan)
-    return held
+def _listed(conditions: list[_Condition]) -> list[Entry]:
+    """The distinct slides of all the conditions."""
+    slides = [slide for condition in conditions for slide in condition.slides]
+    masses = [mass for condition in conditions for mass in condition.masses]
+    kept = distinct([(slide["factor"], mass) for slide, mass in zip(slides, masses, strict=True)])
+    return [slides[k] for k in kept]
 
 
-def _refined(state: State, site: Site, least_depth: float, skins: Array) -> Factor:
-    """From this mesh on. If that has no solution, one that is halved all over is tried."""
-    found, factors, options = Factor(None, None), list[float](), site.spec.mesh
-    for _ in range(_MAX_ROUNDS):
-        try:
-            slide = state.slide(site, _held(state, site, least_depth, skins), factors[-1] if factors else 1.0)
-        except NoSolution:
-            if not factors and options.check and len(site.plain.elements) < _MOST_ELEMENTS / 4:
-                site = Site(site.spec, halved(site.plain, np.ones(len(site.plain.elements), dtype=int)))
-                continue
-            break
-        factors.append(slide.factor)
-        found = Factor(slide, 0.0 if slide.factor == LOWEST else _error(factors))
-        allowed = _ENOUGH * options.tolerance * slide.factor if slide.present.sum() < _MOST_ELEMENTS else math.inf
-        if (found.error is not None and found.error <= allowed) or (not options.check and len(factors) == _UNCHECKED):
-            break
-        site = _finer(slide)
-    return found
+def safety_of(ground: Ground, phase: int, *, listing: bool = True) -> Entry:
+    """At the end of a stage, as `Ground.safety` holds it. A factor that could not be found is NaN.
+
+    Without `listing`, slides that cannot govern are not looked for.
+    """
+    ended = ground.site.schedule.phases[phase]
+    sinking = Sinking(ground, ground.site.schedule.present(phase))
+    rough = _first_site(ground.site)
+    first = sinking.mesh_of(rough, rough.schedule.present(phase))
+    search = functools.partial(_searched, ground, phase, sinking.analysed_mesh(), first, listing)
+    su = undrained_strengths(ground) if has_undrained_strength(ground).any() else None
+    searches = [functools.partial(search, None)]
+    if su is not None:
+        searches.append(functools.partial(search, su))
+    conditions = side_by_side(searches)
+
+    entry = {"stage": ended.stage.name, "time_d": ended.time(1.0), "phase": phase, "su": su}
+    entry["drained_factor"] = conditions[0].weakest["factor"]
+    entry["undrained_factor"] = None if su is None else conditions[1].weakest["factor"]
+    entry["slides"] = _listed(conditions)
+    return entry | min((each.weakest for each in conditions), key=lambda weakest: np.nan_to_num(weakest["factor"]))
 
 
-def _deep_enough(state: State, site: Site, least_depth: float) -> Factor:
-    """Where a slide is too shallow, the skin of its regions is held just short of slipping, to find the next."""
-    skins = np.full(len(site.regions), np.nan)
-    for _ in range(len(skins) + 1):
-        slide = (found := _refined(state, site, least_depth, skins)).slide
-        if not slide or not least_depth or slide.factor == HIGHEST or slide.figures()["depth_m"] >= least_depth:
-            break
-        work = np.bincount(slide.site.mesh.region, slide.work, len(skins))
-        if not (slipping := (work > 0.1 * work.max()) & np.isnan(skins)).any():
-            break
-        skins[slipping] = _SKIN_MARGIN * slide.factor
-    return found
-
-
-def _figures(ground: Ground, phase: int, first: Site, undrained: bool) -> dict[str, Any]:
-    state, stage = State(ground, phase, undrained=undrained), ground.site.schedule.phases[phase].stage
-    slide, error = _deep_enough(state, first, stage.least_slide_depth or 0.0)
-    if not slide:
-        return {"factor": math.nan, "error": None, "place_m": None, "mechanism": np.zeros(ground.site.size)}
-    mesh = slide.site.mesh
-    drawn = {"nodes": mesh.nodes, "cells": mesh.elements[slide.present], "moved": slide.velocity[slide.site.node_dofs]}
-    found = {"factor": slide.factor, "error": error if first.spec.mesh.check else None}
-    return found | slide.figures() | {"mechanism": state.velocity(slide), "drawn": drawn}
-
-
-def safety_of(ground: Ground, phase: int) -> dict[str, Any]:
-    """At the end of a stage, as `Ground.safety` holds it. A factor that could not be found is NaN."""
-    ended, first = ground.site.schedule.phases[phase], _first_site(ground.site)
-    kinds = drainage_conditions(ground)
-    both = side_by_side([functools.partial(_figures, ground, phase, first, kind) for kind in kinds])
-    found = {"stage": ended.stage.name, "time_d": ended.time(1.0), "phase": phase}
-    found |= {"drained_factor": both[0]["factor"], "undrained_factor": both[1]["factor"] if both[1:] else None}
-    return found | min(both, key=lambda each: np.nan_to_num(each["factor"]))
-
-
-def with_safety(analysis: Analysis) -> Iterator[Moment]:
+def with_safety(analysis: Analysis, *, listing: bool = True) -> Iterator[Moment]:
     """Run an analysis, and add to its ground the factors of the stages that ask."""
     for moment in analysis.run():
         schedule = analysis.site.schedule
         if moment.ends_stage and schedule.phases[moment.phase].stage.safety and schedule.present(moment.phase).any():
-            analysis.ground.safety.append(safety_of(analysis.ground, moment.phase))
+            analysis.ground.safety.append(safety_of(analysis.ground, moment.phase, listing=listing))
         yield moment

@@ -1,77 +1,108 @@
-"""The weight, water and strength of the ground at a stage's end, carried over to another mesh."""
+"""The weight, water and strength of the ground at a stage's end, carried over to any mesh of its sunk shape."""
 
 import numpy as np
 
 from fem.mesh.locate import Locator
+from fem.mesh.mesh import Mesh
 from fem.solver.elements import quadratic_shapes
-from fem.solver.follower_loads import Buoyancy
 from fem.solver.ground import Ground
-from fem.solver.limit_state import Slide, corner_means, strengths, weakest_slide
-from fem.solver.loads import surface_forces, weight_forces
-from fem.solver.site import Site
-from materials.support.arrays import Array
+from fem.solver.layout import Layout
+from fem.solver.limit_state import COHESION, TENSION, LimitState, corner_means, strengths
+from fem.solver.loads import submerged, surface_forces, uncracking_pressure, weight_forces
+from fem.solver.slide import Slide
+from fem.stability.sunk import layout_of
+from materials.support.arrays import Array, Indices
+
+_MOST_COMPRESSION = 0.8  # of volume strain that is believed, in finding the weight of compressed soil
 
 
-def _with_excess(ground: Ground, at_corners: Array) -> Array:
-    """Strengths at the ground's corners, less what the excess pore pressure takes from them.
+def _at_corners(ground: Ground, at_points: Array) -> Array:
+    return np.maximum(at_points @ ground.site.elements.to_corners.T, 0)
+
+
+def _drained_strength(ground: Ground) -> Array:
+    """At the ground's corners, less what the excess pore pressure takes from it.
 
     Where that changes across an element by more than the effective stress, the mesh cannot tell the effective stress,
     and a finer one would find slips that are not there. So that part is left out. Nor does it open cracks.
     """
-    site, (cohesion, friction, tension) = ground.site, at_corners
+    site = ground.site
+    cohesion, friction, tension = _at_corners(ground, strengths(ground))
     excess = ground.x[site.first_pressure + site.mesh.corners] * ground.saturated[:, None]
     effective = ground.stress[..., :2].mean(axis=2).min(axis=1).clip(0)
     excess -= np.maximum(np.ptp(excess, axis=1) / 2 - effective, 0)[:, None]
     return np.array([cohesion - excess * friction, friction, tension - np.minimum(excess, 0)])
 
 
+def _undrained_strength(ground: Ground, su: Array) -> Array:
+    """At the ground's corners. A plane through rough values must not fall below the strength under no stress."""
+    at_points = strengths(ground, su)
+    cohesion, friction, _ = strengths(ground)
+    unstressed = np.fmax(cohesion / np.hypot(1, friction), ground.values("su_least", at_points=True))
+    least = np.minimum(at_points[COHESION], unstressed).min(axis=1, keepdims=True)
+    strength = _at_corners(ground, at_points)
+    strength[COHESION] = np.maximum(strength[COHESION], least * np.isfinite(su).all(axis=1, keepdims=True))
+    return strength
+
+
 class State:
-    """At the end of a phase. Soil that consolidates has its pore pressure held, or else is `undrained`."""
+    """At the end of a phase. Soil that consolidates has its pore pressure held, or else its undrained strength `su`."""
 
-    def __init__(self, ground: Ground, phase: int, *, undrained: bool) -> None:
+    def __init__(self, ground: Ground, phase: int, sunk: Mesh, su: Array | None) -> None:
+        """`sunk` is the ground's own mesh, as it has sunk."""
         site = ground.site
-        self.site, self.phase, self._actions = site, phase, site.schedule.phases[phase].after
-        self._present = present = site.schedule.present(phase)
-        self._locator, self._weights = Locator(site.mesh, present), ground.unit_weights(self._actions)
-        self._topped_up = bool(ground.thickened.any())
-        if site.spec.buoyancy:
-            self._weights[present] -= Buoyancy(ground, present, site.schedule.phases[phase]).lost_weight(ground.x, 1.0)
-        at_points = strengths(ground, present, undrained=undrained)
-        at_corners = np.maximum(at_points @ site.elements.to_corners.T, 0)
-        if undrained:  # a plane through rough values may fall below c cos(phi), the strength under no stress
-            cohesion, friction, _ = strengths(ground, present, undrained=False)
-            least = np.minimum(at_points[0], cohesion / np.hypot(1, friction)).min(axis=1, keepdims=True)
-            at_corners[0] = np.maximum(at_corners[0], least * ground.saturated[:, None])
-        self._strengths = at_corners if undrained else _with_excess(ground, at_corners)
-        height = np.ptp(site.mesh.nodes[site.mesh.corners[present], 1])
-        heaviest = max(soil.unit_weight for soil in site.spec.materials.values())
-        self._scale = float(heaviest * height + self._actions.largest_load() + self._actions.vacuum + 1e-6)
+        self.site = site
+        self.actions = site.schedule.phases[phase].after
+        self._sunk = sunk
+        self._present = site.schedule.present(phase)
+        self._locator = Locator(sunk, self._present)
+        self._materials = ground.materials
+        self._strength = _drained_strength(ground) if su is None else _undrained_strength(ground, su)
 
-    def points(self, site: Site) -> Array:
-        """[element, corner, (x, y)]: where another mesh takes each corner's strength from."""
-        return np.moveaxis(corner_means(site, np.moveaxis(site.elements.positions, 2, 0)), 0, 2)
+        # Compressed soil has the same grains in less volume, and under the table it has lost water.
+        left = 1 - np.clip(ground.strain[..., :3].sum(axis=2).mean(axis=1), 0, _MOST_COMPRESSION)
+        self._moist_weights = ground.blended("unit_weight").mean(axis=1) / left
+        buoyant = ground.blended("saturated_unit_weight").mean(axis=1) - site.water_weight
+        self._saturated_weights = site.water_weight + buoyant / left
 
-    def slide(self, site: Site, held: Array, guess: float) -> Slide:
-        """The weakest on another mesh of the same model. `held` is at its [element, corner]. Raises NoSolution."""
-        mesh, present = site.mesh, site.schedule.present(self.phase)
-        elements, shares = self._locator.find(self.points(site)[present].reshape(-1, 2), mesh.region[present].repeat(3))
-        resistance, weights = np.array([0 * held] * 3 + [held]), np.zeros(len(present))
-        resistance[:3, present] = (self._strengths[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
-        weights[present] = self._weights[elements].reshape(-1, 3).mean(axis=1)
-        if self._topped_up:  # whose weight lies in a thin skin, which three points would miss
-            own = self.site.mesh
-            holders = Locator(mesh, present).find(own.centres[self._present], own.region[self._present])[0]
-            areas, loads = (
-                np.bincount(holders, (own.sizes * part)[self._present], len(present)) for part in (1, self._weights)
-            )
-            weights = np.where(np.bincount(holders, minlength=len(present)) > 1, loads / (areas + 1e-300), weights)
-        forces = weight_forces(site, present, weights, self._actions) + surface_forces(site, present, self._actions)
-        return weakest_slide(site, present, forces, self._scale, resistance, guess)
+        self.heaviest = max(soil.unit_weight for soil in site.spec.materials.values())
+        height = np.ptp(sunk.nodes[sunk.corners[self._present], 1])
+        self._scale = float(self.heaviest * height + self.actions.largest_load() + self.actions.vacuum + 1e-6)
+
+    def materials_at(self, points: Array) -> Indices:
+        """Each one's place among the model's materials."""
+        return self._materials[self._locator.find(points)[0]]
+
+    def strength_at(self, points: Array) -> Array:
+        """At [row, point]."""
+        elements, shares = self._locator.find(points)
+        return np.asarray((self._strength[:, elements] * shares).sum(axis=2))
+
+    def sampled(self, layout: Layout) -> tuple[Array, Array, Array]:
+        """A point towards each [element, corner]; the strength there; and each element's unit weight."""
+        points = np.moveaxis(corner_means(layout, np.moveaxis(layout.elements.positions, 2, 0)), 0, 2)
+        elements, shares = self._locator.find(points.reshape(-1, 2), layout.mesh.region.repeat(3))
+        strength = (self._strength[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
+        weights = self._moist_weights[elements].reshape(-1, 3).mean(axis=1)
+        if self.site.spec.water:
+            strength[TENSION] += uncracking_pressure(layout, self.actions, points)
+            wet = np.average(submerged(layout, self.actions), axis=1, weights=layout.elements.weights)
+            weights += wet * (self._saturated_weights[elements].reshape(-1, 3).mean(axis=1) - weights)
+        return points, strength, weights
+
+    def on(self, mesh: Mesh) -> LimitState:
+        layout = layout_of(self.site, mesh)
+        whole = np.ones(len(mesh.elements), dtype=bool)
+        _, strength, weights = self.sampled(layout)
+        forces = weight_forces(layout, whole, weights, self.actions) + surface_forces(layout, whole, self.actions)
+        return LimitState(layout, whole, forces, self._scale, strength)
 
     def velocity(self, slide: Slide) -> Array:
         """A slide's, as the unknowns of the ground's own mesh."""
-        nodes, found = np.unique(self.site.mesh.elements[self._present]), np.zeros(self.site.size)
-        elements, shares = Locator(slide.site.mesh, slide.present).find(self.site.mesh.nodes[nodes])
-        values = slide.velocity[slide.site.node_dofs[slide.site.mesh.elements[elements]]]
-        found[self.site.node_dofs[nodes]] = np.einsum("pn,pnk->pk", quadratic_shapes(shares), values)
-        return found / max(np.abs(found).max(), 0.1)
+        mesh = slide.layout.mesh
+        nodes = np.unique(self._sunk.elements[self._present])
+        elements, shares = Locator(mesh, slide.present).find(self._sunk.nodes[nodes])
+        at_nodes = slide.velocity[slide.layout.node_dofs[mesh.elements[elements]]]
+        velocity = np.zeros(self.site.size)
+        velocity[self.site.node_dofs[nodes]] = np.einsum("pn,pnk->pk", quadratic_shapes(shares), at_nodes)
+        return velocity / max(np.abs(velocity).max(), 0.1)

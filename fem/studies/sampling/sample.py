@@ -135,7 +135,7 @@ def _analyse(job: Job, sample: Sample) -> dict[str, Array]:
     reference = np.zeros_like(analysis.ground.datum)
     ended, gauges, timeline = 0.0, Gauges(probes, ground), Timeline(ground)
     trace = [[0.0, *np.where(schedule.present(-1)[probes.elements], 0.0, np.nan)]]
-    for moment in with_safety(analysis):
+    for moment in with_safety(analysis, listing=False):
         trace.append([moment.time, *gauges.read(moment)[0].tolist()])
         timeline.observe(moment)
         if moment.ends_stage and schedule.phases[moment.phase].stage_number == stage:
@@ -181,7 +181,8 @@ def _one_thread() -> Iterator[None]:
 def first_stages(site: Site, count: int) -> Saved | None:
     """The analysis after this many stages, as a job's `start`. None if it fails before then."""
     with _one_thread(), contextlib.suppress(AnalysisError):
-        for moment in with_safety(analysis := Analysis(site)):
+        analysis = Analysis(site)
+        for moment in with_safety(analysis, listing=False):
             if moment.ends_stage and site.schedule.phases[moment.phase].stage_number == count - 1:
                 return analysis.save()
     return None

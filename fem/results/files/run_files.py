@@ -4,10 +4,10 @@ from pathlib import Path
 
 from fem.results.files.folder import OutputFolder, write_csv, write_json
 from fem.results.files.paraview import Series, write_view
-from fem.results.measure.boreholes import PROFILE_COLUMNS
+from fem.results.measure.boreholes import PROFILE_COLUMNS, profile_table
 from fem.results.measure.fields import Snapshot, make_frame
 from fem.results.measure.findings import Findings
-from fem.results.measure.recorder import HISTORY_COLUMNS
+from fem.results.measure.recorder import HISTORY_COLUMNS, Record
 from fem.results.pictures.film import Film
 from fem.results.pictures.painters import draw_files
 from fem.results.pictures.run_plots import run_figures
@@ -30,6 +30,16 @@ class Written(Resumable):
         self.film.add(frame, snapshot.present, snapshot.stage)
 
 
+def _write_boreholes(path: Path, record: Record) -> None:
+    with_su = record.has_su
+    rows = []
+    for name, series in record.profiles.items():
+        for time, values in series:
+            columns = profile_table(values, with_su=with_su).values()
+            rows += [(time, name, *row) for row in zip(*columns, strict=True)]
+    write_csv(path, ("time_d", "borehole", *(PROFILE_COLUMNS if with_su else PROFILE_COLUMNS[:-1])), rows)
+
+
 def publish(findings: Findings, folder: OutputFolder, written: Written, report: bool) -> None:
     """Write the other files beside the fields, and move them all into place."""
     spec, record, summary, draft = findings.site.spec, findings.record, findings.summary, folder.draft
@@ -41,13 +51,7 @@ def publish(findings: Findings, folder: OutputFolder, written: Written, report: 
         profile = summary["ready"]["profile"]
         write_csv(draft / "ready.csv", tuple(profile), zip(*profile.values(), strict=True))
     if spec.output.boreholes:
-        rows = (
-            (time, name, *row)
-            for name, series in record.profiles.items()
-            for time, values in series
-            for row in values.tolist()
-        )
-        write_csv(draft / "boreholes.csv", ("time_d", "borehole", *PROFILE_COLUMNS), rows)
+        _write_boreholes(draft / "boreholes.csv", record)
     unwanted = set() if spec.output.boreholes or (report and spec.water) else {"boreholes"}
     figures = run_figures(findings)
     drawn = draw_files({draft / f"{name}.png": make for name, make in figures.items() if name not in unwanted})

@@ -13,7 +13,16 @@ PROFILE_COLUMNS = (
     "horizontal_m",
     "excess_pore_kpa",
     "effective_stress_kpa",
+    "su_kpa",
 )
+
+
+def profile_table(rows: Array, *, with_su: bool) -> dict[str, list[float | None]]:
+    """By column. The undrained strength is None where no factor of safety used one."""
+    table = dict(zip(PROFILE_COLUMNS, np.where(np.isnan(rows), None, rows).T.tolist(), strict=True))  # type: ignore[call-overload]
+    if not with_su:
+        del table["su_kpa"]
+    return table
 
 
 class Vertical:

@@ -33,6 +33,7 @@ class Snapshot:
     materials: Indices  # each element's place among the model's
     wetted: Mask  # whether most of it has changed its material, or been soaked
     mechanism: Array | None = None  # the unknowns, if a factor of safety was found at this moment
+    su: Array | None = None  # [element, point]: the undrained strength that it used, or NaN
 
 
 @dataclass
@@ -161,6 +162,10 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
     }
     if site.spec.can_fail:
         point_data["mechanism"] = mechanism_at_nodes(site, present, snapshot.mechanism)
+        if any(soil.strength and soil.permeable for soil in site.spec.materials.values()):
+            su = np.full(snapshot.creep.shape, np.nan) if snapshot.su is None else snapshot.su
+            share_known = from_points(np.isfinite(su))  # so that soil with none does not lower a node's mean
+            point_data["su_kpa"] = np.maximum(from_points(np.nan_to_num(su)), 0) / np.maximum(share_known, 1e-9)
     cell_data = {"region": region.astype(np.int32), "lift": lift_numbers(site)[present]}
     if any(soil.wetted or soil.collapse for soil in site.spec.materials.values()):
         cell_data["wetted"] = snapshot.wetted[present].astype(np.int32)

@@ -2,10 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from fem.results.measure.boreholes import PROFILE_COLUMNS, Vertical
+from fem.results.measure.boreholes import PROFILE_COLUMNS, Vertical, profile_table
 from fem.results.measure.extremes import Watch
 from fem.results.measure.fields import Snapshot
 from fem.results.measure.probes import Gauges, named_probes, output_points
@@ -43,6 +44,19 @@ class Record(Resumable):
     curve: list[list[float]] = field(default_factory=list)  # each step: time, settlements, excess pore pressures
     profiles: dict[str, list[tuple[float, Array]]] = field(default_factory=dict)  # by borehole: time, and rows
     reference_time: float | None = None  # when construction ended
+
+    def restore(self, saved: Saved) -> None:
+        """Profiles from an earlier release lack their last columns."""
+        super().restore(saved)
+        for series in self.profiles.values():
+            for k, (time, rows) in enumerate(series):
+                lacking = len(PROFILE_COLUMNS) - rows.shape[1]
+                series[k] = time, np.pad(rows, [(0, 0), (0, lacking)], constant_values=np.nan)
+
+    @property
+    def has_su(self) -> bool:
+        """Whether a profile has an undrained strength."""
+        return any(np.isfinite(rows[:, -1]).any() for series in self.profiles.values() for _, rows in series)
 
 
 class Recorder(Resumable):
@@ -125,6 +139,7 @@ class Recorder(Resumable):
         ground = self.ground
         after = self.moved_after()
         stress = self.ground.stress[..., 1]
+        su = self._safety_now().get("su")
         for name, (probes, y) in self._boreholes.items():
             moved = probes.movement(ground)
             columns = (
@@ -134,6 +149,7 @@ class Recorder(Resumable):
                 moved[:, 0],
                 probes.excess_pressure(ground),
                 probes.at_points(stress),
+                np.full(len(y), np.nan) if su is None else np.maximum(probes.at_points(su), 0),
             )
             rows = np.column_stack(columns)[finished[probes.elements]]
             series = self.record.profiles.setdefault(name, [])
@@ -141,13 +157,17 @@ class Recorder(Resumable):
             if not self.site.spec.output.boreholes and len(series) > _MAX_UNASKED_PROFILES:
                 del series[2:-1:2]
 
-    def last_profiles(self) -> dict[str, dict[str, list[float]]]:
+    def _safety_now(self) -> dict[str, Any]:
+        """The factor of safety that was found at the last moment observed, or nothing."""
+        for entry in self.ground.safety:
+            if entry["phase"] == self.last.phase and math.isclose(entry["time_d"], self.last.time):
+                return entry
+        return {}
+
+    def last_profiles(self) -> dict[str, dict[str, list[float | None]]]:
         """The model's boreholes, as last noted."""
         asked = [name for name in self.site.spec.output.boreholes if self.record.profiles.get(name)]
-        return {
-            name: dict(zip(PROFILE_COLUMNS, self.record.profiles[name][-1][1].T.tolist(), strict=True))
-            for name in asked
-        }
+        return {name: profile_table(self.record.profiles[name][-1][1], with_su=self.record.has_su) for name in asked}
 
     def moved_after(self) -> Array:
         """[element, node, direction]: movement since construction ended, or zero until it has."""
@@ -176,12 +196,6 @@ class Recorder(Resumable):
             materials=ground.materials,
             wetted=((ground.materials != site.materials) | (ground.wetness.curve.max(axis=0) >= 0))
             & (ground.wetness.share.min(axis=0).mean(axis=1) >= 0.5),
-            mechanism=next(
-                (
-                    found["mechanism"]
-                    for found in ground.safety
-                    if found["phase"] == moment.phase and math.isclose(found["time_d"], moment.time)
-                ),
-                None,
-            ),
+            mechanism=self._safety_now().get("mechanism"),
+            su=self._safety_now().get("su"),
         )

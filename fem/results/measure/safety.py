@@ -4,20 +4,48 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from fem.limit.programme import LOWEST
 from fem.mesh.mesh import coordinates
 from fem.solver.ground import Ground
+from materials.support.arrays import Array
 
 _KEYS = "stage", "time_d", "factor", "drained_factor", "undrained_factor", "error", "place_m", "depth_m", "skin"
+_SLIDE_KEYS = "factor", "error", "undrained", "place_m", "depth_m", "skin"
 _NEAR_FAILURE = 1.1  # a factor below which soil with little dilatancy may already run away
 
 Entry = dict[str, Any]
 
 
+def _chosen(figures: Entry, keys: tuple[str, ...]) -> Entry:
+    """None stands for what was not found."""
+    values = {key: figures.get(key) for key in keys}
+    return {key: None if isinstance(value, float) and math.isnan(value) else value for key, value in values.items()}
+
+
+def _undrained_strengths(ground: Ground, su: Array | None) -> dict[str, Entry]:
+    """By region: the least, the median by volume, and the greatest."""
+    ranges = {}
+    for name, elements in ground.site.regions.items():
+        if su is not None and np.isfinite(su[elements]).any():
+            used = np.isfinite(su[elements])
+            volumes = ground.site.elements.weights[elements][used]
+            values = np.quantile(su[elements][used], [0, 0.5, 1], weights=volumes, method="inverted_cdf")
+            ranges[name] = dict(zip(("least", "median", "greatest"), values.tolist(), strict=True))
+    return ranges
+
+
 def entries(ground: Ground) -> list[Entry]:
-    """None stands for what was not found. One from an earlier release's checkpoint has only its drained factor."""
-    whole = ({"drained_factor": found["factor"], "skin": False} | found for found in ground.safety)
-    return [{key: None if (value := found.get(key)) != value else value for key in _KEYS} for found in whole]
+    """A collapse has only its own slide. So has a factor from an earlier release's checkpoint."""
+    listed = []
+    for kept in ground.safety:
+        entry = _chosen({"drained_factor": kept["factor"], "skin": False} | kept, _KEYS)
+        alone = [entry | {"undrained": governing(entry) == "undrained"}] if entry["place_m"] else []
+        entry["slides"] = [_chosen(slide, _SLIDE_KEYS) for slide in kept.get("slides", alone)]
+        entry["su_kpa"] = _undrained_strengths(ground, kept.get("su"))
+        listed.append(entry)
+    return listed
 
 
 def _misses(found: Entry, tolerance: float) -> bool:
@@ -58,18 +86,12 @@ def safety_warnings(ground: Ground, safety: list[Entry], *, complete: bool) -> I
         if factor is None:
             continue
         shown = f"under {LOWEST:g}" if factor == LOWEST else f"{factor:.2f}"
-        if found["skin"]:
-            yield (
-                f"{name}, {shown}, is that of a shallow skin of soil with no cohesion, which slips at the face near "
-                f"{coordinates(*found['place_m'], digits=3)}. A deeper slide has a higher one: to find it, give the "
-                "stage a least_slide_depth."
-            )
-        elif factor < 1:
+        if factor < 1:
             unless = " unless it drains as it is loaded" * (governing(found) == "undrained")
             yield (
                 f"{name} is {shown}, so the ground near {coordinates(*found['place_m'], digits=3)} would not stand"
                 f"{unless}, and the settlements are too small. Build more slowly, flatten the slope, or load less. "
-                f"The slide is {found['depth_m']:.2g} m deep: to pass over shallow ones, give a least_slide_depth."
+                f"The slide is {found['depth_m']:.2g} m deep."
             )
     if complete and (nearest := ground.nearest_failure).get("factor", math.inf) < _NEAR_FAILURE:
         yield (

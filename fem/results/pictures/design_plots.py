@@ -70,6 +70,10 @@ def design_figure(summary: dict[str, Any]) -> Any:
     return figure
 
 
+def _has_su(profile: Array) -> bool:
+    return bool(np.isfinite(profile[:, PROFILE_COLUMNS.index("su_kpa")]).any())
+
+
 def borehole_figure(profiles: dict[str, list[tuple[float, Array]]], horizontal: bool) -> Any:
     """For each borehole, profiles at a few times, the isochrones of pore pressure among them.
 
@@ -83,10 +87,14 @@ def borehole_figure(profiles: dict[str, list[tuple[float, Array]]], horizontal: 
         ("excess_pore_kpa", "Excess pore\npressure (kPa)", 1)
     ]
     profiles = dict(list(profiles.items())[:4])
+    if any(_has_su(values) for series in profiles.values() for _, values in series):
+        panels.append(("su_kpa", "Undrained\nstrength (kPa)", 1))
     figure = new_figure(9, 0.4 + 3.0 * len(profiles))
     grid = figure.subplots(len(profiles), len(panels), sharey="row", squeeze=False)
     for row, (name, series) in zip(grid, profiles.items(), strict=True):
-        shown = [series[k] for k in np.unique(np.linspace(0, len(series) - 1, _MAX_PROFILES).round().astype(int))]
+        with_su = [k for k, (_, values) in enumerate(series) if _has_su(values)][: _MAX_PROFILES - 2]
+        spread = np.linspace(0, len(series) - 1, _MAX_PROFILES - len(with_su)).round().astype(int)
+        shown = [series[k] for k in sorted({*spread, *with_su})]
         for axes, (quantity, label, factor) in zip(row, panels, strict=True):
             lines = [
                 axes.plot(factor * values[:, PROFILE_COLUMNS.index(quantity)], values[:, 0], **line_style(k))[0]

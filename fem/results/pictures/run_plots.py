@@ -8,7 +8,8 @@ from fem.results.measure.findings import Findings
 from fem.results.pictures.curve_plots import settlement_figure
 from fem.results.pictures.design_plots import borehole_figure, design_figure
 from fem.results.pictures.ready_plots import ready_figure
-from fem.results.pictures.section_plots import safety_figure, section_figure
+from fem.results.pictures.safety_plots import safety_figure
+from fem.results.pictures.section_plots import section_figure
 from fem.results.pictures.start_plots import start_figure
 
 

@@ -5,10 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from fem.limit.programme import HIGHEST
-from fem.results.measure.fields import Frame, frame_nodes, mechanism_at_nodes
+from fem.results.measure.fields import Frame
 from fem.results.measure.probes import output_points
-from fem.results.measure.safety import governing
 from fem.results.wording import duration
 from fem.solver.ground import Ground
 from fem.solver.site import Site
@@ -217,36 +215,4 @@ def section_figure(site: Site, frame: Frame | None, present: Mask, names: list[s
     for axes, name in zip(panels[1:], names, strict=True):
         assert frame
         draw_field(axes, site, frame, present, name)
-    return figure
-
-
-def safety_figure(site: Site, found: list[dict[str, Any]]) -> Any:
-    """The mechanisms with the lowest factors of safety, in order of time."""
-    found = [entry for entry in found if entry["factor"] < HIGHEST]
-    shown = sorted(sorted(found, key=lambda entry: entry["factor"])[:2], key=lambda entry: entry["phase"])
-    if not shown:
-        return None
-    figure = new_figure(9, (section_height(site, 8.3) + 0.7) * len(shown))
-    for axes, entry in zip(figure.subplots(len(shown), squeeze=False)[:, 0], shown, strict=True):
-        present = site.schedule.present(entry["phase"])
-        if "drawn" in entry:  # on its own mesh
-            nodes, cells, moved = entry["drawn"].values()
-        else:
-            nodes, cells, _ = frame_nodes(site, present)
-            moved = mechanism_at_nodes(site, present, entry["mechanism"])[:, :2]
-        sizes = np.linalg.norm(moved, axis=1)
-        usual = np.quantile(sizes[sizes >= 0.05 * sizes.max()], 0.9) + 1e-300  # one loose corner may move far more
-        shares, triangles = np.minimum(sizes / usual, 0.999), Frame(0, nodes, cells, {}, {}).triangles
-        filled = axes.tricontourf(*nodes.T, triangles, shares, np.linspace(0, 1, 11), cmap="YlOrRd")
-        boxes = np.unique((nodes * 50 / site.mesh.extent).round(), axis=0, return_index=True)[1]
-        arrows = boxes[shares[boxes] > 0.1]
-        directions = moved[arrows] / sizes[arrows, None] * shares[arrows, None]
-        axes.quiver(*nodes[arrows].T, *directions.T, angles="xy", scale=55, width=0.002)
-        draw_outlines(axes, site, present)
-        frame_axes(axes, site)
-        kind = "a" if entry.get("undrained_factor") is None else f"its {governing(entry)}"
-        axes.set_title(
-            f"How it would slide at {duration(entry['time_d'])}, with {kind} factor of safety of {entry['factor']:.2f}"
-        )
-        figure.colorbar(filled, cax=axes.inset_axes([1.015, 0, 0.02, 1]), label="relative movement")
     return figure

@@ -19,9 +19,6 @@ def start_figure(ground: Ground) -> Any:
     if not (existing := site.schedule.born[probes.elements] < 0).any():
         return None
     stress = ground.initial_stress[..., site.vertical]
-    yielding = ground.by_point(
-        lambda zone: (ground.law_at_points(zone).two_lines(stress[zone.elements].ravel()) or [np.nan])[-1]
-    )
     pore = probes.at_points(still_water(site, site.schedule.initial, site.elements.positions)) + probes.excess_pressure(
         ground
     )
@@ -32,7 +29,7 @@ def start_figure(ground: Ground) -> Any:
     ]
     curves = {
         "vertical effective stress": probes.at_points(stress),
-        "preconsolidation": probes.at_points(yielding),
+        "preconsolidation": probes.at_points(ground.first_preconsolidation()),
         "pore pressure": pore,
     }
     for (label, values), colour, dashes in zip(curves.items(), COLOURS, ("-", "--", ":"), strict=False):

@@ -3,12 +3,11 @@
 import math
 from typing import Any
 
-from fem.limit.programme import HIGHEST, LOWEST
-from fem.mesh.mesh import coordinates
 from fem.model.describe import describe, stage_table
 from fem.model.schema import Spec
 from fem.results.pictures.film import Film
 from fem.results.report.page import Page
+from fem.results.report.safety import add_safety, safety_answers
 from fem.results.report.verdicts import verdicts
 from fem.results.wording import digits_for, duration, figure, gradient, millimetres, per_cent, plus_minus
 from materials.support.figures import Picture
@@ -68,7 +67,7 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         volume = figure(sum(stage["extra_volume_m3"] for stage in summary["top_up"]), 3)
         found.append(("Extra fill to hold the level", f"{volume} m3", _EXTRA_FILL[summary["geometry"]]))
     if summary["safety"]:
-        found.append(_least_factor(summary))
+        found += safety_answers(summary["safety"])
     return found
 
 
@@ -82,39 +81,6 @@ def _load_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
             detail += f"; its edges settle {left} and {right} mm, a tilt of {gradient(abs(load['tilt']))}"
         found.append((f"Settlement of '{load['name']}'", f"{millimetres(load['settlement_m'], 3)} mm", detail))
     return found
-
-
-def _factor(value: float | None, error: float | None = None) -> str:
-    if value is None:
-        return "not found"
-    if value in (LOWEST, HIGHEST):
-        return f"{'over' if value == HIGHEST else 'under'} {value:g}"
-    return f"{value:.2f}{plus_minus(error and max(error, 0.01))}"
-
-
-def _slide(found: dict[str, Any]) -> str:
-    if found["place_m"] is None or found["factor"] == HIGHEST:
-        return "with no slide"
-    depth = f", about {figure(found['depth_m'], 2)} m deep" if found["depth_m"] else ""
-    what = "a skin with no cohesion, " * found["skin"] + "sliding"
-    return f"{what} near {coordinates(*found['place_m'], digits=3)}{depth}"
-
-
-def _least_factor(summary: dict[str, Any]) -> tuple[str, str, str]:
-    least = min(summary["safety"], key=lambda found: found["factor"] or 0)
-    detail = f"in '{least['stage']}' at {duration(least['time_d'])}, {_slide(least)}"
-    if least["undrained_factor"]:
-        detail += f"; drained {_factor(least['drained_factor'])}, undrained {_factor(least['undrained_factor'])}"
-    return "Least factor of safety", _factor(least["factor"], least["error"]), detail
-
-
-def _safety_table(summary: dict[str, Any]) -> list[list[str]]:
-    rows = [["stage", "time", "factor of safety", "drained", "undrained", "mechanism"]]
-    for found in summary["safety"]:
-        factors = _factor(found["factor"], found["error"]), _factor(found["drained_factor"])
-        undrained = _factor(found["undrained_factor"]) if found["undrained_factor"] else "-"
-        rows.append([found["stage"], duration(found["time_d"]), *factors, undrained, _slide(found)])
-    return rows
 
 
 def _settlement_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
@@ -227,14 +193,7 @@ def run_report(spec: Spec, summary: dict[str, Any], pictures: dict[str, Picture 
     page.picture(pictures["design"], "Surface settlement, and the parts of each point's settlement")
     page.text(summary["split_definition"])
     if summary["safety"]:
-        page.sections([("Safety", _safety_table(summary))], 2)
-        page.picture(pictures["safety"], "The mechanism of failure")
-        page.text(
-            "Strength is divided by the factor until the ground slides, by limit analysis with associated flow. The "
-            "drained factor divides cohesion and tan(friction angle), and holds the pore pressure. The undrained one "
-            "divides the undrained strength that consolidating soil has reached. The lesser governs. It is an upper "
-            "bound, and is too high by about the figure after it."
-        )
+        add_safety(page, summary["safety"], pictures["safety"])
     page.heading("What was assumed")
     page.items(summary["assumptions"])
     page.heading("Section and stages")

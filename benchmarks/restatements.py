@@ -29,7 +29,7 @@ def trial(seed: int) -> list[tuple[str, float | str]]:
     except fem.InputError as error:
         return [(name, f"refused by check: {error}")]
     try:
-        first = same_ground.settlements(same_ground.drawn(seed))
+        first = same_ground.answers(same_ground.drawn(seed))
         for way in ways[EACH * seed % len(ways) :] + ways:
             name = way.__name__
             if len(found) < EACH and (difference := same_ground.difference(seed, way, first)) is not None:

@@ -8,6 +8,7 @@ import functools
 import itertools
 import random
 import tempfile
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -20,9 +21,10 @@ KEYS = [
     *("permeability", "cv", "ch", "Ck", "saturated", "saturated_unit_weight", "initial_K0", "strength"),
     *("by_level", "by_stress", "wetted_ground", "wetted_fill", "change", "rise", "fall"),
     *("drains", "discharge", "drains_stage", "vacuum", "remove", "lifts", "top_up", "sudden", "unload", "safety"),
-    *("series", "by_depth", "collapse", "soak", "up_to", "criteria"),
+    *("series", "by_depth", "collapse", "soak", "up_to", "criteria", "su_ratio"),
 ]
 NEEDS = {"axisymmetric": ["section"], "safety": ["section", "strength"], "Ck": ["permeability"], "ch": ["cv"]}
+NEEDS["su_ratio"] = ["section", "strength", "safety", "permeability"]
 NEEDS |= {key: ["drains"] for key in ("discharge", "drains_stage", "vacuum")}
 EXCLUDES = [("section", "large_strain"), ("permeability", "cv"), ("tight_base", "heads"), ("rise", "fall")]
 EXCLUDES += [("by_stress", "by_depth")]
@@ -40,6 +42,7 @@ FILL = [
 ]
 MAIN = {"elastic": "Eoed", "merchant": "E0", "isotache": "Cc", "soft-soil-creep": "lambda_star", "uh": "Cc"}
 WIDTH = 16
+MOST_KEYS = 20  # in one model
 COVERING = 11  # the first models, which between them have every pair of keys that can go together
 
 
@@ -65,7 +68,7 @@ def keys_of(seed):
     )
     wanted = draw.sample(lacking, len(lacking)) + [[key] for key in draw.sample(KEYS, len(KEYS) * 2 // 5)]
     for more in wanted:
-        if len(keys) < 18 and _possible([*keys, *more]):
+        if len(keys) < MOST_KEYS and _possible([*keys, *more]):
             keys = _with_needs([*keys, *more])
     return frozenset(keys)
 
@@ -115,6 +118,8 @@ def _materials(has, draw):
         cohesion = {"y": [-3, 0], "value": [10, 20]} if "by_level" in has else 15
         clay["strength"] = {"cohesion": cohesion, "friction_angle": 28, "dilatancy": 28}
         fill["strength"] = {"cohesion": 15, "friction_angle": 33, "dilatancy": 33}
+    if "su_ratio" in has:
+        clay["strength"] |= {"su_ratio": 0.3, "su_exponent": 0.75, "su_least": 12}
     for soil in (clay, fill) if "saturated_unit_weight" in has else ():
         soil["saturated_unit_weight"] = 20
     base = {"law": "elastic", "Eoed": 1e6 if "tight_base" in has else 1e5, "unit_weight": 21}
@@ -143,6 +148,7 @@ def drawn(seed):
         stages["Fill"] |= {"up_to": top + 1, "top_up": False}
     stages["Load"] = {"duration": 0 if "sudden" in has else 60, "load": load, "safety": "safety" in has}
     stages["Load"] |= {"least_slide_depth": 0.5} if "safety" in has and seed % 2 else {}
+    stages["Load"] |= {"safety": 1.2} if {"safety", "criteria"} <= has else {}
     stages["Hold"] = {"duration": draw.randint(100, 600)} | (
         {"load": load | {"pressure": -10}} if "unload" in has else {}
     )
@@ -259,6 +265,7 @@ def by_level(tables, draw):
     """Constants as profiles, and profiles with more points on their own lines."""
     for soil in tables["materials"].values():
         keys = {"unit_weight", "cv", "ch", "Ck", "initial_K0", "saturated_unit_weight", "cohesion", "friction_angle"}
+        keys |= {"su_ratio", "su_exponent", "su_least"}
         keys |= set() if "stress" in soil else {MAIN[soil["law"]]}
         for holder in (soil, soil.get("strength", {})):
             for key in (keys | {"compaction"}) & holder.keys():
@@ -325,12 +332,13 @@ def drawn_beyond(tables, draw):
 
 
 def resumed(tables, draw):
-    """Nothing is restated: `settlements` interrupts the run."""
+    """Nothing is restated: `answers` interrupts the run."""
 
 
 # With the share of the largest settlement by which the two may differ, in a column and in a section. Where the steps
 # differ, that is five times their tolerance. Where the mesh does too, it is about the error of these coarse meshes.
 SAME_STEPS, OTHER_STEPS, OTHER_MESH = (1e-3, 1e-3), (5e-3, 5e-3), (0.01, 0.05)
+FACTOR_TOLERANCE = 0.02  # the mesh's, since a factor's own mesh is refined by choices that rounding can tip
 RESTATEMENTS = {
     split_stage: OTHER_MESH,
     idle_stage: OTHER_STEPS,
@@ -366,21 +374,29 @@ def _interrupted(model, share):
             return fem.run(model, out, report=False, resume=True)
 
 
-def settlements(tables, interrupted_at=None):
-    """By point and time. Where a sudden stage gives two, the later."""
+class Answers(NamedTuple):
+    settlements: dict  # by point and time. Where a sudden stage gives two, the later
+    factors: list  # of safety, drained and undrained
+
+
+def answers(tables, interrupted_at=None):
     model = fem.Model(**tables)
-    history = (fem.run(model) if interrupted_at is None else _interrupted(model, interrupted_at)).history
-    return dict(
-        zip(zip(history["point"], history["time_d"].round(6), strict=True), history["settlement_m"], strict=True)
-    )
+    result = fem.run(model) if interrupted_at is None else _interrupted(model, interrupted_at)
+    places = zip(result.history["point"], result.history["time_d"].round(6), strict=True)
+    checks = result.summary.get("safety", [])
+    factors = [check[key] for check in checks for key in ("drained_factor", "undrained_factor") if check[key]]
+    return Answers(dict(zip(places, result.history["settlement_m"], strict=True)), factors)
 
 
 def difference(seed, restate, first):
-    """In tolerances, between the model's `first` settlements and its restatement's. None if that does not apply."""
+    """In tolerances, between the model's `first` answers and its restatement's. None if that does not apply."""
     tables, draw = drawn(seed), random.Random(seed)
     restate(tables, draw)
     if restate is not resumed and repr(tables) == repr(drawn(seed)):
         return None
-    second = settlements(tables, draw.uniform(0.2, 0.95) if restate is resumed else None)
-    largest = max(abs(value - second[key]) for key, value in first.items()) / max(map(abs, first.values()))
-    return largest / RESTATEMENTS[restate]["section" in keys_of(seed)]
+    second = answers(tables, draw.uniform(0.2, 0.95) if restate is resumed else None)
+    tolerance = RESTATEMENTS[restate]["section" in keys_of(seed)]
+    largest = max(map(abs, first.settlements.values()))
+    settled = max(abs(value - second.settlements[key]) for key, value in first.settlements.items()) / largest
+    factors = max((abs(b / a - 1) for a, b in zip(first.factors, second.factors, strict=True)), default=0)
+    return max(settled / tolerance, factors / max(tolerance, FACTOR_TOLERANCE))

@@ -2,7 +2,7 @@
 
 import pytest
 import same_ground
-from same_ground import COVERING, RESTATEMENTS, difference, drawn, keys_of, settlements
+from same_ground import COVERING, RESTATEMENTS, answers, difference, drawn, keys_of
 
 WAYS = list(RESTATEMENTS)
 
@@ -14,7 +14,7 @@ def test_the_first_models_have_every_pair_of_keys():
 @pytest.mark.parametrize("seed", range(COVERING))
 def test_a_model_gives_one_answer_however_it_is_said(seed):
     """A column is said in every way. Sections cost more, so each takes every third."""
-    first, ways = settlements(drawn(seed)), WAYS[seed % 3 :: 3] if "section" in keys_of(seed) else WAYS
+    first, ways = answers(drawn(seed)), WAYS[seed % 3 :: 3] if "section" in keys_of(seed) else WAYS
     found = {way.__name__: difference(seed, way, first) for way in ways}
     assert any(value is not None for value in found.values())
     assert {name: value for name, value in found.items() if value is not None and not value <= 1} == {}

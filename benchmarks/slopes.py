@@ -1,53 +1,75 @@
-"""The factors of safety of seeded synthetic slopes and banks, against Bishop's method and against a finer mesh.
+"""The factors of safety of seeded synthetic slopes, against Bishop's method, stronger soil and a finer mesh.
 
-python slopes.py [COUNT]
+python slopes.py [COUNT [FIRST_SEED]]
 """
 
 import logging
 import os
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
 
 import numpy as np
 from common import ROOT
 
 import fem
-from fem.results.result import findings_of
 
 sys.path.append(str(ROOT / "tests"))
 import bishop
 
-NEAR_A_CIRCLE = 0.2  # the most of a slide's movement that one turning block may leave out
-EVERY = 5  # of these slopes is also refined to a quarter of the tolerance
+EVERY = 10  # of these slopes is also refined to a quarter of the tolerance
 
 
-def trial(seed: int) -> tuple[float, float, float, float, float]:
-    logging.disable(logging.WARNING)
-    tables = bishop.as_model(slope := bishop.seeded(seed))
+class Trial(NamedTuple):
+    seed: int
+    factor: float
+    error: float
+    circle: float
+    stronger: float  # with one soil made stronger
+    truth: float
+
+
+def safety(slope: bishop.Slope, tolerance: float = 0.02) -> tuple[float, float]:
+    """Its factor and that factor's error, or NaN if it collapses. The factor's own mesh does not depend on `size`."""
+    mesh = {"size": float(np.ptp(slope.surface[:, 1])) / 3, "tolerance": tolerance}
     try:
-        (found,) = findings_of(fem.run(fem.Model(**tables))).safety
+        found = fem.run(fem.Model(**bishop.as_model(slope), mesh=mesh)).summary["safety"][0]
     except fem.AnalysisError as error:
-        print(seed, error, f"Bishop's method gives {bishop.worst_circle(slope):.2f}", flush=True)
-        return (np.nan,) * 5
+        if "collapse" not in str(error):
+            print(error, flush=True)
+        return np.nan, np.nan
+    return found["factor"], found["error"]
+
+
+def trial(seed: int) -> Trial:
+    logging.disable(logging.WARNING)
+    slope = bishop.seeded(seed)
+    factor, error = safety(slope)
     truth = np.nan
     if seed % EVERY == 0:
-        (fine,) = fem.run(fem.Model(**tables, mesh={"tolerance": 0.005})).summary["safety"]
-        truth = fine["factor"] - fine["error"]
-    return found["factor"], bishop.worst_circle(slope), bishop.unlike_a_circle(found["drawn"]), found["error"], truth
+        fine, fine_error = safety(slope, 0.005)
+        truth = fine - fine_error
+    return Trial(seed, factor, error, bishop.worst_circle(slope), safety(bishop.stronger(slope, seed))[0], truth)
 
 
 if __name__ == "__main__":
     os.environ |= {"CREEPFEM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    count, first = map(int, [*sys.argv[1:], *["300", "0"][len(sys.argv) - 1 :]])
     with ProcessPoolExecutor() as pool:
-        table = np.array(list(pool.map(trial, range(int(sys.argv[1]) if sys.argv[1:] else 100))))
-    ours, circles, unlike, errors, truths = table.T
+        table = np.array(list(pool.map(trial, range(first, first + count))))
+    seeds, ours, errors, circles, stronger, truths = table.T
     above = 100 * (ours / circles - 1)
-    for seed in np.flatnonzero(np.abs(above) > 3):
-        print(seed, table[seed].round(3))
-    print(f"A factor was found for {np.isfinite(ours).sum()} of {len(ours)}")
-    for name, some in (("near a circle", unlike < NEAR_A_CIRCLE), ("others", unlike >= NEAR_A_CIRCLE)):
-        within, (low, middle, high) = (np.abs(above[some]) <= 4).sum(), np.quantile(above[some], [0, 0.5, 1])
-        print(f"{name}: {within} of {some.sum()} within 4 %; from {low:.1f} through {middle:.1f} to {high:.1f} % above")
-    true_errors, errors = (each[np.isfinite(truths)] for each in (ours - truths, errors))
-    print(f"true errors (%): {np.sort(100 * true_errors / ours[np.isfinite(truths)]).round(2)}")
-    print(f"estimates over true errors: {np.sort(errors / true_errors).round(2)}")
+    fall = (ours - stronger) / errors
+    for row in table[(above > 3) | (fall > 0.5) | (np.isnan(ours) & (circles > 1))]:
+        print(bishop.KINDS[int(row[0]) % len(bishop.KINDS)], Trial(*row.round(3).tolist()))
+    print(
+        f"{np.isfinite(ours).sum()} of {count} stand. Bishop's factors of the rest: {circles[np.isnan(ours)].round(2)}"
+    )
+    for number, kind in enumerate(bishop.KINDS):
+        some = (seeds % len(bishop.KINDS) == number) & np.isfinite(ours)
+        least, median, greatest = np.quantile(above[some], [0, 0.5, 1])
+        print(f"{kind}: {some.sum()} slopes, {least:+.1f}, {median:+.1f} and {greatest:+.1f} % from Bishop's method")
+    print(f"The greatest fall with stronger soil is {np.nanmax(fall):.2f} of the stated error")
+    checked = np.isfinite(truths)
+    print(f"True errors (%): {np.sort(100 * (1 - truths / ours)[checked]).round(2)}")
+    print(f"Estimates over true errors: {np.sort((errors / (ours - truths))[checked]).round(2)}")

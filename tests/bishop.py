@@ -1,15 +1,16 @@
 """Bishop's (1955) simplified method with a search for the worst circle, and seeded synthetic slopes to try it on.
 
-It shares no code with the product.
+It shares no code with the product. Slopes rise to the right.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 import shapely
-from scipy.optimize import minimize
 
-SLICES = (np.arange(120) + 0.5) / 120
+WEIGHT, COHESION, ANGLE = range(3)  # of a soil
+KINDS = ("uniform", "layered", "bank", "wet", "bermed", "soaked", "bermed and soaked", "seam", "step")
 
 
 class Slope(NamedTuple):
@@ -18,105 +19,154 @@ class Slope(NamedTuple):
     soils: np.ndarray  # [layer, (unit weight, cohesion, friction angle)]
     table: np.ndarray | None
     least_depth: float = 0
+    soaked_depth: float = 0
+    soaked_soils: np.ndarray | None = None  # what each layer is above that depth
+
+
+def _surface(random, kind, height, side):
+    run = random.uniform(1.2, 3)
+    benches = random.integers(2, 7) if "bermed" in kind else 1
+    rise, berm = height / benches, random.uniform(2, 6)
+    steps = [(side, 0)] + [(rise * run, rise), (berm, 0)] * benches
+    steps[-1] = side, 0
+    if kind == "step":  # a low, steep cut in the crest, or in the ground before the toe
+        cut = max(1.5, height * random.uniform(0.04, 0.15))
+        k = random.choice([0, -1])
+        step = [(0.4 * side, 0), (cut * random.uniform(0.5, 1), cut), (0.6 * side, 0)]
+        steps = step + steps[1:] if k == 0 else steps[:-1] + step
+    surface = np.cumsum([(0, 0), *steps], axis=0)
+    return surface - [0, surface[-1, 1] - height] if kind == "step" and k == 0 else surface
 
 
 def seeded(seed):
-    """In turn: a uniform slope, a layered one, a bank of fill on clay, and a layered slope with water in it."""
-    random, kind = np.random.default_rng([seed, 23]), seed % 4
-    height, run, depth = random.uniform(4, 25), random.uniform(1.2, 3), random.uniform(0.4, 1.2)
-    length, side = height * run, height * (1.5 + 1.5 * depth)
-    surface = np.array([[0, 0], [side, 0], [side + length, height], [2 * side + length, height]])
-    levels = [[], [random.uniform(0.2, 0.7), -0.3 * depth], [0], [random.uniform(0.3, 0.6)]][kind]
+    """Each of the KINDS in turn."""
+    random, kind = np.random.default_rng([seed, 32]), KINDS[seed % len(KINDS)]
+    height = random.uniform(15, 70) if "bermed" in kind or kind == "step" else random.uniform(4, 25)
+    depth = random.uniform(0.4, 1.2)
+    surface = _surface(random, kind, height, side=height * (1.5 + 1.5 * depth))
+    seam = random.uniform(-0.2, 0.7)
+    levels = {
+        "layered": [random.uniform(0.2, 0.7), -0.3 * depth],
+        "bank": [0],
+        "wet": [random.uniform(0.3, 0.6)],
+        "bermed": [random.uniform(0.1, 0.9)],
+        "seam": [seam, seam - random.uniform(0.02, 0.08)],
+    }.get(kind, [])
     bases = height * np.array([*levels, -depth])
-    soils = random.uniform([17, 0.8 * height, 20], [21, 2.5 * height, 34], (len(bases), 3))
-    if kind == 2:
+    cohesions = {"bermed": (0.1, 0.8), "step": (0.2, 0.5)}.get(kind, (0.8, 2.5))
+    low, high = [17, cohesions[0] * height, 20], [21, cohesions[1] * height, 34]
+    soils = random.uniform(low, high, (len(bases), 3))
+    if kind == "bank":
         soils[1] = random.uniform(16, 18), height * random.uniform(4.5, 7), 0
-    wet = kind == 3 or (kind != 2 and random.random() < 0.4)
+    if kind == "seam":
+        soils[1, COHESION:] *= random.uniform(0.2, 0.6), random.uniform(0.4, 0.8)
+    wet = kind == "wet" or (kind in ("uniform", "layered") and random.random() < 0.4)
     table = surface * [1, random.uniform(0.3, 0.8)] - [0, random.uniform(0, 0.1) * height] if wet else None
-    return Slope(surface.round(2), bases.round(2), soils.round(2), None if table is None else table.round(2))
+    slope = Slope(surface.round(2), bases.round(2), soils.round(2), None if table is None else table.round(2))
+    if "soaked" not in kind:
+        return slope
+    soaked_depth = round(random.uniform(0.5, min(4, 0.3 * height)), 2)
+    soaked = [[soils[0, WEIGHT], soaked_depth * random.uniform(1.5, 5), soils[0, ANGLE] * random.uniform(0.75, 1)]]
+    soaked[0][COHESION] = min(soaked[0][COHESION], soils[0, COHESION])
+    return slope._replace(soaked_depth=soaked_depth, soaked_soils=np.round(soaked, 2))
+
+
+def _material(soil):
+    weight, cohesion, angle = soil.tolist()
+    strength = {"cohesion": cohesion, "friction_angle": angle, "tension": 1000}
+    return {"law": "elastic", "E": 3e4, "nu": 0.3, "unit_weight": weight, "strength": strength}
 
 
 def as_model(slope):
     """Tension is allowed, as it is in Bishop's method."""
     (left, _), (right, top) = slope.surface[[0, -1]]
     ground = shapely.Polygon([*slope.surface, (right, slope.bases[-1]), (left, slope.bases[-1])])
-    tables = {"geometry": "plane-strain", "materials": {}, "regions": {}}
-    for k, (base, (weight, cohesion, angle)) in enumerate(zip(slope.bases, slope.soils.tolist(), strict=True)):
-        strength = {"cohesion": cohesion, "friction_angle": angle, "tension": 1000}
-        tables["materials"][f"s{k}"] = {
-            "law": "elastic",
-            "E": 3e4,
-            "nu": 0.3,
-            "unit_weight": weight,
-            "strength": strength,
-        }
+    materials, regions, stage = {}, {}, {"name": "Check", "duration": 0, "safety": True}
+    for k, base in enumerate(slope.bases):
+        materials[f"s{k}"] = _material(slope.soils[k])
         layer = max(shapely.get_parts(ground & shapely.box(left, base, right, top)), key=lambda part: part.area)
-        tables["regions"][f"r{k}"], top = {"material": f"s{k}", "polygon": list(layer.exterior.coords[:-1])}, base
-    water = {} if slope.table is None else {"water": {"table": slope.table.tolist()}}
-    return tables | water | {"stages": [{"name": "Check", "duration": 0, "safety": True}]}
-
-
-def on_circle(slope, toe, head, lowest):
-    """The factor on the circle from x = toe to x = head on the surface, whose lowest level is given."""
-    (xa, xb), (ya, yb) = (toe, head), np.interp([toe, head], *slope.surface.T) - max(lowest, slope.bases[-1])
-    if not slope.surface[0, 0] <= xa < xb <= slope.surface[-1, 0] or not 0 < ya < yb:
-        return np.inf
-    best = np.inf
-    for sign in (1, -1):  # the tangent may touch between the ends, or beyond the toe
-        centre = (xa * yb - xb * ya + sign * np.sqrt(ya * yb) * np.hypot(xb - xa, yb - ya)) / (yb - ya)
-        radius = ((xa - centre) ** 2 + ya**2) / (2 * ya)
-        if radius >= yb:
-            best = min(best, _factor(slope, np.array([xa, xb]), centre, max(lowest, slope.bases[-1]) + radius, radius))
-    return best
-
-
-def _factor(slope, ends, centre, level, radius):
-    """The slices' bases are of equal length, so each is as wide as its cosine."""
-    first, last = np.arcsin(np.clip((ends - centre) / radius, -1, 1))
-    sine = np.sin(first + (last - first) * SLICES)
-    x = centre + radius * sine
-    cosine, top = np.sqrt(1 - sine**2), np.interp(x, *slope.surface.T)
-    if ((base := level - radius * cosine) > top).any():
-        return np.inf
+        regions[f"r{k}"] = {"material": f"s{k}", "polygon": list(layer.exterior.coords[:-1])}
+        top = base
+        if slope.soaked_depth:
+            materials[f"s{k}"]["wetted"] = f"wet{k}"
+            materials[f"wet{k}"] = _material(slope.soaked_soils[k])
+            stage |= {"duration": 3, "soak": {"depth": slope.soaked_depth}}
     if slope.least_depth:
-        depths = shapely.distance(shapely.points(x, base), shapely.LineString(slope.surface))
-        if depths.max() < slope.least_depth:
-            return np.inf
-    tops = np.append(np.inf, slope.bases[:-1])[:, None]
-    weight = slope.soils[:, 0] @ np.maximum(np.minimum(tops, top) - np.maximum(slope.bases[:, None], base), 0)
-    _, cohesion, angle = slope.soils[(base < slope.bases[:-1, None]).sum(axis=0)].T
+        stage["least_slide_depth"] = slope.least_depth
+    water = {} if slope.table is None else {"water": {"table": slope.table.tolist()}}
+    return {"geometry": "plane-strain", "materials": materials, "regions": regions, "stages": [stage]} | water
+
+
+def on_circles(slope, circles, slices=60):
+    """The factor on each [circle, (x at the toe, x at the head, half the angle that it spans)]. Infinite if it is none.
+
+    The slices' bases are of equal length, so each is as wide as its cosine.
+    """
+    toe, head, half = circles.T[..., None]
+    low, high = (np.interp(x, *slope.surface.T) for x in (toe, head))
+    tilt = np.arctan2(high - low, head - toe)
+    radius = np.hypot(head - toe, high - low) / (2 * np.sin(half))
+    angles = tilt + half * ((2 * np.arange(slices) + 1) / slices - 1)
+    sine, cosine = np.sin(angles), np.cos(angles)
+    x = toe + radius * (sine - np.sin(tilt - half))
+    base = low - radius * (cosine - np.cos(tilt - half))
+    top = np.interp(x, *slope.surface.T)
+    possible = (toe >= slope.surface[0, 0]) & (toe < head) & (head <= slope.surface[-1, 0]) & (half > 0.01)
+    possible = (possible & (tilt + half < np.pi / 2) & (base <= top) & (base >= slope.bases[-1])).all(axis=1)
+    if slope.least_depth:
+        points = shapely.points(x[possible, ::3], base[possible, ::3])
+        depths = shapely.distance(points, shapely.LineString(slope.surface))
+        possible[possible] = depths.max(axis=1) >= slope.least_depth
+
+    weight = 0
+    for soil, layer_top, layer_base in zip(slope.soils, [np.inf, *slope.bases], slope.bases, strict=False):
+        weight += soil[WEIGHT] * np.maximum(np.minimum(layer_top, top) - np.maximum(layer_base, base), 0)
+    layers = (base[..., None] < slope.bases[:-1]).sum(axis=-1)
+    soils = slope.soils[layers]
+    if slope.soaked_depth:
+        soils = np.where((top - base < slope.soaked_depth)[..., None], slope.soaked_soils[layers], soils)
     water = 0 if slope.table is None else 9.81 * np.maximum(np.interp(x, *slope.table.T) - base, 0)
-    friction, factor, driving = np.tan(np.radians(angle)), 1.5, (weight * cosine) @ sine
-    for _ in range(15):
-        if driving <= 0 or ((m := cosine + sine * friction / factor) < 0.1).any():
-            return np.inf
-        factor = ((cohesion + (weight - water) * friction) / m) @ cosine / driving
-    return factor
+    friction = np.tan(np.radians(soils[..., ANGLE]))
+    resisting = (soils[..., COHESION] + (weight - water) * friction) * cosine
+    driving = (weight * cosine * sine).sum(axis=1)
+    factors = np.full(len(circles), 1.5)
+    for _ in range(12):
+        m = cosine + sine * friction / factors[:, None]
+        factors = (resisting / m).sum(axis=1) / driving
+    return np.where(possible & (driving > 1e-6) & (m.min(axis=1) > 0.1), factors, np.inf)
 
 
+@np.errstate(all="ignore")
 def worst_circle(slope):
-    (left, _), (toe, _), (crest, height), (right, _) = slope.surface
-    toes = [*np.linspace(left, toe, 6), *np.linspace(toe, crest, 6)[1:-1]]
-    levels = [*(slope.bases + 1e-3), *np.linspace(slope.bases[-1], 0.6 * height, 9)]
-    starts = [(a, b, c) for a in toes for b in np.linspace(crest, right, 7)[:-1] + 0.1 * height for c in levels]
-    starts.sort(key=lambda start: on_circle(slope, *start))
-    with np.errstate(invalid="ignore"):
-        return min(
-            minimize(
-                lambda at: on_circle(slope, *at), start, method="Nelder-Mead", options={"fatol": 1e-4, "xatol": 0.02}
-            ).fun
-            for start in starts[:8]
-        )
+    """From the best circle between each two stretches of the surface, by ever smaller random moves."""
+    random, corners = np.random.default_rng(0), np.union1d(slope.surface[:, 0], _outcrops(slope))
+    stretches, starts = list(itertools.pairwise(corners)), []
+    for toes, heads in itertools.combinations_with_replacement(stretches, 2):
+        circles = random.uniform([toes[0], heads[0], 0.02], [toes[1], heads[1], 1.2], (240, 3))
+        circles[::3, 0] = toes[0]
+        circles[1::3, 1] = heads[0] + (circles[1::3, 1] - heads[0]) * random.random(80) ** 3
+        factors = on_circles(slope, circles, 30)
+        starts.append((factors.min(), circles[factors.argmin()]))
+    found = []
+    for _, circle in sorted(starts, key=lambda start: start[0])[:8]:
+        for reach in np.geomspace(0.15, 0.001, 22):
+            moves = random.normal(size=(50, 3)) * (random.random((50, 3)) < 0.7)
+            moves[0] = 0
+            circles = circle + reach * moves * [circle[1] - circle[0], circle[1] - circle[0], 1]
+            circle = circles[on_circles(slope, circles, 120).argmin()]
+        found.append(circle)
+    # Many slices, or a search would find where a few of them step over a strong layer.
+    return float(np.minimum(*(on_circles(slope, np.array(found) * [1, 1, k], 1200) for k in (1, 0.999))).min())
 
 
-def unlike_a_circle(drawn):
-    """The share of a mechanism's movement that no turning of one block gives."""
-    corners, moved = drawn["nodes"][drawn["cells"][:, :3]], drawn["moved"][drawn["cells"]].mean(axis=1)
-    areas, speeds = shapely.area(shapely.polygons(corners)), np.linalg.norm(moved, axis=1)
-    weights = np.sqrt(areas) * speeds  # so that soil at rest does not count
-    (x, y), one = corners.mean(axis=1).T, np.ones(len(areas))
-    rigid = (
-        np.vstack([np.column_stack([one, 0 * x, -y]), np.column_stack([0 * x, one, x])]) * np.tile(weights, 2)[:, None]
-    )
-    wanted = (moved * weights[:, None]).T.ravel()
-    return float(np.linalg.norm(wanted - rigid @ np.linalg.lstsq(rigid, wanted)[0]) / np.linalg.norm(wanted))
+def _outcrops(slope):
+    x, y = slope.surface.T
+    return [np.interp(level, y + 1e-9 * x, x) for level in slope.bases if y.min() < level < y.max()]
+
+
+def stronger(slope, seed):
+    """The same slope with one of its soils made stronger: in some by a little, and in some by far."""
+    random = np.random.default_rng([seed, 33])
+    soils = np.vstack([slope.soils, *([slope.soaked_soils] if slope.soaked_depth else [])])
+    soils[random.integers(len(soils)), COHESION:] *= random.choice([1.05, 1.5, 5]), random.uniform(1, 1.15)
+    return slope._replace(soils=soils[: len(slope.soils)], soaked_soils=soils[len(slope.soils) :])

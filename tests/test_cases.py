@@ -64,6 +64,12 @@ SLOPES = [
     "slope_dam_reservoir",
     "slope_drawn_down",
     "bank_strength_with_depth",
+    "slope_wet_skin",
+    "least_slide_depth",
+    "su_dilatancy",
+    "su_ratio",
+    "wet_steep_face",
+    "seam_wedge",
 ]
 MESHED = ["mesh_tight_column", "ds_bm3_10d", "mesh_deep_clay", "mesh_peat_toe", "mesh_valley_gradient"]
 

@@ -1,12 +1,11 @@
-"""The factor of safety, against closed forms, Bishop's method and the coupled analysis's own collapse."""
+"""The factor of safety, against closed forms and the coupled analysis's own collapse."""
 
 import re
 
-import bishop
 import numpy as np
 import pytest
 import shapely
-from helpers import CLAY, ROOT, SOFT, box, case, final, run, section
+from helpers import CLAY, SOFT, box, case, final, run, section
 
 import fem
 from fem.linear.matrix import NoSolution
@@ -31,15 +30,6 @@ def safety(tables, **changes):
 
 def changed(tables, **changes):
     return fem.Model(**tables).replace({path.replace("__", "."): value for path, value in changes.items()}).to_dict()
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_seeded_slopes_agree_with_bishop(seed):
-    slope = bishop.seeded(seed)
-    result = run(bishop.as_model(slope))
-    assert result.summary["safety"][0]["factor"] == pytest.approx(bishop.worst_circle(slope), rel=0.04)
-    assert result.summary["safety"][0]["undrained_factor"] is None
-    assert not [text for text in result.warnings if "safety" in text]
 
 
 @pytest.mark.parametrize(("friction", "Nc"), [(0, 5.1416), (20, 14.835)])
@@ -94,31 +84,8 @@ def test_a_slide_curves_within_a_thin_seam():
         if (arc[:, 1] >= 2 + (arc[:, 0] - 2) * 8 / 28 - 1e-6).all():
             block = shapely.Polygon([*arc, [10, 10]])
             factors.append(28.679 * np.ptp(angles) * radius**2 / (20 * block.area * (block.centroid.x - centre[0])))
-    found = safety(fem.load(ROOT / "tests" / "inputs" / "models" / "seam_wedge.toml").to_dict())
+    found = safety(case("seam_wedge"))
     assert 0.96 * min(factors) < found["factor"] < min(factors) < 1.83
-
-
-SAND_BANK = bishop.Slope(
-    np.array([[0, 0], [10, 0], [22, 6], [36, 6]]), np.array([0, -5]), np.array([[19, 0, 30], [19, 60, 0]]), None
-)
-
-
-def sand_bank(**stage):
-    return bishop.as_model(SAND_BANK) | {"stages": [CHECK[0] | stage]}
-
-
-def test_a_skin_is_named():
-    result = run(sand_bank())
-    (found,) = result.summary["safety"]
-    assert found["skin"] and found["factor"] == pytest.approx(2 * np.tan(np.radians(30)), rel=0.02)
-    assert sum("skin" in text and "least_slide_depth" in text for text in result.warnings) == 1
-
-
-@pytest.mark.parametrize("depth", [0.7, 2])
-def test_a_least_depth_looks_beneath_a_skin(depth):
-    found = safety(sand_bank(least_slide_depth=depth))
-    assert found["factor"] == pytest.approx(bishop.worst_circle(SAND_BANK._replace(least_depth=depth)), rel=0.05)
-    assert found["depth_m"] >= depth and not found["skin"]
 
 
 def test_a_mirrored_slope_and_a_least_depth_that_its_slide_has_anyway_give_the_same_factor():
@@ -164,8 +131,8 @@ def test_the_factor_is_in_proportion_to_the_strength_however_far_from_one(scale)
     site = Site(spec, build_mesh(spec))
     present, ground = site.schedule.present(-1), Ground(site)
     forces = weight_forces(site, present, ground.unit_weights(site.schedule.initial), site.schedule.initial)
-    resistance = np.append(limit_state.strengths(ground, present, undrained=False), [np.nan * ground.bond], axis=0)
-    usual, found = (limit_state.weakest_slide(site, present, forces, 400, k * resistance).factor for k in (1, scale))
+    states = (limit_state.LimitState(site, present, forces, 400, k * limit_state.strengths(ground)) for k in (1, scale))
+    usual, found = (state.weakest(np.zeros(len(present))).factor for state in states)
     assert found == pytest.approx(max(scale * usual, 0.05), rel=2e-3)
 
 
@@ -206,8 +173,3 @@ def test_a_factor_below_one_is_not_passed_over_where_a_coarse_mesh_stands():
     result = run(tables, mesh={"size": 6})
     assert result.summary["safety"][0]["factor"] == pytest.approx(0.98, abs=0.015)
     assert "would not stand" in result.warnings[0]
-
-
-def test_a_least_depth_needs_a_factor():
-    with pytest.raises(fem.InputError, match="least_slide_depth: needs safety = true"):
-        fem.Model(**sand_bank(safety=False, least_slide_depth=1))

@@ -64,7 +64,7 @@ def faces(spec: Spec, shapes: dict[str, Polygon], cuts: list[Cut]) -> list[tuple
             [shape.boundary, *later, *(shapely.LineString(cut.line) for cut in cuts if name in cut.regions)]
         )
         found = shapely.polygonize(shapely.get_parts(lines)).geoms
-        pieces += [(number, piece) for piece in found if shape.contains(piece.representative_point())]
+        pieces += [(number, piece) for piece in found if shape.intersection(piece).area > piece.area / 2]
     return pieces
 
 

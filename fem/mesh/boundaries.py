@@ -1,8 +1,10 @@
 """Named parts of the boundary, and how each is held."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from fem.mesh.mesh import Mesh
+from fem.mesh.mesh import Mesh, quadratic
 from fem.model.checks import require_name
 from fem.model.schema import Spec
 from materials.errors import InputError
@@ -10,6 +12,8 @@ from materials.support.arrays import Indices, Mask
 
 SIDES = ("bottom", "left", "right", "top")
 LEVEL = 1e-6  # a normal that leans less than this is level, so its facet is upright
+ALMOST_UPRIGHT = 0.05  # a side that leans less than this, which is 3 degrees, was meant to be upright
+_AT_A_CORNER = 0.3  # the least lean of what adjoins such a side. A curved wall only passes through the upright
 
 
 def upright_faces(mesh: Mesh, upright: Mask) -> list[Indices]:
@@ -21,6 +25,35 @@ def upright_faces(mesh: Mesh, upright: Mask) -> list[Indices]:
     facets = facets[np.lexsort((y, np.round(x / (100 * LEVEL * mesh.extent))))]
     joined = (mesh.facets[facets[1:], :2, None] == mesh.facets[facets[:-1], None, :2]).any(axis=(1, 2))
     return np.split(facets, np.flatnonzero(~joined) + 1)
+
+
+def _side_at(mesh: Mesh, direction: int) -> Indices:
+    """The corners of the unbroken, almost upright face that reaches furthest right (1) or left (-1)."""
+    outside = mesh.facet_elements[:, 1] < 0
+    lean = np.abs(mesh.normals[:, 1])
+    steep = outside & (lean < ALMOST_UPRIGHT) & (direction * mesh.normals[:, 0] > 0)
+    ends = mesh.facets[:, :2]
+    corners = np.array([(direction * mesh.nodes[: mesh.corner_count, 0]).argmax()])
+    while True:
+        adjoining = outside & np.isin(ends, corners).any(axis=1)
+        reached = np.union1d(corners, ends[adjoining & steep])
+        if len(reached) == len(corners):
+            break
+        corners = reached
+    return corners if (lean[adjoining & ~steep] > _AT_A_CORNER).all() else corners[:0]
+
+
+def with_upright_sides(mesh: Mesh) -> Mesh:
+    """The mesh, with a side that leans by a slip of the pen moved out to the upright, so that it gets its roller."""
+    cells = mesh.cells()
+    points = cells.points.copy()
+    for direction in (-1, 1):
+        corners = _side_at(mesh, direction)
+        if len(corners) and np.ptp(points[corners, 0]) > LEVEL * np.ptp(points[corners, 1]):
+            points[corners, 0] = direction * (direction * points[corners, 0]).max()
+    if np.array_equal(points, cells.points):
+        return mesh
+    return quadratic(replace(cells, points=points), mesh.region_names)
 
 
 def _sides(mesh: Mesh) -> dict[str, Mask]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fem.mesh import grid
+from fem.mesh.boundaries import with_upright_sides
 from fem.mesh.mesh import Mesh, quadratic
 from fem.mesh.refill import refills
 from fem.mesh.split import cut_along_lines, refined
@@ -14,10 +15,10 @@ ROUGH = 1.8  # the roughness of a mesh that is going to be graded
 _DEFAULT_COLUMN_CELLS = 50
 
 
-def build_mesh(spec: Spec, roughness: float = 1.0, *, either_way: bool = True) -> Mesh:
+def build_mesh(spec: Spec, roughness: float = 1.0, *, as_format_1: bool = False) -> Mesh:
     """The mesh as given, or else one of a usual size. `roughness` multiplies the size in a section that is drawn.
 
-    A grid is the same whichever way its section faces, unless `either_way` is off, as checkpoints of format 1 need.
+    A checkpoint of format 1 holds no mesh, and needs the one that it had: neither mirrored nor made upright.
     """
     if spec.is_column:
         height = float(np.ptp([region.y or () for region in spec.regions.values()]))
@@ -31,11 +32,13 @@ def build_mesh(spec: Spec, roughness: float = 1.0, *, either_way: bool = True) -
     else:
         from fem.mesh.section import section
 
-        cells = section(spec, roughness, either_way)
+        cells = section(spec, roughness, either_way=not as_format_1)
     cells = refined(spec, cells)
     if spec.mesh.file:
         cells = cut_along_lines(spec, cells)
     mesh = quadratic(cells, list(spec.regions))
+    if not (spec.is_column or as_format_1):
+        mesh = with_upright_sides(mesh)
     refilling = [mesh.region_names.index(name) for name in refills(spec, mesh)]
     for number in np.setdiff1d(np.arange(len(spec.regions)), [*np.unique(mesh.region), *refilling]):
         raise InputError("is too thin to hold any element.", ("regions", mesh.region_names[number]))

@@ -15,7 +15,7 @@ _RENAMED = {"first": "first_forces", "last": "last_forces"}
 
 def migrate(text: dict[str, Any], arrays: dict[str, Any], spec: Spec) -> tuple[Mesh, dict[str, Saved]] | None:
     """The mesh and the parts, as format 2 has them. None if the mesh that it was made on cannot be made again."""
-    mesh = build_mesh(spec, either_way=False)
+    mesh = build_mesh(spec, as_format_1=True)
     if arrays["nodes"].shape != mesh.nodes.shape or not np.allclose(arrays["nodes"], mesh.nodes, 1e-12, 1e-9):
         return None
 

@@ -8,10 +8,9 @@ import numpy as np
 from materials import binding
 from materials.kernel import Kernel
 from materials.law import Law
+from materials.locked import LATERAL, LOCKED
 from materials.rate import RateLaw
-from materials.shear_chain import ShearChainLaw
 from materials.support.arrays import Array
-from materials.tensor_law import TensorLaw
 
 
 class Behaviour:
@@ -51,25 +50,34 @@ class Behaviour:
     def in_situ(self, kernel: Kernel, stress: Array, normal: Array) -> Array:
         """The states of ground that rests under these stresses, and whose OCR or POP refers to the `normal` ones.
 
-        Those have the law's own lateral ratio. Other lateral stress leaves the line of first loading where it is,
-        unless the soil could not bear it: then the soil has hardened enough to.
+        Those have the law's own lateral ratio. Other lateral stress is locked in, if the law can do that. It leaves
+        the line of first loading where it is, unless the soil could not bear it: then the soil has hardened enough to.
         """
-        states, columns = kernel.at_rest(stress), kernel.columns
+        columns = kernel.columns
+        stress = stress.reshape(-1, kernel.size)
+        normal = normal.reshape(-1, kernel.size)
+        if LOCKED in columns:
+            locked = (stress - normal)[:, [0, 2]].mean(axis=1, keepdims=True)
+            states = kernel.at_rest(stress - locked * LATERAL)
+            states[:, columns["stress"]] = stress
+            states[:, columns[LOCKED]] = locked
+        else:
+            states = kernel.at_rest(stress)
+
         if {"initial_stress", "hardening"} <= columns.keys():
-            law, usual = self.at_points(kernel), kernel.at_rest(normal)
-            start = states[:, columns["initial_stress"]] = usual[:, columns["initial_stress"]]
-            if lines := law.two_lines(start[:, 0]):
-                (a, b, yielding), level = lines, np.maximum(kernel.read(states, "equivalent_stress"), 1e-9)
-                mean, usual_mean = (np.maximum(part[:, :3].mean(axis=1), law.min_stress) for part in (states, usual))
-                spared = 0 if self.keeps_lateral_stress else a * np.log(mean / usual_mean)  # of elastic strain
-                least = (b - a) * np.log(level / np.maximum(yielding, start[:, 0]))
-                states[:, columns["hardening"].start] += np.maximum(least, -spared)
+            start = kernel.read(kernel.at_rest(normal), "initial_stress")
+            states[:, columns["initial_stress"].start] = start
+            lines = self.at_points(kernel).two_lines(start)
+            if lines:
+                a, b, yielding = lines
+                level = np.maximum(kernel.read(states, "equivalent_stress"), 1e-9)
+                overstress = np.maximum(level / np.maximum(yielding, start), 1)
+                states[:, columns["hardening"].start] += (b - a) * np.log(overstress)
         return states
 
     @property
     def keeps_lateral_stress(self) -> bool:
-        """Whether a confined point of it can leave the K0 line."""
-        return issubclass(self.law, TensorLaw | ShearChainLaw)
+        return self.law.keeps_lateral_stress
 
     @property
     def tested_time(self) -> float:

@@ -15,6 +15,7 @@ from materials.behaviour import Behaviour
 from materials.chain import ChainLaw
 from materials.kernel import Kernel
 from materials.lab.driver import BY_STRESS, drive
+from materials.locked import LATERAL, LOCKED
 from materials.shear_chain import ShearChainLaw
 from materials.support.arrays import Array
 from materials.tensors import UNIT, unit_moduli
@@ -200,8 +201,24 @@ def _resting_gap(old: _Chain, new: _Chain, initial: Array, ages: Array, weights:
     return gaps[1] - gaps[0]
 
 
-def carry_over(old: Family, new: Family, states: Array, initial: Array, age: Array, *, large: bool) -> Change:
-    """For points that started from the `initial` stresses `age` days ago. The analysis may be at `large` strain."""
+def carry_over(
+    old: Family, new: Family, states: Array, initial: Array, age: Array, natural: tuple[bool, bool]
+) -> Change:
+    """For points that started from the `initial` stresses `age` days ago. Each law may be given `natural` strain."""
+    if not (LOCKED in old.kernel.columns and LOCKED in new.kernel.columns):
+        return _changed(old, new, states, initial, age, natural)
+
+    # Lateral stress that is locked in stays so, and neither specimen carries it.
+    locked = old.part(states, LOCKED)
+    carried = states.copy()
+    old.part(carried, "stress")[:] -= locked[:, :1] * LATERAL
+    change = _changed(old, new, carried, initial - locked[:, 1:] * LATERAL, age, natural)
+    new.part(change.states, "stress")[:] = old.part(states, "stress")
+    new.part(change.states, LOCKED)[:] = locked
+    return change
+
+
+def _changed(old: Family, new: Family, states: Array, initial: Array, age: Array, natural: tuple[bool, bool]) -> Change:
     stress, fresh = old.part(states, "stress"), _restated(old, new, states, initial)
     creeps = old.kernel.facts["creeps"] or new.kernel.facts["creeps"]
     ages = np.append(0, np.geomspace(1e-3, max(age.max(), 2e-3), _AGES)) if creeps else np.array([0, 1.0])
@@ -215,8 +232,10 @@ def carry_over(old: Family, new: Family, states: Array, initial: Array, age: Arr
         np.einsum("pa,pa...->p...", weights, part)
         for part in (before, after, old_creep, new_creep, old_level, new_level)
     )
-    if large and old.behaviour.law.engineering != new.behaviour.law.engineering:
-        before = -np.log1p(-before) if old.behaviour.law.engineering else -np.expm1(-before)
+    if natural == (False, True):
+        before = -np.log1p(-before)
+    elif natural == (True, False):
+        before = -np.expm1(-before)
     gap, softening = old.strain(stress, after - before), np.ones(len(states))
 
     if isinstance(new, _Chain):

@@ -13,6 +13,7 @@ import numpy as np
 from materials import tensors
 from materials.errors import InputError
 from materials.law import Expr, Law, State, Step, Tensor
+from materials.locked import LOCKED, add_lateral
 from materials.symbolic import sp, special
 
 # The Kelvin units that stand in for a Creep part, in days: two a decade, and one that is all but instant.
@@ -151,9 +152,19 @@ class ChainLaw(Law):
             # Ground at rest does not flow: a dashpot answers only to what is added.
             "resting_flow": [chain.fluidity * value for value in carried] if chain.fluidity != 0 else [],
         }
+        if len(stress) > 1 and not self.keeps_lateral_stress:
+            state[LOCKED] = [0, 0]
         return {name: values for name, values in state.items() if values}
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
+        if LOCKED not in old:
+            return self._own_step(old, strain, dt)
+        locked = old[LOCKED][0]  # for good: tension does a chain no harm, and its units must feel every change
+        step = self._own_step(old | {"stress": add_lateral(old["stress"], -locked)}, strain, dt)
+        step.state["stress"] = add_lateral(step.state["stress"], locked)
+        return step
+
+    def _own_step(self, old: State, strain: Tensor, dt: Expr) -> Step:
         size, unknown = len(strain), sp.Symbol("log_level")
         before = self._carried(old["stress"][1:2] if size == 1 else old["stress"])
         start = self._chain(old["equivalent_stress"][0])

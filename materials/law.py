@@ -113,6 +113,7 @@ class Law:
     natural: ClassVar[bool] = False  # whether its strain is ln(first height/height), even in a laboratory test
     engineering: ClassVar[bool] = False  # whether it stays a share of the first height, even at large strain
     ties_nu_to_K0: ClassVar[bool] = True  # or else both may be given, and only one that is left out follows the other
+    keeps_lateral_stress: ClassVar[bool] = False  # whether a confined point of it can leave the K0 line
     tracks_void_ratio: ClassVar[bool] = False  # whether its e0 is a state, or only scales strain
     K0: Any = Parameter("", "lateral stress ratio at rest; 0.5 unless nu is given", optional=True, at_least=0, below=1)
     nu: Any = Parameter("", "Poisson's ratio; by default K0/(1 + K0)", optional=True, at_least=0, below=0.5)
@@ -188,6 +189,10 @@ class Law:
     def at_rest(self, stress: Tensor) -> State:
         """The state of soil that rests under this `stress`, in kPa."""
         raise NotImplementedError
+
+    def in_ground(self, stress: Tensor) -> State:
+        """The same for existing ground in another program, which has given it this `stress`."""
+        return self.at_rest(stress)
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
         """The equations that take the `old` state through an increment of `strain` in `dt` days."""

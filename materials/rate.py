@@ -12,6 +12,7 @@ from typing import Any, ClassVar, NamedTuple
 from materials import tensors
 from materials.errors import InputError
 from materials.law import MIN_STRESS, Expr, Law, Parameter, State, Step, Tensor
+from materials.locked import LOCKED, add_lateral, still_locked
 from materials.symbolic import sp, special
 
 XI = 0.05
@@ -114,11 +115,13 @@ class RateLaw(Law):
         return special.larger(stress, 1e-6 * self.min_stress)
 
     def at_rest(self, stress: Tensor) -> State:
-        if len(stress) == 1:
-            stress, level = tensors.on_rest_line(stress[0], self.K0), self._confined_level(stress[0])
+        confined = len(stress) == 1
+        if confined:
+            level = self._confined_level(stress[0])
+            stress = tensors.on_rest_line(stress[0], self.K0)
         else:
             level = self._level(tensors.mean(stress), tensors.deviator(stress))
-        return {
+        state = {
             "stress": stress,
             "equivalent_stress": [level],
             "creep_strain": [0],
@@ -127,6 +130,7 @@ class RateLaw(Law):
             "peak_stress": [level],
             "secondary": [0],
         }
+        return state if confined else state | {LOCKED: [0, 0]}
 
     def _log_rate(self, level: Expr, hardening: Expr, old: State) -> Expr:
         symbols = [sp.Dummy(positive=True), sp.Dummy(real=True), sp.Dummy(positive=True)]
@@ -205,6 +209,16 @@ class RateLaw(Law):
         }
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
+        if LOCKED not in old:
+            return self._own_step(old, strain, dt)
+        at_start = old[LOCKED][1]
+        locked = still_locked(old["stress"], self.K0, at_start)
+        step = self._own_step(old | {"stress": add_lateral(old["stress"], -locked)}, strain, dt)
+        step.state["stress"] = add_lateral(step.state["stress"], locked)
+        step.state[LOCKED] = [locked, at_start]
+        return step
+
+    def _own_step(self, old: State, strain: Tensor, dt: Expr) -> Step:
         # The first unknown is asinh(s/min_stress): linear about zero, logarithmic above, like the strain it causes.
         pressure, amount, stiffness = sp.symbols("pressure amount log_stiffness")
         scale, floor, confined = self._creep_scale(old), self.min_stress, len(strain) == 1

@@ -9,6 +9,8 @@ from materials.symbolic import sp
 class ShearChainLaw(ChainLaw):
     """`parts` have shear moduli, and are looked up by q. A confined point keeps its whole stress, which leaves K0."""
 
+    keeps_lateral_stress = True
+
     def bulk_modulus(self, q: Expr) -> Expr:
         """The secant modulus for the change of mean stress since the start."""
         raise NotImplementedError

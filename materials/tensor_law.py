@@ -20,6 +20,7 @@ class TensorLaw(Law):
     """
 
     recoverable = ties_nu_to_K0 = False
+    keeps_lateral_stress = True
 
     def start(self, stress: Tensor) -> State:
         """The law's own state in soil that rests under this `stress` in kPa: a list of expressions for each name."""

@@ -71,7 +71,7 @@ class LawRoutines:
     def __init__(self, spec: KernelSpec, numbers: Array) -> None:
         law, symbols = spec.symbolic_law()
         stress = list(sympy.symbols("s:6"))
-        rest = law.at_rest(stress)
+        rest = law.in_ground(stress)
         self.layout, in_section = layout_of(rest), layout_of(law.at_rest(stress[:4]))
         self.tensors = {name for name, size in self.layout.items() if size != in_section[name]}
         program = Program(dict.fromkeys(symbols + stress, PER_POINT), law.stand_ins)

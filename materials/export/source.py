@@ -12,7 +12,7 @@ from materials.errors import InputError
 from materials.export import routines
 from materials.export.properties import Properties, plain
 from materials.export.statements import number, wrapped
-from materials.law import Parameter, source_file
+from materials.law import Law, Parameter, source_file
 from materials.support.units import factor
 from materials.symbolic.diagnose import blame
 from materials.symbolic.spec import KernelSpec
@@ -121,6 +121,7 @@ def write(
     properties, parts = law.constants.properties, [law.text]
     parts += [routines.strength_routines(strength, properties), _part("strength")] if strength else [_part("unlimited")]
     anisotropic = issubclass(spec.law, TensorLaw)
+    knows_vertical = anisotropic or spec.law.in_ground is not Law.in_ground
     properties.add("vertical axis", {"y": 2, "z": 3, None: 1 if anisotropic else 2}[host.vertical], _VERTICAL)
     if host.interface == "udsm" and len(properties) > _PLAXIS_PLACES:
         remedy = "Give its table fewer levels, or export" if several else "Export"
@@ -133,7 +134,7 @@ def write(
         f"integer, parameter :: nprop = {len(properties)}, nstate = {len(state)}",
         f"integer, parameter :: nlaw = {len(state) + 5}  ! the stress, and then the state without `started`",
         f"integer, parameter :: tensor_starts({len(starts)}) = [{', '.join(map(str, starts)) or 'integer ::'}]",
-        f"logical, parameter :: knows_vertical = .{str(anisotropic).lower()}.",
+        f"logical, parameter :: knows_vertical = .{str(knows_vertical).lower()}.",
         f"logical, parameter :: only_at_start = .{str(behaviour.built_in).lower()}.  ! that the vertical matters",
         f"real(dp), parameter :: kpa = {number(factor(host.stress_unit, 'kPa'))}  ! in the host's unit of stress",
         f"real(dp), parameter :: days = {number(factor(host.time_unit, 'd'))}  ! in the host's unit of time",

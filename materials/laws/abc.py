@@ -3,7 +3,7 @@ from materials.laws.logarithmic import LN10, OCR, POP, REFERENCE_TIME, Isotaches
 
 
 class ABC(Isotaches):
-    """Den Haan's a-b-c law: isotaches in natural strain, for a column with large_strain = true."""
+    """Den Haan's a-b-c law: isotaches in natural strain."""
 
     name = "abc"
     natural = True

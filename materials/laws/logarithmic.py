@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from materials.errors import InputError
-from materials.law import Expr, Law, Parameter
+from materials.law import Expr, Law, Parameter, State, Tensor
+from materials.locked import LOCKED, add_lateral, beyond_K0
 from materials.rate import RateLaw
 from materials.support.arrays import Array
 from materials.symbolic import sp, special
@@ -57,6 +58,11 @@ class Isotaches(Preconsolidated, RateLaw):
     def creep_rate(self, stress: Expr, creep: Expr, initial_stress: Expr) -> Expr:
         c = self.c + 1e-30
         return c / self.reference_time * sp.exp(self.beyond_line(stress, creep, initial_stress) / c)
+
+    def in_ground(self, stress: Tensor) -> State:
+        """OCR and POP refer to the vertical stress, whatever the lateral one."""
+        locked = beyond_K0(stress, self.K0)
+        return self.at_rest(add_lateral(stress, -locked)) | {"stress": stress, LOCKED: [locked, locked]}
 
     def two_lines(self, initial_stress: Array) -> tuple[Any, Any, Array]:
         return self.a, self.b, self.preconsolidation(initial_stress)

@@ -54,8 +54,6 @@ def _files(name: str, soil: Soil, host: Host) -> dict[str, Any]:
     notes, file = companions.cautions(soil.behaviour, host), f"{stem}_{host.interface}.f90"
     if soil.strength and soil.strength.su_ratio:
         notes.append("Its su_ratio serves only a factor of safety, and is not exported.")
-    if soil.reported_strength and not soil.strength:
-        notes.append("Its cohesion and friction_angle only report, and are not exported. Give `strength` to do that.")
     files = {file: written.text, "build.txt": companions.instructions(stem, host, notes)}
     if host.interface == "umat":
         files[f"{stem}.inp"] = companions.abaqus_input(stem, written)

@@ -66,10 +66,14 @@ class _Run:
             raise
 
 
-def _conclude(first: _Run, folder: OutputFolder | None, progress: ProgressCallback | None) -> tuple[Result, _Run]:
+def _conclude(
+    first: _Run,
+    progress: ProgressCallback | None,
+    folder: OutputFolder | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> tuple[Result, _Run]:
     """Finish a run, and repeat it on better meshes if it is to meet a tolerance. The last of them is the result."""
     spec, work, count = first.analysis.site.spec, first, 0
-    checkpoint = Checkpoint(folder.draft, spec) if folder else None
 
     def analyse(mesh: Mesh, error: MeshError | None) -> Survey:
         nonlocal work, count
@@ -126,15 +130,15 @@ def _run_into(
     with folder:
         if resume and checkpoint.path.exists():
             with checkpoint.reading():
-                mesh, saved = checkpoint.read()
-                work = _Run(Site(spec, mesh), folder.draft, saved, mapping=False)
+                as_begun, mesh, saved = checkpoint.read()
+                work = _Run(Site(as_begun, mesh), folder.draft, saved, mapping=False)
             log.info("Resuming from %.6g d.", work.recorder.last.time)
         else:
             if resume:
                 log.info("There is no checkpoint in %s, so the run starts from the beginning.", folder.root)
             work = fresh or _started(spec, folder.draft)
             folder.clear()
-        result, work = _conclude(work, folder, progress)
+        result, work = _conclude(work, progress, folder, checkpoint)
         assert isinstance(work.fields, Written)
         publish(findings_of(result), folder, work.fields, report)
     return result, work.fields.series.folder
@@ -148,7 +152,7 @@ def _checked(result: Result, more: str = "") -> Result:
 
 def run_on(spec: Spec, mesh: Mesh) -> Result:
     """As `run`, on the mesh that a study has chosen."""
-    return _checked(_conclude(_Run(Site(spec, mesh), None, mapping=False), None, None)[0])
+    return _checked(_conclude(_Run(Site(spec, mesh), None, mapping=False), None)[0])
 
 
 def run(
@@ -176,6 +180,6 @@ def run(
     spec = spec_of(model)
     with locating(model):
         if out is None:
-            return _checked(_conclude(_started(spec, None), None, progress)[0])
+            return _checked(_conclude(_started(spec, None), progress)[0])
         result, where = _run_into(spec, OutputFolder(out, "run"), resume, report, progress)
     return _checked(result, f" The results up to then are in {where}.")

@@ -55,7 +55,15 @@ def lift_levels(spec: Spec, number: int, vertices: dict[str, Array]) -> Array:
 
 
 def permeable_regions(spec: Spec) -> list[str]:
-    return [name for name in spec.regions if spec.water and any(soil.permeable for soil in spec.soils_of(name))]
+    """Those that may consolidate."""
+    if not spec.water.table:
+        return saturated_regions(spec)
+    return [name for name in spec.regions if any(soil.permeable for soil in spec.soils_of(name))]
+
+
+def saturated_regions(spec: Spec) -> list[str]:
+    """Those that consolidate wherever the table is."""
+    return [name for name in spec.regions if any(spec.is_saturated(name, soil) for soil in spec.soils_of(name))]
 
 
 def softening_regions(spec: Spec) -> list[str]:
@@ -136,7 +144,7 @@ def cuts(spec: Spec, vertices: dict[str, Array]) -> list[Cut]:
                 for line in lines
             ]
     found += [Cut(line, permeable_regions(spec)) for drains in spec.drains.values() for line in sides(drains)]
-    for table in [spec.water.table, *filter(None, (stage.water_table for stage in spec.stages))] if spec.water else []:
+    for table in filter(None, [spec.water.table, *(stage.water_table for stage in spec.stages)]):
         x, y = np.array(table).T
         along = np.concatenate([[left], x[(x > left) & (x < right) & (len(x) > 1)], [right]])
         line = np.column_stack([along, np.interp(along, x, y)])

@@ -38,7 +38,7 @@ def axis_lines(
     breaks = [value for corners in vertices.values() for value in corners[:, axis].tolist()]
     low, high = min(breaks), max(breaks)
     sides = dict(zip((("left", "right"), ("bottom", "top"))[axis], (low, high), strict=True))
-    sealed = [end for side, end in sides.items() if spec.water and side not in spec.water.drained]
+    sealed = [end for side, end in sides.items() if side not in spec.water.drained]
     drained = [value for name in permeable_regions(spec) for value in vertices[name][:, axis] if value not in sealed]
     for cut in inner:
         if cut.regions and np.ptp(cut.line[:, axis]) == 0 and low + tolerance < cut.line[0, axis] < high - tolerance:

@@ -106,7 +106,7 @@ def _side_warnings(spec: Spec, cells: Cells, side: str, groups: list[str]) -> li
 def with_boundaries(spec: Spec, source: MeshFile, cells: Cells) -> Cells:
     """The cells, with each boundary that the model names under the model's own spelling."""
     wanted = {name: ("boundaries", name) for name in spec.boundaries}
-    wanted |= dict.fromkeys(spec.water.drained if spec.water else (), ("water", "drained"))
+    wanted |= dict.fromkeys(spec.water.drained, ("water", "drained"))
     groups = {name: edges for name, edges in cells.groups.items() if not name.startswith("#")}
     warnings = list(cells.warnings)
     for name, key in wanted.items():

@@ -41,7 +41,7 @@ def edge_widths(spec: Spec, mesh: Mesh, schedule: Schedule) -> dict[float, float
             for k in np.flatnonzero((normals[:, 1] > LEVEL) & (spans[:, 0] <= x) & (x <= spans[:, 1])):
                 level = np.array([mesh.nodes[mesh.facets[facets[k], 2], 1], 0])
                 under = mesh.centres[behind[k], 1] < phase.after.table_at(np.array(x))
-                buoyancy = spec.water.unit_weight if spec.water and under else 0
+                buoyancy = spec.water.unit_weight if under else 0
                 for soil in (
                     soil for soil in spec.soils_of(mesh.region_names[mesh.region[behind[k]]]) if soil.strength
                 ):

@@ -8,7 +8,7 @@ import shapely
 from shapely import Polygon
 
 from fem.mesh import delaunay, grid, netgen_mesher, outlines
-from fem.mesh.cuts import Cut, cuts, permeable_regions
+from fem.mesh.cuts import Cut, cuts, permeable_regions, saturated_regions
 from fem.mesh.mesh import Cells, signed_areas
 from fem.model.checks import within_limit
 from fem.model.schema import Spec
@@ -71,14 +71,15 @@ def _load_edges(spec: Spec, shapes: dict[str, Polygon], size: float) -> Array:
 def _drains(spec: Spec, beside: list[int], normal: Array, ends: Array, inner: list[Cut]) -> bool:
     """Whether water leaves consolidating soil through an edge with these regions beside it."""
     names = [list(spec.regions)[region] for region in beside]
-    if not (spec.water and set(names) & set(permeable_regions(spec))):
+    if not set(names) & set(permeable_regions(spec)):
         return False
     middle, near = ends.mean(axis=0), 1e-3 * np.linalg.norm(normal)
     above = [float(cut.side(middle)) for cut in inner if cut.drains]
-    if min(above) > near:
+    saturated = bool(set(names) & set(saturated_regions(spec)))
+    if not saturated and min(above) > near:
         return False
     if len(names) == 2:
-        return names[0] != names[1] or min(map(abs, above)) < near
+        return names[0] != names[1] or (not saturated and min(map(abs, above)) < near)
     side = ("right" if normal[0] > 0 else "left") if abs(normal[1]) < near else "top" if normal[1] > 0 else "bottom"
     return side in spec.water.drained
 

@@ -60,11 +60,6 @@ def cautions(spec: Spec) -> list[str]:
     found = list(spec.valley.notes)
     for name, soil in spec.materials.items():
         found += [f"Material '{name}' has {slip}" for slip in (*_soil_slips(soil), *_state_slips(soil))]
-        if soil.permeable and not spec.water:
-            found.append(
-                f"Material '{name}' has a {'cv' if soil.cv else 'permeability'}, but with no [water] table it drains "
-                "freely. Add one, and `saturated` if it lies above."
-            )
     if (largest := max((abs(load.pressure) for load in spec.loads()), default=0)) > 1e4:
         found.append(
             f"A load of {largest:g} kPa is the weight of {largest / 20:,.0f} m of fill. A bare number is in kPa."

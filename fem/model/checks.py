@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fem.model.schema import Spec
+from fem.model.schema import Load, Spec
 from fem.model.series import STATE
 from fem.model.soil import SOIL_UNITS
 from materials.errors import InputError, suggest
@@ -99,7 +99,7 @@ def _check_stages(spec: Spec) -> None:
                 "a column cannot slide. Use plane-strain." if spec.is_column else "needs a material with a `strength`."
             )
             raise InputError(cause, ("stages", k, "safety"))
-        if stage.water_table and not spec.water:
+        if stage.water_table and not spec.water.table:
             raise InputError("needs a [water] table to move from.", ("stages", k, "water_table"))
     for name in set(spec.regions) - {region for stage in spec.stages for region in stage.place}:
         if len({soil.behaviour.recoverable for soil in spec.soils_of(name)}) > 1:
@@ -112,10 +112,6 @@ def _check_stages(spec: Spec) -> None:
 
 
 def _check_materials(spec: Spec) -> None:
-    if spec.large_strain and not spec.is_column:
-        raise InputError(
-            f'is for columns, and this geometry is "{spec.geometry}". Sections are at small strain.', ("large_strain",)
-        )
     for name, soil in spec.materials.items():
         if soil.wetted is not None:
             require_name(soil.wetted, spec.materials, "material", ("materials", name, "wetted"))
@@ -127,14 +123,15 @@ def _check_materials(spec: Spec) -> None:
                 raise InputError(
                     "contradicts `permeability` = 0, which lets no water in.", ("materials", name, "wetted")
                 )
-        soaks = any(stage.soak for stage in spec.stages)
-        for key in ("saturated", *["wetted"] * (not soaks)) if not spec.water else ():
-            if getattr(soil, key):
-                raise InputError("needs [water], with a `table`, even if that is far below.", ("materials", name, key))
+            if not (spec.water.table or any(stage.soak for stage in spec.stages)):
+                cause = "needs a `soak`, or [water] with a `table`, even if that is far below."
+                raise InputError(cause, ("materials", name, "wetted"))
 
 
 def _check_heads(spec: Spec) -> None:
-    given = spec.water.heads if spec.water else {}
+    given = spec.water.heads
+    if given and not spec.water.table:
+        raise InputError("needs the `table` beside it.", ("water", "heads"))
     for region in given:
         require_name(region, spec.regions, "region", ("water", "heads", region))
         for soil in (soil for soil in spec.soils_of(region) if soil.permeable or soil.tight):
@@ -156,25 +153,41 @@ def _check_drains(spec: Spec) -> None:
             require_name(drains.stage, [stage.name for stage in spec.stages], "stage", ("drains", name, "stage"))
         if drains.x and spec.is_column:
             raise InputError("drains in a column have no x.", ("drains", name, "x"))
-        if not spec.water:
-            raise InputError("drains need a [water] table.", ("drains", name))
+
+
+def _loads_by_key(spec: Spec) -> list[tuple[Key, list[Load]]]:
+    of_stages: list[tuple[Key, list[Load]]] = [
+        (("stages", k, "load"), stage.load) for k, stage in enumerate(spec.stages)
+    ]
+    return [(("initial", "load"), spec.initial.load), *of_stages]
+
+
+def check_unloading(spec: Spec, left: float, right: float) -> None:
+    """No load may take off more than the surface carries, anywhere between these x."""
+    edges = np.unique(np.clip([left, right, *(x for load in spec.loads() for x in load.x or ())], left, right))
+    places = (edges[1:] + edges[:-1]) / 2 if len(edges) > 1 else edges
+    rounding = 1e-9 * max((abs(load.pressure) for load in spec.loads()), default=0)
+    carried = np.zeros(len(places))
+    for key, loads in _loads_by_key(spec):
+        for load in loads:
+            start, end = load.x or (-np.inf, np.inf)
+            carried += load.pressure * ((start < places) & (places < end))
+        if carried.min() < -rounding:
+            where = f" at x = {places[carried.argmin()]:.10g}" if len(places) > 1 else ""
+            raise InputError(
+                f"takes off {-carried.min():g} kPa more than the surface carries{where}. Put what is there under "
+                "[initial], or dig soil out with `remove`.",
+                key,
+            )
 
 
 def _check_loads(spec: Spec) -> None:
-    """No load has a width in a column, and none takes off more than is there."""
-    edges = np.unique([x for load in spec.loads() for x in load.x or ()])
-    probes = np.concatenate([[-np.inf], (edges[1:] + edges[:-1]) / 2])
-    total = np.zeros(len(probes))
-    largest = max((abs(load.pressure) for load in spec.loads()), default=0)
-    groups: list[tuple[Key, list]] = [(("initial", "load"), spec.initial.load)]
-    for key, loads in groups + [(("stages", k, "load"), stage.load) for k, stage in enumerate(spec.stages)]:
-        for load in loads:
-            if load.x and spec.is_column:
-                raise InputError("a load on a column has no x. Use plane-strain for a strip.", key)
-            total += load.pressure * ((probes > load.x[0]) & (probes < load.x[1]) if load.x else 1)
-        if len(edges) == 0 and total.min() < -1e-9 * largest:
-            cause = f"takes off {-total.min():g} kPa more than the surface carries. Put what is there under [initial]."
-            raise InputError(cause, key)
+    """Strips are checked for unloading once the section's width is known."""
+    for key, loads in _loads_by_key(spec):
+        if spec.is_column and any(load.x for load in loads):
+            raise InputError("a load on a column has no x. Use plane-strain for a strip.", key)
+    if not any(load.x for load in spec.loads()):
+        check_unloading(spec, 0, 0)
 
 
 def _check_output(spec: Spec) -> None:

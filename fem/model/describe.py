@@ -48,21 +48,24 @@ def _soil_rows(soil: Soil) -> list[list[str]]:
         for key, unit in SOIL_UNITS.items()
         if getattr(soil, key, None) is not None
     ]
-    if soil.strength:
+    if soil.strength and soil.cohesion is None:
         rows += [[f"strength: {key}", plain(value, SOIL_UNITS[key])] for key, value in soil.strength.to_dict().items()]
     for row in (row for row in rows if row[0].removeprefix("strength: ") in soil.profiles):
         profile = soil.profiles[row[0].removeprefix("strength: ")]
         row[1] = f"{plain(profile.value, row[1].partition(' ')[2])} at {profile.axis} = {plain(profile.knots, 'm')}"
-    rows += [["saturated", "above the water table too"]] * soil.saturated + [["wetted", soil.wetted or ""]] * bool(
-        soil.wetted
-    )
+    if soil.saturated is not None:
+        rows.append(["saturated", "above the water table too" if soil.saturated else "only below the water table"])
+    if soil.wetted:
+        rows.append(["wetted", soil.wetted])
     if soil.collapse:
         rows.append(["collapse", f"{plain(soil.collapse.strain)} at {plain(soil.collapse.stress, 'kPa')}"])
     if soil.series:
         ranges = [(key, [row[key] for row in soil.series]) for key in STATE if key in soil.series[0]]
         tested = ", ".join(f"{key} {min(values):g} to {max(values):g}" for key, values in ranges)
         rows.append(["series", f"{len(soil.series)} tested states: {tested}"])
-    return rows + [["permeability", "none: drains freely"]] * (soil.permeability is None and not soil.cv)
+    if not (soil.permeable or soil.tight):
+        rows.append(["permeability", "free" if soil.drains_freely else "not given: drains freely"])
+    return rows
 
 
 def stage_actions(stage: Stage) -> str:
@@ -112,7 +115,7 @@ def stage_table(spec: Spec) -> list[list[str]]:
 def _settings(spec: Spec) -> list[list[str]]:
     mesh, output, water = spec.mesh, spec.output, spec.water
     rows = [
-        ["geometry", spec.geometry + ", at large strain" * spec.large_strain],
+        ["geometry", spec.geometry + (", at large strain" if spec.large_strain else "")],
         ["mesh size", plain(mesh.size, "m") if mesh.size else "as in the file" if mesh.file else "automatic"],
         ["mesh tolerance", plain(mesh.tolerance) if mesh.check else "not checked"],
     ]
@@ -121,9 +124,11 @@ def _settings(spec: Spec) -> list[list[str]]:
         rows.append(
             ["refine", ", ".join(f"{key} {plain(value, 'm' * (key != 'region'))}" for key, value in zone if value)]
         )
-    if water:
-        rows += [["water table", _line(water.table)], ["drained", ", ".join(water.drained) or "nowhere"]]
+    if any(soil.permeable for soil in spec.materials.values()):
+        rows.append(["drained", ", ".join(water.drained) or "nowhere"])
+    if water.table:
         rows += [
+            ["water table", _line(water.table)],
             ["water's unit weight", plain(water.unit_weight, "kN/m3")],
             ["buoyancy of sinking soil", "on" if spec.buoyancy else "off"],
         ]

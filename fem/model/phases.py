@@ -96,8 +96,9 @@ class Phase:
 
 def phases_of(spec: Spec) -> list[Phase]:
     """One for each lift, or else for the whole stage."""
-    loads, water = tuple((load, 1.0) for load in spec.initial.load), spec.water
-    actions = Actions(loads, ((water.table, 1.0),) if water else (), water.heads if water else {})
+    loads = tuple((load, 1.0) for load in spec.initial.load)
+    water = spec.water
+    actions = Actions(loads, ((water.table, 1.0),) if water.table else (), water.heads)
     phases: list[Phase] = []
     start = 0.0
     for number, stage in enumerate(spec.stages):

@@ -70,10 +70,10 @@ class MeshOptions(Table):
 
 
 class Water(Table):
-    table: Line
+    table: Line | None = None
     drained: Names = Field(default_factory=lambda: ["top"])
     unit_weight: Annotated[UnitWeight, Field(gt=0)] = 9.81
-    buoyancy: StrictBool = False
+    buoyancy: StrictBool | None = None  # on, unless it is false
     heads: dict[str, Length] = Field(default_factory=dict)
 
 
@@ -222,11 +222,11 @@ class Spec(Table):
 
     title: str = ""
     geometry: Literal["column", "plane-strain", "axisymmetric"]
-    large_strain: StrictBool = False
+    large_strain: StrictBool | None = None  # if it is not given, `Site.large_strain` decides
     materials: Annotated[dict[str, Soil], Field(min_length=1)]
     regions: Annotated[dict[str, Region], Field(min_length=1)]
     mesh: MeshOptions = Field(default_factory=MeshOptions)
-    water: Water | None = None
+    water: Water = Field(default_factory=Water)
     drains: dict[str, Drains] = Field(default_factory=dict)
     boundaries: dict[str, Literal["fixed", "roller", "free", "plate"]] = Field(default_factory=dict)
     initial: Initial = Field(default_factory=Initial)
@@ -241,6 +241,7 @@ class Spec(Table):
     limits: Limits = Field(default_factory=Limits)
 
     _survey: ValleySurvey = PrivateAttr(default=ValleySurvey())
+    _all_drains_flow: bool = PrivateAttr(default=False)
 
     @property
     def valley(self) -> ValleySurvey:
@@ -254,9 +255,35 @@ class Spec(Table):
 
     @property
     def buoyancy(self) -> bool:
-        """Whether soil that sinks below the table loses weight. At large strain it does, unless that is turned off."""
-        water = self.water
-        return bool(water and (water.buoyancy if "buoyancy" in water.model_fields_set else self.large_strain))
+        """Whether soil that sinks below the table loses weight."""
+        return bool(self.water.table) and self.water.buoyancy is not False
+
+    @property
+    def all_drains_flow(self) -> bool:
+        """Whether drains add up where they overlap, and need no outlet, as in a checkpoint of format 3 or earlier."""
+        return self._all_drains_flow
+
+    def with_all_drains_flowing(self) -> "Spec":
+        other = self.model_copy()
+        other._all_drains_flow = True
+        return other
+
+    def is_existing(self, region: str) -> bool:
+        """Whether it is ground that is there at the start."""
+        return not any(region in stage.place for stage in self.stages)
+
+    def is_saturated(self, region: str, soil: Soil) -> bool:
+        """Whether this soil consolidates in this region above the water table too.
+
+        Unless `saturated` says otherwise, existing ground does. But not ground that changes when it gets wet.
+        """
+        if not soil.permeable:
+            return False
+        first = self.soil_of(region)
+        for said in (soil.saturated, first.saturated):
+            if said is not None:
+                return said
+        return self.is_existing(region) and not (first.wetted or first.collapse)
 
     def replaced_by(self, region: str) -> list[str]:
         """The regions that may take its place, because they are placed after it is removed."""
@@ -331,8 +358,12 @@ class Spec(Table):
         return [stage.name for stage in self.stages].index(name)
 
     def working_drains(self, stage: int) -> list[Drains]:
-        """Those that work in the stage with this number. None does before the first."""
-        return [each for each in self.drains.values() if stage >= (self.stage_number(each.stage) if each.stage else 0)]
+        """Those that work in the stage with this number, in the order in which they began."""
+        working = [drains for drains in self.drains.values() if self.first_stage_of(drains) <= stage]
+        return sorted(working, key=self.first_stage_of)
+
+    def first_stage_of(self, drains: Drains) -> int:
+        return self.stage_number(drains.stage) if drains.stage else 0
 
     def loads(self) -> list[Load]:
         return [*self.initial.load, *(load for stage in self.stages for load in stage.load)]

@@ -52,7 +52,8 @@ SOIL_UNITS = {
 }
 MOHR_COULOMB = ("cohesion", "friction_angle", "dilatancy", "tension")  # the keys of a strength that the analysis uses
 SU_EXPONENT = 0.8  # of OCR, as is usual for clays
-_DERIVED = ("law", "profiles", "beyond_series")  # fields that are not keys as a user gives them
+FREE = "free"  # the permeability of soil that drains at once
+_DERIVED = ("law", "profiles", "beyond_series", "drains_freely")  # fields that are not keys as a user gives them
 
 
 class Strength(Table):
@@ -113,7 +114,8 @@ class Soil(Table):
     permeability: Annotated[float, in_unit("m/d"), Field(ge=0, lt=1e9)] | None = None
     cv: Annotated[float, in_unit("m2/d"), Field(gt=0, lt=1e9)] | None = None
     ch: Annotated[float, in_unit("m2/d"), Field(gt=0, lt=1e9)] | None = None
-    saturated: StrictBool = False
+    drains_freely: bool = False  # whether that was said. Soil with no permeability does so too
+    saturated: StrictBool | None = None
     wetted: str | None = None
     horizontal_permeability: Permeability | None = None
     Ck: Positive | None = None
@@ -136,7 +138,11 @@ class Soil(Table):
             for key, field in type(self).model_fields.items()
             if key not in _DERIVED and getattr(self, key) != field.default
         }
-        if self.strength:
+        if self.drains_freely:
+            own["permeability"] = FREE
+        if self.cohesion is not None:  # which stands for it
+            own.pop("strength", None)
+        elif self.strength:
             own["strength"] = self.strength.to_dict()
         if self.collapse:
             own["collapse"] = dict(self.collapse)
@@ -144,6 +150,18 @@ class Soil(Table):
         for key, profile in self.profiles.items():
             (table["strength"] if key in table.get("strength", ()) else table)[key] = profile.to_dict()
         return {key: value for key, value in table.items() if key in STATE or key not in (self.series or [{}])[0]}
+
+    def changed(self, **fields: Any) -> "Soil":
+        """A copy with other fields, which are not checked."""
+        other = self.model_copy(update=fields)
+        vars(other).pop("behaviour", None)
+        return other
+
+    def with_min_stress(self, min_stress: float) -> "Soil":
+        """With this default in place of its law's own, if the law has one."""
+        if "min_stress" not in self.behaviour.parameters or "min_stress" in self.law.to_dict():
+            return self
+        return self.changed(law=self.law.replace(min_stress=min_stress))
 
     def at(self, key: str, levels: Array, default: float = np.nan) -> Array:
         """One of its own keys, or its strength's, at these [..., (y, depth)]."""
@@ -211,12 +229,16 @@ class Soil(Table):
 
     @property
     def reported_strength(self) -> tuple[float, float] | None:
-        """The cohesion and friction angle against which mobilised strength is shown, whether or not they act."""
+        """The cohesion and friction angle that are shown. In a run from an earlier release, they may not act."""
         given = self.strength or self
         return None if given.cohesion is None else (given.cohesion, given.friction_angle or 0.0)
 
     @model_validator(mode="after")
     def _parts_go_together(self) -> Self:
+        if self.drains_freely:
+            for key in ("cv", "horizontal_permeability", "Ck", "saturated"):
+                if getattr(self, key):
+                    raise InputError(f'contradicts `permeability` = "{FREE}".', (key,))
         for key in ("permeability", "horizontal_permeability", "Ck") if self.cv else ():
             if getattr(self, key) is not None:
                 hint = " For sideways flow, give `ch`." * (key == "horizontal_permeability")
@@ -245,11 +267,20 @@ class Soil(Table):
             raise InputError(cause, ("saturated_unit_weight",))
         if self.Ck and not self.initial_void_ratio:
             raise InputError(f"needs `void_ratio`, since the law '{self.law.law}' has no e0.", ("Ck",))
-        for key in ("cohesion", "friction_angle") if self.strength else ():
-            if getattr(self, key) is not None:
-                raise InputError("only reports, and `strength` acts. Give one of them, not both.", (key,))
+        return self
+
+    @model_validator(mode="after")
+    def _strength_from_its_keys(self) -> Self:
+        """`cohesion` and `friction_angle` mean the same outside `strength` as within it."""
+        for key in ("cohesion", "friction_angle"):
+            if self.strength and getattr(self, key) is not None:
+                raise InputError("is given within `strength` too. Give it only there.", (key,))
         if (self.cohesion is None) != (self.friction_angle is None) or self.cohesion == self.friction_angle == 0:
             raise InputError("give both cohesion and friction_angle, and not both 0.")
+        if self.cohesion is not None and self.friction_angle is not None:
+            vars(self)["strength"] = Strength.model_construct(
+                cohesion=self.cohesion, friction_angle=self.friction_angle
+            )
         return self
 
     @classmethod
@@ -279,6 +310,8 @@ class Soil(Table):
         strength = own.get("strength") if isinstance(own.get("strength"), dict) else {}
         profiles = of_law | take_profiles(own, SOIL_UNITS) | take_profiles(strength or {}, SOIL_UNITS)
         if not profiles:
+            if isinstance(own.get("permeability"), str) and own["permeability"].strip().lower() == FREE:
+                own |= {"permeability": None, "drains_freely": True}
             return own | {"law": Material(**rest)}
 
         def at(level: Array) -> dict[str, Any]:

@@ -14,17 +14,19 @@ from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import add_multiple, scratch, shaped
 from materials.support.jit import compiled, inner
 
+_THINNEST = 0.02  # of its first thickness. A point at a singular corner may strain more than any soil can
+
 
 class Seepage(NamedTuple):
-    """How water n_u in each element."""
+    """How water moves in each element."""
 
     saturated: Mask  # whether it consolidates
     across: Array  # permeability over the water's unit weight
     upward: Array
     drains: Array  # the drains' share of flow for each kPa, likewise
     permeability_decay: Array  # the fall of ln(permeability) with volume strain
-    darcy_power: Array  # at large strain, the power of the element's thickness that Darcy's flow goes with
-    drain_power: Array  # and the drains'
+    permeability_power: Array  # the power of the element's thickness that permeability goes with
+    thins: Mask  # whether water flows up over its present thickness, and sideways through that
 
 
 class Geometry(NamedTuple):
@@ -54,13 +56,19 @@ def _sizes(geometry: Geometry) -> tuple[int, int, int, int]:
 
 
 @inner
-def _flow_factors(seepage: Seepage, e: int, volume: float) -> tuple[float, float, float]:
-    """After this volume strain: the factors on Darcy's flow and the drains', and how fast ln(the first) falls."""
-    decay, darcy, drain = seepage.permeability_decay[e], seepage.darcy_power[e], seepage.drain_power[e]
+def _flow_factors(seepage: Seepage, e: int, volume: float) -> tuple[float, float, float, float]:
+    """After this volume strain: the factors on upward and on sideways flow, and how fast their logarithms fall."""
+    decay = seepage.permeability_decay[e]
     factor = math.exp(-decay * volume) if decay else 1.0
-    if darcy == drain:
-        return factor, factor, decay
-    return factor * (1 - volume) ** darcy, factor * (1 - volume) ** drain, decay + darcy / (1 - volume)
+    if not seepage.thins[e]:
+        return factor, factor, decay, decay
+    thickness = max(1 - volume, _THINNEST)
+    thinning = 1 / thickness if thickness > _THINNEST else 0.0  # the fall of ln(thickness)
+    power = seepage.permeability_power[e]
+    if power:
+        factor *= thickness**power
+    decay += power * thinning
+    return factor / thickness, factor * thickness, decay - thinning, decay + thinning
 
 
 @compiled
@@ -110,13 +118,11 @@ def balance(
                 for c in range(corners):
                     pressure += linear[q, c] * now[n_u + c]
                     rise += linear[q, c] * change[n_u + c]
-                darcy_factor, drain_factor, _ = _flow_factors(seepage, e, squeezed + volume)
+                upward_factor, sideways_factor, _, _ = _flow_factors(seepage, e, squeezed + volume)
                 for c in range(corners):
                     force[n_u + c] += w * linear[q, c] * (volume - lumping[e] * (change[n_u + c] - rise))
-                    darcy = gradients[e, c, 0] * dx + gradients[e, c, 1] * dy
-                    outflow[c] += w * (
-                        darcy_factor * darcy + drain_factor * seepage.drains[e] * linear[q, c] * (now[n_u + c] + vacuum)
-                    )
+                    sideways = gradients[e, c, 0] * dx + seepage.drains[e] * linear[q, c] * (now[n_u + c] + vacuum)
+                    outflow[c] += w * (upward_factor * gradients[e, c, 1] * dy + sideways_factor * sideways)
             for i in range(components):
                 total = w * (stress[e, q, i] + (pressure if i < normal else 0.0))
                 add_multiple(force, total, B[e, q, i], geometry.displacements)
@@ -164,21 +170,21 @@ def jacobian(
                 for i in range(normal):
                     swell[a] += B[e, q, i, a]
                 volume += swell[a] * (x[dofs[e, a]] - start[dofs[e, a]])
-            darcy_factor, drain_factor, decay = _flow_factors(seepage, e, volume)
-            symmetric &= decay == 0
+            upward_factor, sideways_factor, upward_decay, sideways_decay = _flow_factors(seepage, e, volume)
+            symmetric &= upward_decay == 0 and sideways_decay == 0
             for c in range(corners):
-                drains = dt * w * drain_factor * seepage.drains[e] * linear[q, c]
-                outflow = drains * vacuum
+                drains = dt * w * sideways_factor * seepage.drains[e] * linear[q, c]
+                flow_lost = sideways_decay * drains * vacuum  # with each unit of volume strain
                 for d in range(corners):
-                    passing = seepage.across[e] * gradients[e, c, 0] * gradients[e, d, 0]
-                    passing += seepage.upward[e] * gradients[e, c, 1] * gradients[e, d, 1]
-                    passing = dt * w * darcy_factor * passing + (c == d) * drains
+                    upward = dt * w * upward_factor * seepage.upward[e] * gradients[e, c, 1] * gradients[e, d, 1]
+                    sideways = dt * w * sideways_factor * seepage.across[e] * gradients[e, c, 0] * gradients[e, d, 0]
+                    sideways += (c == d) * drains
                     stored = w * lumping[e] * linear[q, c] * ((c == d) - linear[q, d])
-                    local[n_u + c, n_u + d] -= stored + passing
-                    outflow += passing * x[dofs[e, n_u + d]]
+                    local[n_u + c, n_u + d] -= stored + upward + sideways
+                    flow_lost += (upward_decay * upward + sideways_decay * sideways) * x[dofs[e, n_u + d]]
                 for a in range(n_u):
                     local[a, n_u + c] += w * linear[q, c] * swell[a]
-                    local[n_u + c, a] += (w * linear[q, c] + decay * outflow) * swell[a]
+                    local[n_u + c, a] += (w * linear[q, c] + flow_lost) * swell[a]
         for a in range(size):
             for b in range(size):
                 values[slots[e, a, b]] += local[a, b]

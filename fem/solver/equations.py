@@ -18,7 +18,6 @@ from fem.solver.large_strain import with_strain_measure
 from fem.solver.laws import Constitutive, Increment, Laws, States
 from fem.solver.site import Site
 from fem.solver.strain_limit import StrainLimit
-from materials.lab.element import voids
 from materials.support.arrays import Array, Indices, Mask
 
 
@@ -49,6 +48,12 @@ def _layout(site: Site, present: Mask, saturated: Mask, drained: Indices) -> tup
     if site.spec.is_column:
         return free, BandMatrix(row_of[dofs])
     return free, SparseMatrix(row_of[dofs], mesh.centres[present], mesh.elements[present])
+
+
+def _voids(ground: Ground) -> Array:
+    """The share of each element's first volume that it can lose. All of it, if its void ratio is not known."""
+    void_ratios = ground.void_ratios()
+    return np.nan_to_num(void_ratios / (1 + void_ratios), nan=1.0)
 
 
 class Equations:
@@ -83,8 +88,7 @@ class Equations:
         self._materials, self.laws = ground.materials, Laws(ground, self._present, strong=site.spec.can_fail)
         self._storing = Laws(ground, self._saturated) if self.consolidates else None
         self._storage = self._storing and with_strain_measure(self._storing, ground, self._saturated)
-        most = ground.by_element(lambda soil: voids(soil.law))
-        self._limit = StrainLimit(site.patches, chosen, most[chosen], site.components)
+        self._limit = StrainLimit(site.patches, chosen, _voids(ground)[chosen], site.components)
 
     def take_strengths(self) -> None:
         """Take up the strengths that the ground now has."""
@@ -103,7 +107,7 @@ class Equations:
         if self._assembled and not np.array_equal(seepage, self._seepage):
             self._assembled = None
         self._seepage: assembly.Seepage = seepage
-        self._flow_varies = bool(seepage.permeability_decay.any() or seepage.drain_power.any())
+        self._flow_varies = bool(seepage.permeability_decay.any() or seepage.thins.any())
         self._vacuum = phase.before.vacuum, phase.after.vacuum - phase.before.vacuum
         before, after = (water.given_pressures(ground, self._present, at) for at in (phase.before, phase.after))
         self._given = np.array([before, after - before])[:, self.drained - site.first_pressure]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fem.model.phases import Actions
-from fem.model.soil import MOHR_COULOMB
+from fem.model.soil import MOHR_COULOMB, Soil
 from fem.saving import Resumable, Saved
 from fem.solver.history import StressHistory
 from fem.solver.loads import submerged, uncracking_pressure
@@ -20,10 +20,21 @@ from materials.support.arrays import Array, Indices
 BLENDED = ("unit_weight", "saturated_unit_weight", *MOHR_COULOMB)  # these follow the share wetted
 
 
+class Front(Resumable):
+    """Of a rising table in a section: see `FrontStrain`."""
+
+    kept = ("depths", "amount", "strain")
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.depths = np.full((shape[0], 3), -np.inf)  # the most that each [element, corner] has been under water
+        self.amount = np.zeros(shape[0])  # the vertical strain that it was to gain when the table reached it
+        self.strain = np.zeros(shape)  # what keeps that compatible
+
+
 class Wetness(Resumable):
     """At [cause, element, point]: how far soil is on its way to the material that it has, by a `change` or by water."""
 
-    kept = ("share", "gap", "softening", "offsets", "strain", "flooded", "curve", "collapsed")
+    kept = ("share", "gap", "softening", "offsets", "strain", "flooded", "curve", "collapsed", "soaked_under", "front")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.share = np.ones((2, *shape[:2]))  # the share wetted, which is 1 where no change is under way
@@ -33,6 +44,8 @@ class Wetness(Resumable):
         self.flooded = np.zeros(shape[0], dtype=bool)  # whether water has reached each element
         self.curve = np.full((2, shape[0]), -1)  # the material whose `collapse` each cause has set going
         self.collapsed = np.zeros((2, *shape[:2]))  # its strain so far: as an oedometer's, and vertical
+        self.soaked_under = np.zeros(shape[:2])  # the greatest stress at which that curve has been read while wet
+        self.front = Front(shape)
 
     @property
     def vertical_strain(self) -> Array:
@@ -45,7 +58,7 @@ class Ground(Resumable):
 
     kept = (
         "materials", "x", "strain", "datum", "initial_stress", "wetness", "sunk", "thickened", "saturated",
-        "first_pressures", "safety", "nearest_failure", "topped_up", "bond", "history", "uncracking",
+        "first_pressures", "safety", "nearest_failure", "topped_up", "bond", "history", "uncracking", "min_stresses",
     )  # fmt: skip
 
     def __init__(self, site: Site) -> None:
@@ -67,6 +80,8 @@ class Ground(Resumable):
         self.safety: list[dict[str, Any]] = []  # the factors at the stages that ask, and at a collapse
         self.nearest_failure: dict[str, Any] = {}  # the least factor that `CollapseWatch` saw, with when and where
         self.topped_up: dict[str, float] = {}  # the volume of extra fill, by stage
+        self.min_stresses: dict[str, float] = {}  # the default of each region of existing ground
+        self._soils: dict[tuple[str, float], Soil] = {}  # by material and that default
         self._kernels: dict[tuple[str, str, int], Kernel] = {}
         self.wetness.flooded = site.schedule.present(-1) & (submerged(site, site.schedule.initial).mean(axis=1) > 0.5)
         self.become(np.where(self.wetness.flooded, site.wetted_materials[site.materials], site.materials))
@@ -74,7 +89,24 @@ class Ground(Resumable):
 
     def become(self, materials: Indices) -> None:
         """Give each element the material that has this place among the model's. Its states are left as they are."""
-        self.materials, self.zones = materials, zones_of(self.site, materials)
+        self.materials = materials
+        self.zones = [self.zone(each.region, each.material, each.elements) for each in zones_of(self.site, materials)]
+
+    def zone(self, region: str, material: str, elements: Indices) -> Zone:
+        """With the `min_stress` that the material has in this region."""
+        soil = self.site.spec.materials[material]
+        if region in self.min_stresses:
+            key = material, self.min_stresses[region]
+            if key not in self._soils:
+                self._soils[key] = soil.with_min_stress(self.min_stresses[region])
+            soil = self._soils[key]
+        return Zone(region, material, soil, elements)
+
+    def take_min_stresses(self, min_stresses: dict[str, float]) -> None:
+        """Before the ground is put to rest."""
+        self.min_stresses = min_stresses
+        self._kernels.clear()
+        self.become(self.materials)
 
     def save(self) -> Saved:
         """The laws' states go by name, so that their order may change."""
@@ -136,6 +168,12 @@ class Ground(Resumable):
         left = 1 - (self.wetness.share if share is None else share)
         return now + (left * self.wetness.offsets[key]).sum(axis=0) if self.wetness.offsets else now
 
+    def void_ratios(self) -> Array:
+        """Of each element at the start: its material's `void_ratio`, or else its law's e0, or else NaN."""
+        of_laws = self.by_point(lambda zone: self.law_at_points(zone).e0 if zone.soil.behaviour.void_ratio else np.nan)
+        given = self.values("void_ratio")
+        return np.where(np.isnan(given), of_laws.mean(axis=1), given)
+
     def unit_weights(self, actions: Actions, share: Array | float | None = None) -> Array:
         """Of each element, with the water where these actions have it."""
         weights = self.blended("unit_weight", share)
@@ -191,6 +229,7 @@ class Ground(Resumable):
     def at_start(self) -> "Ground":
         """Ground with the first materials, stresses and pressures, though no states."""
         first = Ground(self.site)
+        first.take_min_stresses(self.min_stresses)
         first.initial_stress, first.x[self.site.first_pressure :] = self.initial_stress, self.first_pressures
         first.saturated = first.by_element(lambda soil: soil.permeable)
         return first

@@ -18,6 +18,8 @@ from materials.support.arrays import Array, Mask
 from materials.tensors import UNIT
 
 _AT_REST = 1e-3  # of its stress, by which yielded ground starts inside its strength, or round-off could set it going
+_OF_THE_MEAN_STRESS = 0.01  # for `min_stress`. It then takes under 1 % from the settlement of mud that starts at none
+_MIN_STRESS_RANGE = 0.001, 1.0  # kPa. The most is what new fill has
 
 
 def _level_ground_stress(ground: Ground, present: Mask, forces: Array, pressure: Array, ratios: Array) -> Array | None:
@@ -77,7 +79,8 @@ def _check(ground: Ground, present: Mask) -> None:
     weights = ground.unit_weights(site.schedule.initial)
     for zone in (zone for zone in ground.zones if present[zone.elements[0]]):
         soil, part, key = zone.soil, zone.elements, ("materials", zone.material)
-        if (weight := weights[part].min()) < site.water_weight and floats[part].any():
+        weight = weights[part].min()
+        if site.spec.water.table and weight < site.water_weight and floats[part].any():
             cause = f"{weight:g} kN/m3 is lighter than water, so this soil would float. Give the total weight."
             raise InputError(cause, (*key, "unit_weight"))
         order, varying = part[np.argsort(-levels[part])], soil.profiles.keys() & soil.behaviour.parameters.keys()
@@ -96,12 +99,13 @@ def _check_later_materials(ground: Ground) -> None:
     flooded = lowest < site.schedule.highest_table(site.mesh.centres[:, 0], len(site.schedule.phases) - 1, 1)
     for region, part in site.regions.items():
         for name in site.spec.materials_of(region, flooded=bool(flooded[part].any())):
-            ground.kernel(zone := Zone(region, name, site.spec.materials[name], np.arange(part.start, part.stop)))
+            zone = ground.zone(region, name, np.arange(part.start, part.stop))
+            ground.kernel(zone)
             if zone.soil.cv:
                 water.virgin_compliance(ground, zone)
 
 
-def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array, Array]:
+def stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array, Array]:
     """With this excess pressure at the corners; and what that stress would be without `initial_K0`."""
     site, actions, wet = ground.site, ground.site.schedule.initial, water.saturated_elements(ground, -1, 1)
     pressure = corners[site.mesh.corners] @ site.elements.linear.T * wet[:, None]
@@ -129,18 +133,32 @@ def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Arra
     return stress, normal
 
 
+def _min_stresses(ground: Ground, present: Mask, stress: Array) -> dict[str, float]:
+    """For each region of existing ground: small beside the mean vertical stress of all the ground of its material."""
+    site = ground.site
+    min_stresses = {}
+    for region, part in site.regions.items():
+        if present[part.start]:
+            alike = present & (site.materials == site.materials[part.start])
+            mean = np.average(stress[alike, :, site.vertical], weights=site.elements.weights[alike])
+            min_stresses[region] = float(np.clip(_OF_THE_MEAN_STRESS * mean, *_MIN_STRESS_RANGE))
+    return min_stresses
+
+
 def start_at_rest(ground: Ground) -> None:
     """Give existing ground a stress in equilibrium, with no settlement, and with its water in steady seepage."""
     site, present, actions = ground.site, ground.site.schedule.present(-1), ground.site.schedule.initial
     ground.rest_under(np.zeros(ground.strain.shape))
     pressures, dry, wet = ground.x[site.first_pressure :], ground.saturated, water.saturated_elements(ground, -1, 1)
-    ground.rest_under(*(stresses := _stress_at_rest(ground, present, pressures)))
+    stresses = stress_at_rest(ground, present, pressures)
+    ground.take_min_stresses(_min_stresses(ground, present, stresses[0]))
+    ground.rest_under(*stresses)
     if actions.heads:
         check_uplift(ground)
         for _ in range(3 if ground.values("cv", 0).any() else 1):  # with cv, permeability follows the stress
             ground.saturated = wet
             pressures, ground.saturated = water.steady_excess(ground, present, actions), dry
-            ground.rest_under(*(stresses := _stress_at_rest(ground, present, pressures)))
+            ground.rest_under(*(stresses := stress_at_rest(ground, present, pressures)))
         ground.x[site.first_pressure :] = ground.first_pressures = pressures
     ground.saturated = wet
     if site.spec.can_fail and (excess(ground.initial_stress, ground.limits()) > 1e-6).any():

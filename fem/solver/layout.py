@@ -41,7 +41,7 @@ class Layout:
 
     @property
     def water_weight(self) -> float:
-        return self.spec.water.unit_weight if self.spec.water else 0.0
+        return self.spec.water.unit_weight
 
     def fixed_dofs(self, present: Mask) -> Indices:
         fixed = boundaries.fixed_directions(self.spec, self.mesh, self.supports, present)

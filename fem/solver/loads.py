@@ -21,7 +21,7 @@ def hydrostatic(layout: Layout, actions: Actions, positions: Array) -> Array:
     return layout.water_weight * np.maximum(actions.table_at(positions[..., 0]) - positions[..., 1], 0)
 
 
-def _depths(layout: Layout, actions: Actions, positions: Array) -> Array:
+def depths_under_water(layout: Layout, actions: Actions, positions: Array) -> Array:
     """Of [element, place] of the mesh below the table, or in an aquifer below its own head."""
     depths = actions.table_at(positions[..., 0]) - positions[..., 1]
     for region, head in actions.heads.items():
@@ -31,7 +31,7 @@ def _depths(layout: Layout, actions: Actions, positions: Array) -> Array:
 
 def still_water(layout: Layout, actions: Actions, positions: Array) -> Array:
     """The pore pressure of still water at [element, place] of the mesh."""
-    return layout.water_weight * np.maximum(_depths(layout, actions, positions), 0)
+    return layout.water_weight * np.maximum(depths_under_water(layout, actions, positions), 0)
 
 
 def uncracking_pressure(layout: Layout, actions: Actions, positions: Array) -> Array:
@@ -58,7 +58,8 @@ def uncracking_pressure(layout: Layout, actions: Actions, positions: Array) -> A
 
 def submerged(layout: Layout, actions: Actions) -> Array:
     """At [element, point]: the fraction of the soil round it that is under water."""
-    return positive_near(layout.elements.linear, _depths(layout, actions, layout.mesh.nodes[layout.mesh.corners]))
+    depths = depths_under_water(layout, actions, layout.mesh.nodes[layout.mesh.corners])
+    return positive_near(layout.elements.linear, depths)
 
 
 def _facet_points(layout: Layout, facets: Indices, low: Array, high: Array) -> tuple[Array, Array, Array]:
@@ -95,7 +96,7 @@ def weight_forces(
     mesh, elements = layout.mesh, layout.elements
     nodal = (elements.weights * (unit_weights * present)[:, None]) @ elements.shapes
     forces = -np.bincount(layout.node_dofs[mesh.elements, -1].ravel(), nodal.ravel(), layout.size)
-    if layout.spec.water:
+    if layout.spec.water.table:
         if effective:
             water = still_water(layout, actions, elements.positions) * present[:, None]
             forces -= stress_forces(layout, water[..., None] * UNIT[: layout.components])

@@ -18,6 +18,7 @@ from fem.model.cautions import cautions
 from fem.model.checks import within_limit
 from fem.model.phases import Phase
 from fem.model.schema import Spec
+from fem.model.soil import Soil
 from fem.solver.layout import Layout
 from materials.support.arrays import Array, Indices, Mask
 
@@ -39,14 +40,33 @@ class Site(Layout):
         names = list(spec.materials)
         self.materials = np.array([names.index(spec.regions[name].material) for name in mesh.region_names])[mesh.region]
         self.wetted_materials = np.array([names.index(soil.wetted or name) for name, soil in spec.materials.items()])
+        self.large_strain = self._has_soft_ground() if spec.large_strain is None else spec.large_strain
         self.patches = Patches(mesh)
         self.drained = np.zeros(len(mesh.facets), dtype=bool)
-        for name in spec.water.drained if spec.water else ():
+        for name in spec.water.drained:
             self.drained |= boundaries.select(self.named, name, ("water", "drained"))
         self.warnings = cautions(spec) + mesh.warnings
         if mesh.dimension == 2:
             self.warnings += check_section(spec, plain, mesh, self.schedule, self.named, self.supports)
         check_phases(spec, plain, self.origins, self.schedule, self.supports)
+
+    def _has_soft_ground(self) -> bool:
+        """Whether soil consolidates whose law compresses for good, as clay and peat do."""
+        x, y = self.mesh.centres.T
+        flooded = y < self.schedule.highest_table(x, len(self.schedule.phases) - 1, 1)
+        for region, part in self.regions.items():
+            for soil in self.spec.soils_of(region):
+                consolidates = self.spec.is_saturated(region, soil) or (soil.permeable and flooded[part].any())
+                if consolidates and not soil.behaviour.recoverable:
+                    return True
+        return False
+
+    def in_natural_strain(self, soil: Soil) -> bool:
+        """Whether its law is given ln(first volume/volume), and not the share of the first volume that is lost."""
+        law = soil.behaviour.law
+        if self.large_strain:
+            return not law.engineering
+        return law.natural and self.spec.large_strain is None
 
     def varied(self, schedule: Schedule | None = None, **tables: Any) -> "Site":
         """The same layout with other `materials`, `output` or `solver`. For another mesh, make a new Site."""

@@ -22,10 +22,14 @@ _LUMPED_BESIDE = {1: 1.0, 2: 1.25}
 
 
 def saturated_elements(ground: Ground, phase: int, load_factor: float) -> Mask:
-    """Those that consolidate this far through a phase: permeable, and ever below the table or `saturated` anyway."""
-    (x, y), schedule = ground.site.mesh.centres.T, ground.site.schedule
-    permeable, always = ground.by_element(lambda soil: (soil.permeable, soil.saturated)).T
-    return schedule.present(phase) & permeable & (always | (y < schedule.highest_table(x, phase, load_factor)))
+    """Those that consolidate this far through a phase: permeable, and ever below the table or saturated anyway."""
+    site = ground.site
+    x, y = site.mesh.centres.T
+    flooded = y < site.schedule.highest_table(x, phase, load_factor)
+    saturated = flooded & ground.by_element(lambda soil: soil.permeable)
+    for zone in ground.zones:
+        saturated[zone.elements] |= site.spec.is_saturated(zone.region, zone.soil)
+    return site.schedule.present(phase) & saturated
 
 
 def drained_dofs(ground: Ground, present: Mask) -> Indices:
@@ -91,23 +95,24 @@ def virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
 
 def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
     """How water moves in these elements during a stage."""
-    site, large = ground.site, ground.site.spec.large_strain
-    weight, upward, void_ratios = site.water_weight or 1, ground.values("permeability", 0), ground.values("void_ratio")
-    if ground.values("Ck", 0).any():
-        of_laws = ground.by_point(lambda zone: ground.law_at_points(zone).e0 if zone.soil.behaviour.void_ratio else 0)
-        void_ratios = np.where(np.isnan(void_ratios), of_laws.mean(axis=1), void_ratios)
+    site = ground.site
+    weight = site.water_weight
+    upward = ground.values("permeability", 0)
     decay, power = np.zeros((2, len(upward)))
     for zone in ground.zones:
         soil, part = zone.soil, zone.elements
         if soil.cv:
-            natural = large and not soil.behaviour.law.engineering
-            compliance, (power if natural else decay)[part] = virgin_compliance(ground, zone)
+            compliance, fall_with_strain = virgin_compliance(ground, zone)
+            if site.in_natural_strain(soil):  # k is a power of the thickness
+                power[part] = fall_with_strain
+            else:  # k falls exponentially
+                decay[part] = fall_with_strain
             upward[part] = weight * ground.values("cv")[part] * compliance
     across = upward * np.nan_to_num(ground.values("ch") / ground.values("cv"), nan=1.0)
     across = np.where(np.isnan(given := ground.values("horizontal_permeability")), across, given)
-    decay += np.nan_to_num(math.log(10) * (1 + void_ratios) / ground.values("Ck"))
+    decay += np.nan_to_num(math.log(10) * (1 + ground.void_ratios()) / ground.values("Ck"))
     drained = drained_dofs(ground, present) if site.spec.drains else np.empty(0, dtype=int)
     radial = radial_flow(ground, stage, present, drained, across)
-    # At large strain, water flows over the present thickness, and drains tap the present volume.
-    parts = across / weight, upward / weight, radial / weight, decay, power - large, power + large
+    thins = ground.saturated & site.large_strain
+    parts = across / weight, upward / weight, radial / weight, decay, power, thins
     return Seepage(ground.saturated[present], *(part[present] for part in parts))

@@ -19,7 +19,7 @@ class Zone(NamedTuple):
 
 
 def zones_of(site: Site, materials: Indices) -> list[Zone]:
-    """`materials` has each element's place among the model's."""
+    """`materials` has each element's place among the model's. The soils are as the model gives them."""
     soils = list(site.spec.materials.items())
     return [
         Zone(region, *soils[k], part.start + np.flatnonzero(materials[part] == k))

@@ -84,7 +84,7 @@ class State:
         elements, shares = self._locator.find(points.reshape(-1, 2), layout.mesh.region.repeat(3))
         strength = (self._strength[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
         weights = self._moist_weights[elements].reshape(-1, 3).mean(axis=1)
-        if self.site.spec.water:
+        if self.site.spec.water.table:
             strength[TENSION] += uncracking_pressure(layout, self.actions, points)
             wet = np.average(submerged(layout, self.actions), axis=1, weights=layout.elements.weights)
             weights += wet * (self._saturated_weights[elements].reshape(-1, 3).mean(axis=1) - weights)

@@ -23,7 +23,8 @@ def unused_weak_layers(state: State, mesh: Mesh, surface: Any, slides: Sequence[
     cohesion, friction, _ = strength.mean(axis=2)
 
     # Each element is compared with those that touch it, under its own overburden.
-    stress = np.maximum(weights - state.site.water_weight / 2, 0) * distances(surface, mesh.centres)
+    buoyancy = state.site.water_weight / 2 if state.site.spec.water.table else 0
+    stress = np.maximum(weights - buoyancy, 0) * distances(surface, mesh.centres)
     triangles = shapely.polygons(mesh.nodes[mesh.corners])
     own, other = shapely.STRtree(triangles).query(triangles, "intersects")
     stronger = cohesion[other] + stress[own] * friction[other] > _CONTRAST * (cohesion + stress * friction)[own]

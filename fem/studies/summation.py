@@ -90,7 +90,7 @@ def summation(model: Model, *, times: ArrayLike | None = None, curve_time: float
         soils = [soil for name in spec.regions for soil in spec.soils_of(name)]
         beyond = {
             "large_strain": spec.large_strain,
-            "heads": spec.water and spec.water.heads,
+            "heads": spec.water.heads,
             "vacuum": any(stage.vacuum for stage in spec.stages),
             "top_up": any(stage.top_up for stage in spec.stages),
             "wetted": any(soil.wetted for soil in soils),

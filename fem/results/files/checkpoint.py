@@ -18,19 +18,23 @@ import numpy as np
 from fem.mesh.mesh import Mesh
 from fem.model.model import fingerprint
 from fem.model.schema import Spec
-from fem.results.files import checkpoint_1, checkpoint_2
+from fem.results.files import checkpoint_1, checkpoint_2, checkpoint_3
 from fem.results.files.folder import write_atomically
 from fem.saving import Resumable, Saved
 from materials.errors import InputError
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _INTERVAL = 1.0  # seconds between checkpoints, or twenty times as long as one takes
 _ARRAY = "\0array"  # the only key of what stands for an array in the text
 
 
 class Checkpoint:
     def __init__(self, folder: Path, spec: Spec) -> None:
-        self.path, self._spec, self._model, self._due = folder / ".checkpoint.npz", spec, fingerprint(spec), 0.0
+        self.path = folder / ".checkpoint.npz"
+        self._spec = spec
+        self._model = fingerprint(spec)
+        self._first_format = FORMAT_VERSION  # with which the run began, and whose defaults it keeps
+        self._due = 0.0
 
     def save_if_due(self, mesh: Mesh, parts: dict[str, Resumable]) -> None:
         if (started := time.monotonic()) >= self._due:
@@ -48,6 +52,7 @@ class Checkpoint:
 
         whole = {
             "format_version": FORMAT_VERSION,
+            "first_format": self._first_format,
             "model": self._model,
             "mesh": {field.name: getattr(mesh, field.name) for field in dataclasses.fields(mesh)},
             "parts": {name: part.save() for name, part in parts.items()},
@@ -56,24 +61,31 @@ class Checkpoint:
         np.savez(buffer := io.BytesIO(), json=np.frombuffer(text, np.uint8), **arrays)
         write_atomically(self.path, buffer.getbuffer())
 
-    def read(self) -> tuple[Mesh, dict[str, Saved]]:
-        """The mesh, and what each part is to restore. Do that too within `reading`."""
+    def read(self) -> tuple[Spec, Mesh, dict[str, Saved]]:
+        """The model as the run took it, the mesh, and what each part is to restore. Do that too within `reading`."""
         with self.path.open("rb") as opened, np.load(opened, allow_pickle=False) as file:
             arrays = dict(file)
         whole = json.loads(arrays["json"].tobytes(), object_hook=lambda d: arrays[d[_ARRAY]] if _ARRAY in d else d)
         if whole["format_version"] > FORMAT_VERSION:
             raise self._refusal(f"the checkpoint has format {whole['format_version']}, from a later creepfem.")
+        version = whole["format_version"]
+        spec = self._spec
+        self._first_format = whole.get("first_format", version)
+        if self._first_format <= 3:
+            self._model = checkpoint_3.digest(spec)
+            spec = checkpoint_3.under_its_defaults(spec)
         if whole["model"] != self._model:
             raise self._refusal("the model or its mesh has changed since this checkpoint.")
-        version = whole["format_version"]
-        found = (
-            (Mesh(**whole["mesh"]), whole["parts"]) if version > 1 else checkpoint_1.migrate(whole, arrays, self._spec)
-        )
+
+        found = (Mesh(**whole["mesh"]), whole["parts"]) if version > 1 else checkpoint_1.migrate(whole, arrays, spec)
         if not found:
             raise self._refusal("the model or its mesh has changed since this checkpoint.")
-        if version < 3:
-            checkpoint_2.migrate(found[1], self._spec, found[0])
-        return found
+        mesh, parts = found
+        if version <= 2:
+            checkpoint_2.migrate(parts, spec, mesh)
+        if version <= 3:
+            checkpoint_3.migrate(parts)
+        return spec, mesh, parts
 
     @contextlib.contextmanager
     def reading(self) -> Iterator[None]:

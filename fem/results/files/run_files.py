@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from fem.mesh.cuts import permeable_regions
 from fem.results.files.folder import OutputFolder, write_csv, write_json
 from fem.results.files.paraview import Series, write_view
 from fem.results.measure.boreholes import PROFILE_COLUMNS, profile_table
@@ -52,7 +53,8 @@ def publish(findings: Findings, folder: OutputFolder, written: Written, report: 
         write_csv(draft / "ready.csv", tuple(profile), zip(*profile.values(), strict=True))
     if spec.output.boreholes:
         _write_boreholes(draft / "boreholes.csv", record)
-    unwanted = set() if spec.output.boreholes or (report and spec.water) else {"boreholes"}
+    has_water = spec.water.table or permeable_regions(spec)
+    unwanted = set() if spec.output.boreholes or (report and has_water) else {"boreholes"}
     figures = run_figures(findings)
     drawn = draw_files({draft / f"{name}.png": make for name, make in figures.items() if name not in unwanted})
     pictures = {name: drawn.get(draft / f"{name}.png") for name in figures}

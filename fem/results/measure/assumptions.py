@@ -4,6 +4,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from fem.mesh.cuts import permeable_regions, softening_regions
+from fem.model.schema import Spec
+from fem.model.soil import Soil
 from fem.solver.site import Site
 
 
@@ -17,44 +20,52 @@ def _level(line: list[tuple[float, float]]) -> str:
     return f"y = {low:g} m" if low == high else f"y = {low:g} to {high:g} m"
 
 
-def _water(site: Site) -> Iterator[str]:
-    spec, water = site.spec, site.spec.water
-    if not water:
-        yield "There is no groundwater: all soil drains at once."
+def _table(spec: Spec) -> Iterator[str]:
+    if not spec.water.table:
+        yield "There is no water table."
         return
     moves = [f"to {_level(stage.water_table)} in '{stage.name}'" for stage in spec.stages if stage.water_table]
-    yield f"The water table is at {_level(water.table)}, and {'moves ' + ', '.join(moves) if moves else 'stays there'}."
-    for name, head in water.heads.items():
+    later = f"moves {', '.join(moves)}" if moves else "stays there"
+    yield f"The water table is at {_level(spec.water.table)}, and {later}."
+    for name, head in spec.water.heads.items():
         yield f"'{name}' is an aquifer whose head starts at y = {head:g} m. Soil beside it starts in steady seepage."
-    kinds = {
-        "Water cannot pass through {}.": lambda soil: soil.tight,
-        "Consolidation is followed in all of {}.": lambda soil: soil.saturated,
-        "Consolidation is followed in {} below the table. Above it, soil drains at once.": lambda soil: (
-            soil.permeable and not soil.saturated
-        ),
-        "Water drains at once through {}, and so out of any soil in contact.": lambda soil: (
-            not (soil.permeable or soil.tight)
-        ),
-    }
-    for sentence, holds in kinds.items():
-        if names := [name for name in spec.regions if any(map(holds, spec.soils_of(name)))]:
-            yield sentence.format(_listed(names))
-    if any(soil.permeable for name in spec.regions for soil in spec.soils_of(name)):
-        yield (
-            f"Of the outer faces, {_listed(water.drained)} drained, and the rest are sealed.".replace(
-                " drained,", " is drained," if len(water.drained) == 1 else " are drained,"
-            )
-            if water.drained
-            else "No outer face is drained."
-        )
-    if spec.drains:
-        yield f"The drains {_listed(spec.drains)} are taken to have a free outlet at the level of the table."
-    wetted = [name for name in spec.regions if any(soil.wetted or soil.collapse for soil in spec.soils_of(name))]
     if moves:
+        wetted = softening_regions(spec)
         yield (
             f"Rising water softens {_listed(wetted)}, and nothing else." if wetted else "Rising water softens no soil."
         )
     yield f"Soil that sinks below the table {'loses' if spec.buoyancy else 'keeps its'} weight."
+
+
+def _drainage_of(spec: Spec, region: str, soil: Soil) -> str:
+    """With a place for the names of the regions."""
+    if soil.tight:
+        return "Water cannot pass through {}."
+    if spec.is_saturated(region, soil):
+        return "Consolidation is followed in all of {}."
+    if soil.permeable and spec.water.table:
+        return "Consolidation is followed in {} below the table. Above it, soil drains at once."
+    return "Water drains at once through {}, and so out of any soil in contact."
+
+
+def _drainage(spec: Spec) -> Iterator[str]:
+    if not permeable_regions(spec):
+        yield "No soil consolidates: all of it drains at once."
+        return
+    regions: dict[str, list[str]] = {}
+    for name in spec.regions:
+        for sentence in dict.fromkeys(_drainage_of(spec, name, soil) for soil in spec.soils_of(name)):
+            regions.setdefault(sentence, []).append(name)
+    for sentence, names in regions.items():
+        yield sentence.format(_listed(names))
+    drained = spec.water.drained
+    if drained:
+        verb = "is" if len(drained) == 1 else "are"
+        yield f"Of the outer faces, {_listed(drained)} {verb} drained, and the rest are sealed."
+    else:
+        yield "No outer face is drained."
+    if spec.drains:
+        yield f"The drains {_listed(spec.drains)} empty wherever they meet a drained face, or soil that drains freely."
 
 
 def _supports(site: Site) -> str:
@@ -73,7 +84,7 @@ def _supports(site: Site) -> str:
 
 def assumptions(site: Site) -> list[str]:
     spec = site.spec
-    found = [*_water(site), _supports(site)]
+    found = [*_table(spec), *_drainage(spec), _supports(site)]
     if spec.is_column:
         found.append("A column cannot fail in shear, so no strength acts.")
     elif strong := [name for name in spec.regions if not all(soil.strength for soil in spec.soils_of(name))]:
@@ -84,7 +95,8 @@ def assumptions(site: Site) -> list[str]:
         )
     if spec.valley.left_out:
         found.append("The ground above the fill's level is left out from the start, so cutting it unloads nothing.")
-    return [
-        *found,
-        "Strain may be large." if spec.large_strain else "Strain is small: the ground keeps its drawn shape.",
-    ]
+    if site.large_strain:
+        found.append("Strain may be large: layers get thinner as they compress.")
+    else:
+        found.append("Strain is small: the ground keeps its drawn shape.")
+    return found

@@ -53,9 +53,8 @@ class Split(Resumable):
         vertical, volume, delayed, hardening, secondary, wetting, changed = now - self.strains
         flowed = (hardening > 1e-12) & (changed == 0)
         creep = np.where(flowed, secondary * np.clip(delayed / np.maximum(hardening, 1e-12), -2, 2), delayed)
-        if site.spec.large_strain:  # those two are in the law's own measure
-            natural = ground.by_element(lambda soil: not soil.behaviour.law.engineering)[:, None]
-            creep, wetting = np.array([creep, wetting]) * (1 - natural * (now[0] + self.strains[0]) / 2)
+        natural = ground.by_element(site.in_natural_strain)[:, None]  # those two are in the law's own measure
+        creep, wetting = np.array([creep, wetting]) * (1 - natural * (now[1] + self.strains[1]) / 2)
         loading = bool(stage.load or stage.place or stage.remove or stage.top_up)
         draining = ground.saturated & (stage.duration > 0)
         consolidation = ((volume if loading else vertical) - creep - wetting) * draining[:, None]

@@ -7,10 +7,7 @@ from fem.solver.zones import values_of, zones_of
 from materials.strength import principal_range
 from materials.support.arrays import Array, Indices
 
-NOTE = (
-    "This is not a stability analysis. The laws do not use cohesion or friction angle, so stress is never "
-    "redistributed, and no factor of safety follows. A material's `strength` would act."
-)
+NOTE = "No strength acts in this analysis, so stress is never redistributed, and no factor of safety follows."
 ACTING_NOTE = "Where a material has a `strength`, soil that reaches it yields and passes its load on."
 _MOST = 2.0  # shown where tension leaves no strength at all
 

@@ -131,7 +131,7 @@ def draw_layout(axes: Any, site: Site) -> tuple[list[Any], list[str]]:
         if (site.supports == kind).any():
             handles.append(_draw_facets(axes, site, site.supports == kind, colour, 3))
             labels.append(kind)
-    if spec.water:
+    if spec.water.table:
         x = np.linspace(shapes[..., 0].min(), shapes[..., 0].max(), 200)
         handles += axes.plot(x, site.schedule.initial.table_at(x), "--", color="#0033AA", linewidth=1.2)
         labels.append("water table at the start")
@@ -142,9 +142,10 @@ def draw_layout(axes: Any, site: Site) -> tuple[list[Any], list[str]]:
         for name, head in spec.water.heads.items():
             handles += axes.plot(x, 0 * x + head, "-.", color="#882255", linewidth=1.2)
             labels.append(f"head in {name}" + f", later {last.heads[name]:g} m" * (last.heads[name] != head))
-        if (faces := drained_faces(site)).any():
-            handles.append(_draw_facets(axes, site, faces, "#00A8E8", 2))
-            labels.append("drained face")
+    faces = drained_faces(site)
+    if faces.any():
+        handles.append(_draw_facets(axes, site, faces, "#00A8E8", 2))
+        labels.append("drained face")
     for name, drains in spec.drains.items():
         left, right = np.clip(drains.x or (-np.inf, np.inf), shapes[..., 0].min(), shapes[..., 0].max())
         handles.append(

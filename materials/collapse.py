@@ -19,12 +19,14 @@ _TOLERANCE = 1e-6  # in strain. The stress is corrected for what is left, and th
 
 
 class Soaked(NamedTuple):
-    """Points that can collapse. Each one's curve is `share` of its row of `strains`, at the stresses `knots`."""
+    """Points that can collapse. Each one's curve is `share` of its row of `strains`, at the stresses `knots`.
+
+    Those rows never fall: see `reachable`.
+    """
 
     points: Indices  # their rows in arrays of stress and strain
     knots: Array
     strains: Array
-    rows: Indices
     K0: Array
     modulus: Array  # elastic, as in an oedometer
     share: Array
@@ -79,18 +81,40 @@ def levels(stress: Array, K0: Array, found: Array) -> None:
 
 
 @compiled
+def reachable(knots: Array, curves: Array, rows: Indices, soaked_under: Array, strains: Array) -> None:
+    """Fill each point's row of `strains`, from its row of the `curves` and the greatest stress that it was wet under.
+
+    A curve may peak and fall. More load takes a point over the peak, which it does not give back. Less load adds
+    nothing. So what it can reach never falls with stress, and the soil cannot soften.
+    """
+    for k, level in enumerate(soaked_under):
+        curve = curves[rows[k]]
+        above = min(np.searchsorted(knots, level, side="right"), len(knots) - 1)
+        along = min((level - knots[above - 1]) / (knots[above] - knots[above - 1]), 1.0)
+        own = curve[above - 1] + along * (curve[above] - curve[above - 1])
+        highest = own
+        for j in range(above, len(knots)):
+            highest = max(highest, curve[j])
+            strains[k, j] = highest
+        lowest = own
+        for j in range(above - 1, -1, -1):
+            lowest = min(lowest, curve[j])
+            strains[k, j] = lowest
+
+
+@compiled
 def _guess(
     soaked: Soaked, soaking: Mask, before: Array, strain: Array, amount: Array, direction: Array, trial: Array
 ) -> None:
     """By an elastic trial stress. Only points that are `soaking` are guessed to collapse."""
-    points, knots, strains, rows, K0, elastic, share, so_far = soaked
+    points, knots, strains, K0, elastic, share, so_far = soaked
     size, stress = strain.shape[1], scratch(4)
     for k, point in enumerate(points):
         for i in range(size):
             stress[i] = before[point, i] + elastic[k] * _unit_stress(strain[point], size, K0[k], i)
         trial[k], amount[k] = _level(stress, size, K0[k], direction[k]), 0.0
         if soaking[k]:
-            amount[k] = _amount(knots, strains[rows[k]], share[k], so_far[k], trial[k], elastic[k], 0.0)[0]
+            amount[k] = _amount(knots, strains[k], share[k], so_far[k], trial[k], elastic[k], 0.0)[0]
 
 
 @inner
@@ -115,7 +139,7 @@ def _improve(
     unsolved: Mask,
 ) -> None:  # fmt: skip
     """One step of Newton's method, kept within a bracket. A point that is solved gets the tangent of the whole."""
-    points, knots, strains, rows, K0, elastic, share, so_far = soaked
+    points, knots, strains, K0, elastic, share, so_far = soaked
     size, normal, pull = stress.shape[1], scratch(4), scratch(4)
     for k, point in enumerate(points):
         if not unsolved[k]:
@@ -127,7 +151,7 @@ def _improve(
                 pull[j] += normal[i] * tangent[point, i, j]
             modulus += pull[j] * direction[k, j]
         modulus = max(modulus, 1e-6 * elastic[k])
-        better, slope = _amount(knots, strains[rows[k]], share[k], so_far[k], level, modulus, amount[k])
+        better, slope = _amount(knots, strains[k], share[k], so_far[k], level, modulus, amount[k])
         bracket[k, 0 if better > amount[k] else 1] = amount[k]
         if abs(better - amount[k]) > _TOLERANCE and bracket[k, 1] - bracket[k, 0] > 0.01 * _TOLERANCE:
             amount[k] = better if bracket[k, 0] < better < bracket[k, 1] else (bracket[k, 0] + bracket[k, 1]) / 2

@@ -13,9 +13,10 @@ from fem.solver.equations import Equations
 from fem.solver.failure_watch import CollapseWatch, overload
 from fem.solver.failures import ImpossibleStrain, StepFailure
 from fem.solver.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
+from fem.solver.front import FrontStrain, has_front
 from fem.solver.ground import Ground
 from fem.solver.initial import start_at_rest
-from fem.solver.laws import Increment
+from fem.solver.laws import Constitutive, Increment
 from fem.solver.loads import surface_forces
 from fem.solver.newton import Scales
 from fem.solver.progress import Moment, Progress
@@ -160,7 +161,10 @@ class Analysis(Resumable):
         weight = Weight(ground, present, phase, wetting.share if wetting and wetting.moves else None)
         buoyancy = Buoyancy(ground, present, phase) if self.site.spec.buoyancy else None
         self._top_up = TopUp(ground, present, phase, progress.phase_start) if phase.stage.top_up else None
-        self._equations.enter(phase, wetting, [load for load in (weight, buoyancy, self._top_up) if load])
+        soil: Constitutive | None = wetting
+        if wetting and has_front(self.site, phase):
+            soil = FrontStrain(wetting, ground, present, phase)
+        self._equations.enter(phase, soil, [load for load in (weight, buoyancy, self._top_up) if load])
         progress.unknowns = max(progress.unknowns, len(self._equations.free))
         return self._equations
 

@@ -13,6 +13,7 @@ from fem.mesh.clipping import positive_near
 from fem.mesh.surfaces import within_soak
 from fem.model.phases import Phase
 from fem.solver.collapsing import Collapsing
+from fem.solver.front import has_front, note_arrival
 from fem.solver.ground import BLENDED, Ground
 from fem.solver.laws import Increment, Laws, States
 from fem.solver.loads import submerged
@@ -38,7 +39,8 @@ def _change_zone(ground: Ground, old: Zone, new: Zone, cause: int, time: float) 
     creeps_at_rest = site.schedule.born[elements[0]] < 0 and not old.soil.behaviour.recoverable
     age = np.repeat(time - site.schedule.first_loaded(elements) * (not creeps_at_rest), shape[1])
     states = ground.states[elements, :, : was.kernel.width].reshape(len(age), -1)
-    change = carry_over(was, now, states, initial, np.maximum(age, 0), large=site.spec.large_strain)
+    natural = site.in_natural_strain(old.soil), site.in_natural_strain(new.soil)
+    change = carry_over(was, now, states, initial, np.maximum(age, 0), natural)
     ground.set_states(new, change.states)
     replaced = bool(old.soil.collapse or (new.soil.collapse and cause == BY_WATER))  # which takes the place of the gap
     wetness.share[cause, elements], wetness.gap[cause, elements] = 0, change.gap.reshape(shape) * (not replaced)
@@ -49,11 +51,12 @@ def _change_materials(ground: Ground, after: Indices, cause: int, time: float) -
     """Put elements into the state of their new material, with a share wetted of 0 and all its strain still to gain."""
     if not (changing := after != ground.materials).any():
         return
-    soils, before = list(ground.site.spec.materials.items()), {key: ground.blended(key, 1.0) for key in BLENDED}
+    names = list(ground.site.spec.materials)
+    before = {key: ground.blended(key, 1.0) for key in BLENDED}
     for zone in ground.zones:
         for number in np.unique(after[zone.elements[changing[zone.elements]]]):
             old = zone._replace(elements=zone.elements[after[zone.elements] == number])
-            _change_zone(ground, old, Zone(old.region, *soils[number], old.elements), cause, time)
+            _change_zone(ground, old, ground.zone(old.region, names[number], old.elements), cause, time)
     ground.become(after)
     offsets = {key: ground.wetness.offsets.get(key, 0 * ground.wetness.share) for key in BLENDED}
     for key, value in before.items():
@@ -94,6 +97,8 @@ def begin_wetting(ground: Ground, phase: Phase, present: Mask, start: float, end
         wetness.flooded = wetness.flooded | (reached := (reach.mean(axis=1) > _TOUCHED) & ~wetness.flooded)
         _set_collapsing(ground, reached, site.collapse_curves(after, wet[after]), BY_WATER)
         _change_materials(ground, np.where(reached, wet[after], after), BY_WATER, phase.time(start))
+        if reached.any() and has_front(site, phase):
+            note_arrival(ground, reached & submerged(site, phase.water(end)).any(axis=1), BY_WATER)
 
 
 class Wetting:

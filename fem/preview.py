@@ -17,6 +17,7 @@ from fem.results.measure.fields import Frame, lift_numbers
 from fem.results.measure.recorder import Recorder
 from fem.results.pictures.section_plots import draw_layout, section_figure
 from fem.results.pictures.start_plots import start_figure
+from fem.solver.ambiguities import refuse_ambiguous
 from fem.solver.analysis import Analysis
 from fem.solver.ground import Ground
 from fem.solver.site import Site
@@ -42,7 +43,9 @@ def checked(model: Model) -> tuple[list[Section], list[str], Ground]:
     """The model in plain units, its warnings, and its ground at rest. Raises InputError for what `run` would refuse."""
     with locating(model):
         site = Site(spec_of(model), build_mesh(spec_of(model)))
-        Recorder(ground := Analysis(site).ground)
+        refuse_ambiguous(site)
+        ground = Analysis(site).ground
+        Recorder(ground)
     assumed = "What is assumed", [[sentence] for sentence in assumptions(site)]
     return [*describe(site.spec), _mesh_table(site), assumed], site.warnings + doubts(ground), ground
 

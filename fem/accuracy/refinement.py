@@ -15,6 +15,7 @@ from fem.mesh.cuts import permeable_regions
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
+from fem.solver.ambiguities import refuse_ambiguous
 from fem.solver.failures import Collapse
 from fem.solver.site import Site
 from materials.errors import AnalysisError
@@ -96,10 +97,15 @@ def _doubting(error: MeshError) -> Errors:
 
 
 def first_mesh(spec: Spec) -> Mesh:
-    """The mesh as given. For a section without one, a quick analysis on a rough mesh shows where to grade it."""
-    if spec.is_column or not spec.mesh.automatic:
-        return build_mesh(spec)
-    mesh = build_mesh(spec, ROUGH)
+    """The mesh as given. For a section without one, a quick analysis on a rough mesh shows where to grade it.
+
+    Every analysis of a model begins here, so an ambiguous one is refused here.
+    """
+    is_graded = spec.mesh.automatic and not spec.is_column
+    mesh = build_mesh(spec, ROUGH if is_graded else 1.0)
+    refuse_ambiguous(Site(spec, mesh))
+    if not is_graded:
+        return mesh
     solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
     scouting = spec.model_copy(update={"solver": solver})
     least, most = _SCOUT_GROWTH

@@ -32,9 +32,7 @@ def check_section(
     spec: Spec, plain: Mesh, mesh: Mesh, schedule: Schedule, named: dict[str, Mask], supports: Array
 ) -> list[str]:
     """Returns warnings. `mesh` is the `plain` one with its refills."""
-    defaulted = np.ones(len(mesh.facets), dtype=bool)
-    for name in spec.boundaries:
-        defaulted &= ~named[name]
+    defaulted = support.defaulted_facets(spec, named)
     found = support.check_gaps(plain, defaulted, drawn=not spec.mesh.file)
     support.check_floating(plain)
     found += support.doubtful_sides(mesh, supports, defaulted) + _narrow_loads(spec, mesh, schedule)

@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from fem.mesh.boundaries import LEVEL, upright_faces
+from fem.mesh.boundaries import ALMOST_UPRIGHT, LEVEL, upright_faces
 from fem.mesh.mesh import Mesh, coordinates
+from fem.model.schema import Spec
 from materials.errors import InputError
 from materials.support.arrays import Indices, Mask
-
-_ALMOST_UPRIGHT = 0.02
 
 
 def _unsupported(mesh: Mesh, element: int, cause: str) -> InputError:
@@ -42,19 +41,38 @@ def check_gaps(mesh: Mesh, defaulted: Mask, drawn: bool) -> list[str]:
     return warnings[:1]
 
 
+def defaulted_facets(spec: Spec, named: dict[str, Mask]) -> Mask:
+    """Those of which [boundaries] says nothing."""
+    defaulted = np.ones(len(named["top"]), dtype=bool)
+    for name in spec.boundaries:
+        defaulted &= ~named[name]
+    return defaulted
+
+
+def check_ledges(spec: Spec, mesh: Mesh, named: dict[str, Mask], kinds: Indices) -> None:
+    """Refuse an upright face that misses the side of the section, and so its roller, by a slip of the pen."""
+    outside = defaulted_facets(spec, named) & (mesh.facet_elements[:, 1] < 0)
+    upright = np.abs(mesh.normals[:, 1]) <= LEVEL
+    for face in upright_faces(mesh, outside & upright & (kinds != "roller")):
+        x, y = mesh.nodes[mesh.facets[face, :2]].T
+        side = mesh.nodes[:, 0].max() if mesh.normals[face[0], 0] > 0 else mesh.nodes[:, 0].min()
+        if abs(side - x[0, 0]) < ALMOST_UPRIGHT * np.ptp(y):
+            boundary = "top" if kinds[face[0]] == "free" else "bottom"
+            raise InputError(
+                f"its upright face at x = {x[0, 0]:.10g} just misses the section's side at x = {side:.10g}. Give both "
+                f'one x; or, if the face is meant to be {kinds[face[0]]}, {boundary} = "{kinds[face[0]]}" under '
+                "[boundaries].",
+                ("regions", mesh.region_names[mesh.region[mesh.facet_elements[face[0], 0]]]),
+            )
+
+
 def doubtful_sides(mesh: Mesh, kinds: Indices, defaulted: Mask) -> list[str]:
-    """Warnings for what looks like a side of the model, but misses its roller by a slip of the pen."""
+    """Warnings for upright faces that look like a side of the model, but are not."""
     outside = defaulted & (mesh.facet_elements[:, 1] < 0)
     lean = np.abs(mesh.normals[:, 1])
-    (x, y) = mesh.nodes[mesh.facets[:, 2]].T
+    x = mesh.nodes[mesh.facets[:, 2], 0]
     owner = mesh.region[mesh.facet_elements[:, 0]]
     found = []
-    near_side = np.minimum(x - mesh.nodes[:, 0].min(), mesh.nodes[:, 0].max() - x) < _ALMOST_UPRIGHT * mesh.height
-    for k in np.flatnonzero(outside & near_side & (lean > LEVEL) & (lean < _ALMOST_UPRIGHT))[:1]:
-        found.append(
-            f"The side near {coordinates(x[k], y[k])} is not quite upright, so it is {kinds[k]}, not on "
-            "rollers. Give its ends the same x."
-        )
     for face in upright_faces(mesh, outside & (lean <= LEVEL) & (kinds != "roller")):
         touching = [
             (kinds == "fixed") & (lean > LEVEL) & np.isin(mesh.facets, mesh.facets[k, :2]).any(axis=1)

@@ -128,7 +128,6 @@ def summarise(
         fill = (surface["largest_settlement_m"] - beneath) * bool((present & (site.schedule.born >= 0)).any())
         surface |= {"largest_in_fill_m": fill, "largest_in_ground_m": surface["largest_settlement_m"] - fill}
     used = recorder.watch.strength(moment)
-    largest = max((abs(point["settlement_m"] or 0) for point in points.values()), default=0)
     volume, factors = float(site.elements.weights.sum()), safety.entries(recorder.ground)
     summary = {
         "format_version": FORMAT_VERSION,
@@ -140,7 +139,7 @@ def summarise(
             moment,
             list(safety.safety_warnings(recorder.ground, factors, complete=not failure))
             + _idle_warnings(points)
-            + doubts(recorder.ground, largest)
+            + doubts(recorder.ground)
             + idle_wetting(recorder.ground, complete=not failure),
             mesh_warnings,
         ),

@@ -6,19 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.mesh.cuts import permeable_regions
-from fem.model.phases import Phase
 from fem.model.soil import Soil
 from fem.results.measure.extremes import Watch
 from fem.solver.drains import within_drains
-from fem.solver.follower_loads import Buoyancy
-from fem.solver.loads import surface_forces
 from fem.solver.progress import Moment
 from materials.support.arrays import Array, Mask
 
 _LARGE_STRAIN = 0.2
 _LARGE_UNLOADING = 0.25  # of the highest vertical stress so far
 _FAR_BEYOND = 10  # times the test's duration
-_NOTICEABLE = 0.02  # of a material's volume, or of the added weight
+_NOTICEABLE = 0.02  # of a material's volume
 _MOST_TENSION, _MOST_UNDRAINED = 75.0, 0.75  # kPa; and a share of the vertical stress
 _LARGE_ZONE = 0.05  # of a material's volume
 
@@ -36,23 +33,6 @@ class _Use:
     @property
     def soil(self) -> Soil:
         return self.watch.ground.site.spec.materials[self.name]
-
-
-def _no_voids(use: _Use) -> Iterator[str]:
-    if (e0 := use.soil.behaviour.void_ratio) and use.watch.volume[use.inside].max() > e0 / (1 + e0):
-        yield (
-            f"compresses by more than its voids: if e0 = {e0:g} is its true void ratio, that falls below zero, and "
-            "the settlement is impossible."
-        )
-
-
-def _at_strength(use: _Use) -> Iterator[str]:
-    used = use.watch.strength(use.moment).get(use.name)
-    if used and not use.soil.strength and max(used["share_at_strength"], used["share_in_tension"]) > _LARGE_ZONE:
-        yield (
-            f"reaches its strength in {used['share_at_strength']:.0%} of its volume, and is in tension in "
-            f"{used['share_in_tension']:.0%}. This is not a stability analysis: give it a `strength`, which acts."
-        )
 
 
 def _beyond_any_soil(use: _Use) -> Iterator[str]:
@@ -97,19 +77,14 @@ def _endless(use: _Use) -> Iterator[str]:
 
 
 def _large_strain(use: _Use) -> Iterator[str]:
-    """Small strain overstates settlement by about half the strain, against a law whose own strain is natural."""
-    spec, natural = use.watch.ground.site.spec, use.soil.behaviour.law.natural
-    if not spec.large_strain and (strain := use.watch.strain[use.inside].max()) > (
-        most := 0.04 if natural else _LARGE_STRAIN
-    ):
-        cause = (
-            f"its law '{use.soil.law.law}' is in natural strain, so settlement is overstated"
-            if natural
-            else "is doubtful"
-        )
+    """A modulus that was measured at small strain does not say which measure of strain it holds for beyond that."""
+    site = use.watch.ground.site
+    strain = use.watch.strain[use.inside].max()
+    is_said = site.spec.large_strain is not None or site.large_strain or site.in_natural_strain(use.soil)
+    if strain > _LARGE_STRAIN and not (is_said or use.soil.behaviour.law.engineering):
         yield (
-            f"reaches a strain of {strain:.0%}. The analysis assumes small strain, and above {most:.0%} "
-            f"{'that ' * (not natural)}{cause}." + " Set large_strain = true." * spec.is_column
+            f"reaches a strain of {strain:.0%}, which is taken as a share of its first thickness. If its moduli refer "
+            "to its present thickness, set large_strain = true."
         )
 
 
@@ -145,31 +120,15 @@ def _idle_drains(watch: Watch) -> Iterator[str]:
             yield f"The drains '{name}' reach no soil that has a permeability, so they do nothing."
 
 
-def _no_buoyancy(watch: Watch, moment: Moment) -> Iterator[str]:
-    ground, site = watch.ground, watch.ground.site
-    if not site.spec.water or site.spec.buoyancy or not site.schedule.present(moment.phase).any():
-        return
-    present, actions = site.schedule.present(moment.phase), site.schedule.actions(moment.phase, moment.load_factor)
-    volumes = site.elements.weights.sum(axis=1) * present
-    if (lost := volumes[present] @ Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)) > 0:
-        added = volumes @ (ground.unit_weights(actions) * (site.schedule.born >= 0))
-        added -= surface_forces(site, present, actions).sum()
-        if added > 0 and lost > _NOTICEABLE * added:
-            yield (
-                f"Soil that sinks below the water table would lose {lost / added:.0%} of the added weight by "
-                "buoyancy, which is left out, so settlement is overstated. Set buoyancy = true under [water]."
-            )
-
-
 def run_warnings(watch: Watch, moment: Moment, of_the_ground: list[str], of_the_mesh: list[str]) -> list[str]:
     """Each once, the gravest first: a slip in the input, an answer that cannot be, the wrong ground, then errors."""
     uses = [_Use(watch, moment, *found) for found in watch.materials(moment)]
     grave, lesser = (
         [f"Material '{use.name}' {text}" for check in checks for use in uses for text in check(use)]
         for checks in (
-            (_no_voids, _beyond_any_soil, _at_strength, _endless),
+            (_beyond_any_soil, _endless),
             (_large_strain, _gives_back, _untested_stress),
         )
     )
     found = [*watch.ground.site.warnings, *grave, *_idle_drains(watch), *of_the_ground, *of_the_mesh]
-    return list(dict.fromkeys([*found, *_no_buoyancy(watch, moment), *lesser]))
+    return list(dict.fromkeys([*found, *lesser]))

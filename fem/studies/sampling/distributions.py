@@ -15,6 +15,7 @@ from fem.accuracy.refinement import kept_mesh
 from fem.mesh.build import build_mesh
 from fem.mesh.mesh import Mesh
 from fem.model.checks import varying
+from fem.model.fields import explain
 from fem.model.model import Model, spec_of
 from fem.model.numbers import uncertain_number
 from fem.model.schema import Spec
@@ -31,6 +32,7 @@ from materials.support.text import read_data_file
 from materials.support.units import quantity
 
 SAMPLINGS = ("sobol", "lhs", "random")
+_MOST_UNTESTED = 0.025  # of the draws, which is the tail beyond a band
 _PARTS = ("regions", "water", "drains", "initial", "stages")  # of the checked model, that its other numbers may change
 _NOT_PARAMETERS = ("test", "specimen", "sample", "no", "no.", "id", "name", "r2", "group", "编号", "试样", "")
 
@@ -297,20 +299,43 @@ class Prior:
             cause, remedy = "unphysical", "Lognormal ones would avoid that."
         return f"{count} draws were {cause} and were rejected, which trims the distributions. {remedy}"
 
-    def is_physical(self, values: Array) -> bool:
+    def _fault(self, values: Array) -> InputError | None:
+        """Why a model with these values would be refused."""
         try:
-            if (spec := self._varied(values)) is not self.spec:
+            spec = self._varied(values)
+            if spec is not self.spec:
                 build_mesh(spec)
-            return all(map(Soil.model_validate, self._soils(spec, values).values()))
-        except (ValidationError, InputError):
-            return False
+            for table in self._soils(spec, values).values():
+                Soil.model_validate(table)
+        except ValidationError as failure:
+            return explain(failure)
+        except InputError as error:
+            return error
+        return None
+
+    def is_physical(self, values: Array) -> bool:
+        return self._fault(values) is None
+
+    def _check_tested(self, faults: list[InputError], drawn: int) -> None:
+        """Soil beyond the tested states is real, and settles most. A band that leaves it out is too low."""
+        untested = [fault for fault in faults if fault.key and fault.key[-1] in STATE]
+        if len(untested) > max(_MOST_UNTESTED * drawn, 1):
+            name = untested[0].key[-1]
+            number = next((each for each in self._numbers if each.name.endswith(str(name))), self._numbers[0])
+            raise InputError(
+                f"{len(untested) / drawn:.0%} of its draws lie outside the `series`, so no band would be true. In one, "
+                f"{untested[0].cause} Add tests at the states that the site may have, or narrow the spread.",
+                ("uncertainty", number.table, number.name),
+            )
 
     def draw(self, count: int, seed: int, sampling: str) -> tuple[Array, int]:
         """This many physical draws, and how many unphysical ones were rejected on the way."""
         from scipy.special import ndtri
         from scipy.stats import qmc
 
-        random, kept, rejected = np.random.default_rng(seed), list[Array](), 0
+        random = np.random.default_rng(seed)
+        kept: list[Array] = []
+        faults: list[InputError] = []
         engine = (
             {"sobol": qmc.Sobol, "lhs": qmc.LatinHypercube}[sampling](self.dimension, rng=random)
             if sampling != "random"
@@ -324,13 +349,16 @@ class Prior:
                 else random.standard_normal((size, self.dimension))
             )
             for normal, values in zip(batch, self.values(batch), strict=True):
-                if len(kept) < count:
-                    physical = self.is_physical(values)
-                    if physical:
-                        kept.append(normal)
-                    rejected += not physical
-            if rejected > 3 * count + 20:
+                if len(kept) == count:
+                    break
+                fault = self._fault(values)
+                if fault:
+                    faults.append(fault)
+                else:
+                    kept.append(normal)
+            self._check_tested(faults, len(kept) + len(faults))
+            if len(faults) > 3 * count + 20:
                 raise InputError(
                     "most draws are unphysical. Narrow the spread, or use lognormal distributions.", ("uncertainty",)
                 )
-        return np.array(kept), rejected
+        return np.array(kept), len(faults)

@@ -36,7 +36,6 @@ class MeshError:
     gradient: float | None
     gradient_share: float
     tolerance: float
-    wetting_front: bool  # whether a rising table wets a section's soil. That error falls slowly, and shows only in part
 
     @property
     def in_tolerances(self) -> Errors:
@@ -57,7 +56,7 @@ class MeshError:
             "share_at_output_times": float(np.abs(self.history).max()),
             "tolerance": self.tolerance,
             "within_tolerance": self.worst <= 1,
-            "wetting_front": self.wetting_front,
+            "wetting_front": False,  # which earlier releases set, and programs may read
         }
 
     def in_words(self) -> str:
@@ -123,9 +122,7 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
     after = factor * max(changes, key=abs)
     history = shares[np.arange(len(shares)), np.abs(shares).argmax(axis=1)]
     gradient_share, tolerance = (gradient or 0) / gradient_scale, spec.mesh.tolerance
-    table_moves = not spec.is_column and any(stage.water_table for stage in spec.stages)
-    front = table_moves and bool(ours.ground.wetness.vertical_strain.any())
-    return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance, front)
+    return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
 
 
 def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:

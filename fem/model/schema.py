@@ -336,7 +336,7 @@ class Spec(Table):
 
     @property
     def follows_surface(self) -> bool:
-        """Whether the surface's settlement is wanted at every time after construction, and not only at the end."""
+        """Whether a day or a rate is to be read from the surface's settlement, between the time steps."""
         return self.has_criteria or bool(self.plan and self.plan.rate_limit)
 
     def soil_of(self, region: str) -> Soil:

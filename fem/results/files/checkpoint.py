@@ -84,7 +84,7 @@ class Checkpoint:
         if version <= 2:
             checkpoint_2.migrate(parts, spec, mesh)
         if version <= 3:
-            checkpoint_3.migrate(parts)
+            checkpoint_3.migrate(parts, spec)
         return spec, mesh, parts
 
     @contextlib.contextmanager

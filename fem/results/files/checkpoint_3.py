@@ -31,7 +31,11 @@ def under_its_defaults(spec: Spec) -> Spec:
     return spec.model_copy(update=tables).with_all_drains_flowing()
 
 
-def migrate(parts: dict[str, Saved]) -> None:
-    """Bring the parts to format 4, in place. No lateral stress was locked in."""
+def migrate(parts: dict[str, Saved], spec: Spec) -> None:
+    """Bring the parts to format 4, in place. They had no levels, and no lateral stress was locked in."""
+    recorder = parts["recorder"]
+    recorder["record"]["rows"] = [[*row, np.nan] for row in recorder["record"]["rows"]]
+    if not spec.follows_surface:
+        recorder["timeline"] = {"is_whole": False}
     for states in parts["analysis"]["ground"]["states"]:
         states["locked_stress"] = np.zeros((*states["stress"].shape[:2], 2))

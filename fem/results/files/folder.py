@@ -6,6 +6,7 @@ import functools
 import io
 import itertools
 import json
+import math
 import logging
 import os
 from collections.abc import Iterable, Iterator, Sequence
@@ -41,13 +42,17 @@ def spreadsheet_text(text: str) -> str:
     return "'" + text if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
 
 
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return spreadsheet_text(value)
+    return "" if value is None or math.isnan(value) else f"{value:.12g}"
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """UTF-8, with a byte-order mark only when there is non-ASCII text, which Excel would otherwise garble."""
     text = io.StringIO()
     for row in itertools.chain([header], rows):
-        csv.writer(text, lineterminator="\n").writerow(
-            spreadsheet_text(cell) if isinstance(cell, str) else "" if cell is None else f"{cell:.12g}" for cell in row
-        )
+        csv.writer(text, lineterminator="\n").writerow(map(_cell, row))
     write_atomically(path, "\ufeff" * (not text.getvalue().isascii()) + text.getvalue())
 
 

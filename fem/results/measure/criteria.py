@@ -83,11 +83,12 @@ def judged(timeline: Timeline, spec: Spec, summary: dict[str, Any]) -> dict[str,
     if not (spec.has_criteria and timeline.surface and summary["status"] == "complete"):
         return {"criteria": [], "ready_day": None, "ready": None}
     course, surface, safety = timeline.course(), summary["surface_after_construction"], summary["safety"]
-    errors, settlement = summary["accuracy"]["mesh_error"] or {}, abs(surface["largest_settlement_m"])
+    errors = summary["accuracy"]["mesh_error"] or {}
+    settlement = abs(surface["peak"]["movement_m"])
     rate, error = float(np.abs(course.rate).max()), errors.get("settlement_after_construction_m", 0)
     figures = {
         "settlement": (settlement, error),
-        "gradient": (surface["steepest_gradient"], errors.get("steepest_gradient") or 0),
+        "gradient": (surface["peak"]["gradient"], errors.get("steepest_gradient") or 0),
         "rate": (rate, rate * error / (settlement + 1e-12)),  # taken to be out by the same share
     }
     limits = spec.criteria.limits

@@ -44,6 +44,13 @@ class Probes:
         """[point, (horizontal movement, settlement)] since each was placed."""
         return self._components(ground.moved(self.elements))
 
+    def sinking(self, ground: Ground) -> Array:
+        """How far each is below its drawn level. That includes what it sank while it was being placed."""
+        mesh = self.site.mesh
+        laid_lower = (self.linear * ground.sunk[mesh.corners[self.elements]]).sum(axis=1)
+        risen = (self.shapes * ground.x[self.site.node_dofs[mesh.elements[self.elements], -1]]).sum(axis=1)
+        return np.asarray(laid_lower - risen)
+
     def _components(self, moved: Array) -> Array:
         both = np.zeros((*moved.shape[:-2], 2))
         both[..., -self.site.mesh.dimension :] = (self.shapes[..., None] * moved).sum(axis=-2)

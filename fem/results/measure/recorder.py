@@ -27,11 +27,12 @@ HISTORY_COLUMNS = (
     "horizontal_m",
     "excess_pore_kpa",
     "effective_stress_kpa",
+    "level_m",
 )
 _MAX_CURVE_POINTS = 2000
 _MAX_UNASKED_PROFILES = 24
 
-Row = tuple[float, str, str, float, float, float, float]
+Row = tuple[float, str, str, float, float, float, float, float]
 
 
 @dataclass
@@ -119,8 +120,9 @@ class Recorder(Resumable):
         if moment.is_output or moment.ends_stage:
             moved, excess = probes.movement(ground), probes.excess_pressure(ground)
             stress = probes.at_points(ground.stress[..., 1])
+            levels = self.levels()
             for k in np.flatnonzero(there):
-                values = float(moved[k, 1]), float(moved[k, 0]), float(excess[k]), float(stress[k])
+                values = float(moved[k, 1]), float(moved[k, 0]), float(excess[k]), float(stress[k]), float(levels[k])
                 record.rows.append((moment.time, stage.name, self.names[k], *values))
         if moment.ends_stage and self.stage_of(moment) == self._reference_stage:
             record.reference_time = moment.time
@@ -128,6 +130,10 @@ class Recorder(Resumable):
 
         if moment.is_output or moment.ends_stage:
             self._note_profiles(moment, finished)
+
+    def levels(self) -> Array:
+        """Where the output points are now."""
+        return np.array([y for _, y in output_points(self.site).values()]) - self.probes.sinking(self.ground)
 
     def observe_failure(self) -> None:
         """Give the last step that succeeded its rows, if it has none."""

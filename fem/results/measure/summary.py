@@ -14,9 +14,11 @@ from fem.results.measure.no_works import settlement_without_works
 from fem.results.measure.probes import output_points
 from fem.results.measure.recorder import Recorder
 from fem.results.measure.surface import Surface
+from fem.results.measure.timeline import Timeline
 from fem.results.measure.warnings import run_warnings
 from fem.solver.analysis import Analysis
 from fem.solver.follower_loads import Buoyancy
+from fem.solver.ground import Ground
 from fem.solver.loads import still_water, stress_forces, surface_forces, weight_forces
 from fem.version import version
 from materials.support.arrays import Array
@@ -60,6 +62,7 @@ def _points(recorder: Recorder, rates: Array | None, complete: bool) -> dict[str
         beneath = np.where(site.schedule.born[probes.elements] < 0, after, beneath)
     columns = {
         "settlement_m": total,
+        "level_m": recorder.levels(),
         "settlement_after_construction_m": after,
         "fill_after_construction_m": None if after is None else after - beneath,
         "ground_after_construction_m": None if after is None else beneath,
@@ -72,6 +75,29 @@ def _points(recorder: Recorder, rates: Array | None, complete: bool) -> dict[str
     return {
         recorder.names[k]: {key: None if values is None else float(values[k]) for key, values in columns.items()}
         for k in np.flatnonzero(recorder.finished(recorder.last)[probes.elements])
+    }
+
+
+def _peak(timeline: Timeline) -> dict[str, Any] | None:
+    if not (timeline.surface and timeline.is_whole):
+        return None
+    movement, x, time, gradient = timeline.peak()
+    return {
+        "movement_m": movement,
+        "x_m": round(x, 6),
+        "time_d": time,
+        "gradient": gradient if timeline.surface.gauge else None,
+    }
+
+
+def _lowest(surface: Surface, ground: Ground) -> dict[str, float]:
+    """The place on the surface that ends furthest below its drawn level."""
+    sinking = surface.probes.sinking(ground)
+    k = sinking.argmax()
+    return {
+        "x_m": round(float(surface.x[k]), 6),
+        "level_m": float(surface.y[k] - sinking[k]),
+        "sunk_m": float(sinking[k]),
     }
 
 
@@ -127,6 +153,8 @@ def summarise(
         beneath = float(_ground_beneath(recorder, [(surface["largest_settlement_x_m"], np.inf)])[0])
         fill = (surface["largest_settlement_m"] - beneath) * bool((present & (site.schedule.born >= 0)).any())
         surface |= {"largest_in_fill_m": fill, "largest_in_ground_m": surface["largest_settlement_m"] - fill}
+        surface["peak"] = None if failure else _peak(recorder.timeline)
+        surface["lowest"] = _lowest(line, recorder.ground)
     used = recorder.watch.strength(moment)
     volume, factors = float(site.elements.weights.sum()), safety.entries(recorder.ground)
     summary = {

@@ -26,6 +26,9 @@ _POINT_COLUMNS = {
 
 
 _MOST_LOADS = 6
+_NOTICEABLE = 0.02  # of a movement: a greater one is worth its own line
+_LEAST_SHOWN = 0.001  # m of movement
+_LEVEL_ROUNDING = 0.01  # m
 _EXTRA_FILL = {
     "column": "on each square metre",
     "plane-strain": "in each metre run of the section",
@@ -46,18 +49,13 @@ def mesh_note(summary: dict[str, Any]) -> str:
     if not (error := summary["accuracy"]["mesh_error"]):
         return "The mesh's error was not estimated."
     worst = figure(max(100 * error["share_at_output_times"], 0.01), 1)
-    note = f"+- is the mesh's estimated error. In settlement at the output times it is at most about {worst} %."
-    if error["wetting_front"]:
-        note += (
-            " But a rising table wets soil here, which can make settlement several per cent too large without showing"
-            " in that estimate. To check, add a refine zone over that soil under [mesh]."
-        )
-    return note
+    return f"+- is the mesh's estimated error. In settlement at the output times it is at most about {worst} %."
 
 
 def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     """The headline figures, as (what, value, detail)."""
-    found = verdicts(summary) + _settlement_answers(summary) + _load_answers(summary)
+    found = verdicts(summary) + _settlement_answers(summary) + _peak_answers(summary) + _level_answers(summary)
+    found += _load_answers(summary)
     surface = summary["surface_after_construction"] or {}
     if line := max(surface.get("cut_to_fill", ()), key=lambda line: line["gradient"], default=None):
         detail = f"over {surface['gauge_length_m']:.3g} m at x = {line['x_m']:,.1f} m"
@@ -69,6 +67,36 @@ def answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
     if summary["safety"]:
         found += safety_answers(summary["safety"])
     return found
+
+
+def _place(summary: dict[str, Any], x: float) -> str:
+    return "" if summary["geometry"] == "column" else f"at x = {x:,.1f} m, "
+
+
+def _peak_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Where the ground moves further on the way than it has by the end."""
+    surface = summary["surface_after_construction"]
+    if not (surface and surface["peak"]):
+        return []
+    peak = surface["peak"]
+    if abs(peak["movement_m"]) < (1 + _NOTICEABLE) * abs(surface["largest_settlement_m"]) + _LEAST_SHOWN:
+        return []
+    direction = "down" if peak["movement_m"] > 0 else "up"
+    value = f"{millimetres(abs(peak['movement_m']), 3)} mm {direction}"
+    return [("Greatest movement on the way", value, f"{_place(summary, peak['x_m'])}at {duration(peak['time_d'])}")]
+
+
+def _level_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
+    """Settlement is counted from when fill is finished, so it does not tell how far below its drawing that ends."""
+    surface = summary["surface_after_construction"]
+    if not surface:
+        return []
+    lowest = surface["lowest"]
+    settlements = [surface["largest_settlement_m"], *(point["settlement_m"] for point in summary["points"].values())]
+    if lowest["sunk_m"] < max(0, *settlements) + _LEVEL_ROUNDING:
+        return []
+    detail = f"{_place(summary, lowest['x_m'])}which is {figure(lowest['sunk_m'], 3)} m below its drawn level"
+    return [("Level of the surface at the end", f"y = {lowest['level_m']:,.2f} m", detail)]
 
 
 def _load_answers(summary: dict[str, Any]) -> list[tuple[str, str, str]]:

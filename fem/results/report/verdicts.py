@@ -3,6 +3,7 @@
 from typing import Any
 
 from fem.results.measure.criteria import NOTHING
+from fem.results.measure.timeline import RATE_DAYS
 from fem.results.wording import criterion, duration, figure
 
 
@@ -30,6 +31,8 @@ def verdicts(summary: dict[str, Any]) -> list[tuple[str, str, str]]:
         limit = criterion(name, entry["limit"])
         if name == "safety":
             detail = f"{value} in '{entry['stage']}', against at least {limit}"
+        elif name == "rate":
+            detail = f"{value} in the fastest {RATE_DAYS:g} days after construction, against a limit of {limit}"
         else:
             detail = f"{value} after construction, against a limit of {limit}"
         if entry["verdict"] == "too close":

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.results.measure.timeline import last_passed
+from fem.results.measure.timeline import last_passed, mean_rates
 from fem.studies.forecasts.jobs import just_after_construction
 from fem.studies.forecasts.observations import Groups
 from fem.studies.forecasts.updating import Update
@@ -14,6 +14,7 @@ from materials.support.arrays import Array
 
 _DRAWS, _MOST_NUMBERS = 4096, 4e6  # in all, unless their curves would then hold more numbers than this
 _OF_THE_TOTAL = 0.05  # of settlement since placement: where less is to come, the error takes the shape of that instead
+_NEAR_THE_PEAK = 0.98  # of a point's greatest movement. Ground that stays so near it has its peak at the end
 
 Figures = dict[str, Array]
 
@@ -38,17 +39,34 @@ def _onward(job: Job, groups: Groups, modelled: Array, errors: Array) -> None:
                 errors[:, last + 1 :, point] += lacking[:, -1:]
 
 
+def _peak_errors(modelled: Array, errors: Array, ended: int) -> Array:
+    """At [draw, point]: the error that arises from the end of construction until each point has moved most."""
+    curves = np.nan_to_num(modelled[:, ended:].mean(axis=0))
+    moved = np.abs(curves - curves[0])
+    near_the_peak = moved >= _NEAR_THE_PEAK * moved.max(axis=0)
+    times = len(errors[0]) - 1 - near_the_peak[::-1].argmax(axis=0)
+    return errors[:, times, np.arange(len(times))] - errors[:, ended]
+
+
 def _on_the_surface(job: Job, own: Figures, drawn: Figures, errors: Array, lead: int) -> Figures:
     """The surface and the fields err in proportion to the `lead` point, whose `errors` are at [draw, time]."""
-    total, after = own["settlement"][:, -1, lead].mean(), own["after"][:, lead].mean()
-    ended, least = np.searchsorted(job.times, just_after_construction(job.spec)), _OF_THE_TOTAL * abs(total)
-    scale, to_come = np.copysign(abs(after) + least + 1e-12, after), errors[:, -1:] - errors
-    largest, steepest = (own["surface"].mean(axis=0).clip(0) + np.array([least, 0])) / scale
-    found = {"surface": drawn["surface"] + np.outer(to_come[:, ended], [largest, steepest])}
+    ended = int(np.searchsorted(job.times, just_after_construction(job.spec)))
+    total = own["settlement"][:, -1, lead].mean()
+    after = own["after"][:, lead].mean()
+    peak = own["peak"][:, lead].mean()
+    least = _OF_THE_TOTAL * abs(total)
+    scale = np.copysign(abs(peak) + least + 1e-12, peak)
+    movement, gradient = own["surface"].mean(axis=0)
+    largest = (movement + np.copysign(least, movement)) / scale
+    steepest = gradient / scale
+    to_come = errors[:, -1:] - errors
+    at_the_peak = _peak_errors(own["settlement"][..., [lead]], errors[..., None], ended)[:, 0]
+    found = {"surface": drawn["surface"] + np.outer(at_the_peak, [largest, steepest])}
     found["surface"][:, 1] = np.abs(found["surface"][:, 1])
     if "course" in own:
-        rates = np.diff(errors, append=errors[:, -1:]) / np.maximum(np.diff(job.times, append=np.inf), 1e-300)
-        rates[:, -1], later = rates[:, -2], slice(ended, None)
+        later = slice(ended, None)
+        rates = np.zeros(errors.shape)
+        rates[:, later] = mean_rates(job.times[later], errors[:, later].T).T
         shifts = np.stack([largest * to_come, steepest * to_come, largest * rates], axis=1)
         sizes = np.abs(drawn["course"] + shifts)[..., later]
         days = [drawn["safe_day"], np.full(len(errors), job.spec.construction_time)]
@@ -59,7 +77,10 @@ def _on_the_surface(job: Job, own: Figures, drawn: Figures, errors: Array, lead:
         found["rate"] = drawn["rate"] + sizes[:, 2].max(axis=1) - np.abs(drawn["course"][:, 2, later]).max(axis=1)
     if "fields" in own:  # with one draw each, to bound memory
         (whole, part), first = own["fields"].mean(axis=0), errors[:: len(errors) // len(own["fields"])]
-        shapes = np.array([whole / (total or np.inf), (part + _OF_THE_TOTAL * np.sign(after * total) * whole) / scale])
+        later_shape = (part + _OF_THE_TOTAL * np.sign(after * total) * whole) / np.copysign(
+            abs(after) + least + 1e-12, after
+        )
+        shapes = np.array([whole / (total or np.inf), later_shape])
         amounts = np.column_stack([first[:, -1], first[:, -1] - first[:, ended]])
         found["fields"] = own["fields"] + amounts[..., None] * shapes
     return found
@@ -75,10 +96,12 @@ def outlook(update: Update, job: Job, own: Figures) -> Outlook:
     drawn = {name: values.repeat(repeats, axis=0) for name, values in own.items() if name != "fields"}
     errors, sizes = error.draws(groups.of(modelled), repeats, np.random.default_rng([update.seed, 2]))
     _onward(job, groups, drawn["settlement"], errors)
-    at_the_end = errors[:, np.searchsorted(job.times, just_after_construction(job.spec))]
+    ended = int(np.searchsorted(job.times, just_after_construction(job.spec)))
+    at_the_end = errors[:, ended]
     found = {"settlement": drawn["settlement"] + errors, "reference": drawn["reference"] + at_the_end}
     found["after"] = drawn["after"] + errors[:, -1] - at_the_end
-    later, total = (np.abs(np.nan_to_num(values.mean(axis=0))) for values in (own["after"], modelled[:, -1]))
+    found["peak"] = drawn["peak"] + _peak_errors(modelled, errors, ended)
+    later, total = (np.abs(np.nan_to_num(values.mean(axis=0))) for values in (own["peak"], modelled[:, -1]))
     if np.isfinite(modelled[:, -1, lead := int((later + _OF_THE_TOTAL * total).argmax())]).all():
         found |= _on_the_surface(job, own, drawn, errors[..., lead], lead)
     return Outlook(own | drawn | found, repeats, float(np.median(sizes)))

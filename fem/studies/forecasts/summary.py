@@ -95,7 +95,7 @@ def summarise(
             name: {
                 "settlement_m": band(final[:, k]),
                 "settlement_after_construction_m": band(figures["after"][:, k]),
-                "passes_limit": None if limit is None else odds(figures["after"][:, k], limit),
+                "passes_limit": None if limit is None else odds(np.abs(figures["peak"][:, k]), limit),
             }
             for k, name in enumerate(study.names)
             if np.isfinite(final[:, k]).all()
@@ -103,7 +103,7 @@ def summarise(
         "surface_after_construction": {
             "largest_settlement_m": band(surface),
             "steepest_gradient": None if spec.is_column else band(gradient),
-            "passes_limit": None if limit is None else odds(surface, limit),
+            "passes_limit": None if limit is None else odds(np.abs(surface), limit),
             "passes_gradient_limit": None
             if gradient_limit is None or spec.is_column
             else odds(gradient, gradient_limit),

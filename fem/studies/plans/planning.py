@@ -87,7 +87,7 @@ class Plan(Shown):
 
 
 class _Outcome(NamedTuple):
-    settlement: float  # after construction. Infinite where the analysis fails
+    settlement: float  # the greatest movement after construction, up or down. Infinite where the analysis fails
     gradient: float  # the steepest, and the greatest rate, anywhere on the surface after construction
     rate: float
     safety: float  # the least factor. Infinite if none was asked for
@@ -207,10 +207,10 @@ class _Search:
         figures, repeats, _ = outlook(update, job, own) if update else Outlook(own)
         settlement, gradient = figures["surface"].T
         if plan.point:
-            settlement = figures["after"][:, list(output_points(job.site)).index(plan.point)]
+            settlement = figures["peak"][:, list(output_points(job.site)).index(plan.point)]
         limits = [stage.safety_limit(plan.safety or 1) for stage in spec.stages if stage.safety]
         found = [
-            settlement,
+            np.abs(settlement),
             gradient,
             figures.get("rate", 0 * gradient),
             -figures["safety"].min(axis=1, initial=math.inf),

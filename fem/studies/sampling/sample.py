@@ -21,7 +21,7 @@ from fem.results.measure.criteria import days_by_place
 from fem.results.measure.fields import frame_nodes
 from fem.results.measure.probes import Gauges, Probes, named_probes
 from fem.results.measure.surface import Surface
-from fem.results.measure.timeline import Course, Timeline
+from fem.results.measure.timeline import Course, Timeline, gradients_to_come, greatest, still_to_come
 from fem.results.pictures.curve_plots import smooth
 from fem.saving import Saved
 from fem.solver.analysis import Analysis
@@ -105,11 +105,9 @@ def _between_steps(steps: Array, values: Array, times: Array, ended: float) -> A
 
 def _worst_along(surface: Surface, course: Course, times: Array) -> Array:
     """[FOLLOWED, time]: the greatest of each on the surface, with its sign."""
-    gradients = np.array([[surface.steepest(profile)[0]] for profile in course.to_come])
-    worst = (
-        np.take_along_axis(it, np.abs(it).argmax(axis=1)[:, None], 1) for it in (course.to_come, gradients, course.rate)
-    )
-    return np.array([np.interp(times, course.times, values[:, 0]) for values in worst])
+    gradients = np.abs(gradients_to_come(course, surface)) if surface.gauge else np.zeros((len(course.times), 1))
+    followed = still_to_come(course.settlement), gradients, course.rate
+    return np.array([np.interp(times, course.times, greatest(values, axis=1)) for values in followed])
 
 
 def _fields(job: Job, site: Site, moved: list[Array]) -> Array:
@@ -135,27 +133,31 @@ def _analyse(job: Job, sample: Sample) -> dict[str, Array]:
     reference = np.zeros_like(analysis.ground.datum)
     ended, gauges, timeline = 0.0, Gauges(probes, ground), Timeline(ground)
     trace = [[0.0, *np.where(schedule.present(-1)[probes.elements], 0.0, np.nan)]]
+    steps_of_the_works = 0
     for moment in with_safety(analysis, listing=False):
         trace.append([moment.time, *gauges.read(moment)[0].tolist()])
         timeline.observe(moment)
         if moment.ends_stage and schedule.phases[moment.phase].stage_number == stage:
             reference = ground.moved() * schedule.finished(moment.phase, moment.load_factor)[:, None, None]
             ended = moment.time
+            steps_of_the_works = len(trace) - 1
     for found in (found for found in ground.safety if np.isnan(found["factor"])):
         raise AnalysisError(f"the factor of safety of the stage '{found['stage']}' could not be found.")
     after = ground.moved() - reference
     present = schedule.present(len(schedule.phases) - 1)
-    surface = Surface(site, present)
-    profile = surface.probes.interpolate(after)[:, 1]
+    peak = timeline.peak()
     steps, *points = np.array(trace).T
+    at_the_end_of_the_works = probes.interpolate(reference)[:, 1]
+    later = np.nan_to_num(np.array(trace)[steps_of_the_works:, 1:] - at_the_end_of_the_works)
     figures = {
         "settlement": np.column_stack([_between_steps(steps, values, job.times, ended) for values in points]),
         "safety": np.array([found["factor"] for found in ground.safety]),
-        "reference": probes.interpolate(reference)[:, 1],
+        "reference": at_the_end_of_the_works,
         "after": np.where(present[probes.elements], probes.interpolate(after)[:, 1], np.nan),
-        "surface": np.array([profile.max(), surface.steepest(profile)[0]]),
+        "peak": np.where(present[probes.elements], greatest(later), np.nan),
+        "surface": np.array([peak.movement, peak.gradient]),
     }
-    if timeline.surface:
+    if timeline.surface and site.spec.follows_surface:
         course = timeline.course()
         figures["rate"] = np.array(np.abs(course.rate).max())
         days = days_by_place(timeline, course, site.spec, ground.safety)

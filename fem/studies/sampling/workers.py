@@ -24,7 +24,7 @@ from materials.errors import AnalysisError, InputError
 from materials.support.cache import digest
 from materials.support.threads import thread_count
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _BATCH_SECONDS = 0.5
 _WORTH_STARTING = 4.0  # seconds of work, below which workers cost more than they save
 _MANY_SECTIONS = 48  # samples of a section, which seldom take less than that

@@ -39,8 +39,20 @@ COLUMNS = [
     "soak_top",
     "series_at_row",
     "ready_terzaghi",
+    "xie_leo",
+    "abc_bm3_2g",
+    "large_strain_Cc",
+    "collapse_peaks",
+    "criteria_peak",
+    "buoyancy_fill",
+    "clay_above_table",
+    "permeability_no_water",
+    "abc_small_strain",
+    "small_strain_time",
+    "low_stress",
+    "min_stress",
+    "drains_overlap",
 ]
-LARGE = ["xie_leo", "abc_bm3_2g", "large_strain_Cc"]
 SECTIONS = [
     "footing_weightless",
     "footing_no_dilation",
@@ -52,6 +64,10 @@ SECTIONS = [
     "wetting_front",
     "drawdown",
     "initial_K0_box",
+    "initial_K0_isotache",
+    "change_initial_K0",
+    "rise_uh_box",
+    "side_off_upright",
 ]
 SLOPES = [
     "undrained_strip",
@@ -74,7 +90,7 @@ SLOPES = [
 MESHED = ["mesh_tight_column", "ds_bm3_10d", "mesh_deep_clay", "mesh_peat_toe", "mesh_valley_gradient"]
 
 
-@pytest.mark.parametrize("name", COLUMNS + LARGE + SECTIONS + SLOPES + MESHED)
+@pytest.mark.parametrize("name", COLUMNS + SECTIONS + SLOPES + MESHED)
 def test_case(name):
     assert max(misses(name, run(case(name)))) <= 1
 

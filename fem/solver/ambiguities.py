@@ -11,39 +11,16 @@ from fem.model.soil import FREE
 from fem.solver import water
 from fem.solver.drains import paths, within_drains
 from fem.solver.ground import Ground
-from fem.solver.initial import stress_at_rest
+from fem.solver.initial import moduli_on_first_loading
 from fem.solver.loads import submerged
 from fem.solver.site import Site
-from fem.solver.zones import Zone
 from materials.errors import InputError
-from materials.support.arrays import Array, Mask
 
 _SOFTEST_SAND = 1e4  # kPa, as an oedometer's modulus
 _SOFTEST_BASE = 5e4  # kPa. Soil with a higher modulus is a base rather than a clay
 _NOTICEABLE = 0.2  # of all the ground's compression. A thin liner has less
-_IN_FILL = 100.0  # kPa: the stress at which soil that starts with none is judged
 _ROUNDING = 1e-3  # of a region, which may lie under water because a mesh does not follow the table
 _STRAY = 0.05  # of a zone of drains, which may end short of a sloping outlet
-
-
-def _moduli(ground: Ground) -> Array:
-    """Each element's oedometer modulus on first loading: at its preconsolidation stress, if it has one."""
-    site = ground.site
-    existing = site.schedule.present(-1)
-    ground.rest_under(np.zeros(ground.strain.shape))
-    stress = stress_at_rest(ground, existing, np.zeros(site.mesh.corner_count))[0][..., site.vertical]
-    stress = np.where(existing[:, None], np.maximum(stress, 0), _IN_FILL)
-
-    def of_zone(zone: Zone) -> Array:
-        own = stress[zone.elements].ravel()
-        lines = ground.law_at_points(zone).two_lines(own)
-        if lines:
-            _, compression, preconsolidation = lines
-            return np.asarray(np.maximum(own, preconsolidation) / compression)
-        kernel = ground.kernel(zone, 1)
-        return kernel.modulus(kernel.at_rest(own))
-
-    return ground.by_point(of_zone).mean(axis=1)
 
 
 def _check_free_drainage(ground: Ground) -> None:
@@ -58,7 +35,7 @@ def _check_free_drainage(ground: Ground) -> None:
             unsaid.append(zone)
     if not unsaid:
         return
-    moduli = _moduli(ground)
+    moduli = moduli_on_first_loading(site)
     for zone in unsaid:
         modulus = np.quantile(moduli[zone.elements], 0.5, weights=wet[zone.elements], method="inverted_cdf")
         if modulus < _SOFTEST_SAND:
@@ -78,7 +55,7 @@ def _check_tight_soil(ground: Ground) -> None:
     wet = ground.by_element(lambda soil: soil.tight) & (flooded | site.schedule.present(-1))
     if not wet.any():
         return
-    moduli = _moduli(ground)
+    moduli = moduli_on_first_loading(site)
     compression = site.mesh.sizes / moduli
     for number, name in enumerate(site.spec.materials):
         soft = wet & (ground.materials == number) & (moduli < _SOFTEST_BASE)
@@ -90,46 +67,18 @@ def _check_tight_soil(ground: Ground) -> None:
             )
 
 
-def _after_stage(site: Site, stage: int) -> tuple[Ground, Mask]:
-    """Ground of the first materials, with the water as it stands when a stage ends; and what is present then."""
-    phase = max(k for k, phase in enumerate(site.schedule.phases) if phase.stage_number <= stage)
-    ground = Ground(site)
-    ground.saturated = water.saturated_elements(ground, phase, 1)
-    return ground, site.schedule.present(phase)
-
-
-def _check_rock(site: Site) -> None:
-    """Sound rock seals the soil beside it, and fissured rock drains that."""
-    mesh = site.mesh
-    spec = site.spec
-    wet = _after_stage(site, 0)[0].saturated
-    first, second = mesh.facet_elements[site.on_interface].T
-    for number in np.unique(mesh.region[np.append(first[wet[second]], second[wet[first]])]):
-        name = mesh.region_names[number]
-        soil = spec.soil_of(name)
-        outside = mesh.exposed(mesh.of_regions([name]))[0]
-        is_outlet = name in spec.water.heads or (site.drained & ~site.named["top"])[outside].any()
-        is_said = soil.permeable or soil.tight or soil.drains_freely or is_outlet
-        if not is_said and spec.is_existing(name) and soil.is_rock:
-            raise InputError(
-                f"is missing. The region '{name}' is as stiff as rock, and lies against soil that consolidates. Give "
-                f'permeability = 0 if it seals that soil, or "{FREE}" if it drains it.',
-                ("materials", spec.regions[name].material, "permeability"),
-            )
-
-
 def _check_outlets(site: Site) -> None:
     """Drains that are buried from the start do nothing, which nobody means."""
     for name, drains in site.spec.drains.items():
         stage = site.spec.first_stage_of(drains)
-        ground, present = _after_stage(site, stage)
+        ground, present = water.after_stage(site, stage)
         volumes = site.mesh.sizes * (within_drains(site, drains) & ground.saturated)
         outlets = paths(ground, stage, present, water.drained_dofs(ground, present))[1]
         buried = volumes * ~outlets.any(axis=0)
         if buried.sum() > _STRAY * volumes.sum():
             raise InputError(
-                f"near {site.place(*site.mesh.centres[buried.argmax()])}, these drains reach no drained face and no "
-                "soil that drains freely, so water cannot leave them. Extend them to one, such as the surface.",
+                f"near {site.place(*site.mesh.centres[buried.argmax()])}, these drains reach neither the surface "
+                "nor soil that drains freely, so water cannot leave them. Extend them to one of those.",
                 ("drains", name, "y"),
             )
 
@@ -142,5 +91,4 @@ def refuse_ambiguous(site: Site) -> None:
     ground = Ground(site)
     _check_free_drainage(ground)
     _check_tight_soil(ground)
-    _check_rock(site)
     _check_outlets(site)

@@ -20,7 +20,7 @@ def within_drains(site: Site, drains: Drains) -> Mask:
 def paths(ground: Ground, stage: int, present: Mask, drained: Indices) -> tuple[Array, Mask]:
     """At [(up, down), element]: how far drains run on through soil that holds water, and whether they then empty.
 
-    Drains that a vacuum is ever put on are piped to its pumps at the top.
+    They always do at the bare surface. Those that a vacuum is ever put on are piped to its pumps at the top.
     """
     site = ground.site
     mesh = site.mesh
@@ -30,9 +30,12 @@ def paths(ground: Ground, stage: int, present: Mask, drained: Indices) -> tuple[
     outlets = np.zeros((2, len(inside)), dtype=bool)
     if not inside.any():
         return lengths, outlets
+    surface = mesh.exposed(present)[0]
     for k, direction in enumerate((1, -1)):
         facets, lengths[k, inside] = way_out(mesh, inside, mesh.centres[inside], direction)
         outlets[k, inside] = np.isin(site.first_pressure + mesh.facets[facets, : mesh.dimension], drained).all(axis=1)
+        if direction > 0:
+            outlets[k, inside] |= np.isin(facets, surface)
     if site.spec.all_drains_flow or any(each.vacuum for each in site.spec.stages):
         outlets[0] |= inside & ~outlets[1]
     return lengths, outlets

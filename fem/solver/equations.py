@@ -51,9 +51,14 @@ def _layout(site: Site, present: Mask, saturated: Mask, drained: Indices) -> tup
 
 
 def _voids(ground: Ground) -> Array:
-    """The share of each element's first volume that it can lose. All of it, if its void ratio is not known."""
+    """The share of each element's first volume that it can lose. All of it, if its void ratio is not known.
+
+    In dry soil at small strain, the e0 of most laws only scales their indices, and benchmarks give it any value.
+    """
     void_ratios = ground.void_ratios()
-    return np.nan_to_num(void_ratios / (1 + void_ratios), nan=1.0)
+    is_true = ground.by_element(lambda soil: soil.permeable or soil.behaviour.law.tracks_void_ratio)
+    known = np.isfinite(void_ratios) & (is_true | ground.site.large_strain)
+    return np.where(known, void_ratios / (1 + void_ratios), 1.0)
 
 
 class Equations:

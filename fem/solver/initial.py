@@ -8,6 +8,7 @@ from fem.solver import water
 from fem.solver.equations import Equations
 from fem.solver.ground import Ground
 from fem.solver.loads import hydrostatic, still_water, stress_forces, surface_forces, weight_forces
+from fem.solver.site import Site
 from fem.solver.uplift import check_uplift
 from fem.solver.yielding import within_strength
 from fem.solver.zones import Zone
@@ -19,6 +20,7 @@ from materials.tensors import UNIT
 
 _AT_REST = 1e-3  # of its stress, by which yielded ground starts inside its strength, or round-off could set it going
 _OF_THE_MEAN_STRESS = 0.01  # for `min_stress`. It then takes under 1 % from the settlement of mud that starts at none
+_IN_FILL = 100.0  # kPa: the stress at which the stiffness of soil that starts with none is judged
 _MIN_STRESS_RANGE = 0.001, 1.0  # kPa. The most is what new fill has
 
 
@@ -105,7 +107,7 @@ def _check_later_materials(ground: Ground) -> None:
                 water.virgin_compliance(ground, zone)
 
 
-def stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array, Array]:
+def _stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array, Array]:
     """With this excess pressure at the corners; and what that stress would be without `initial_K0`."""
     site, actions, wet = ground.site, ground.site.schedule.initial, water.saturated_elements(ground, -1, 1)
     pressure = corners[site.mesh.corners] @ site.elements.linear.T * wet[:, None]
@@ -133,14 +135,34 @@ def stress_at_rest(ground: Ground, present: Mask, corners: Array) -> tuple[Array
     return stress, normal
 
 
-def _min_stresses(ground: Ground, present: Mask, stress: Array) -> dict[str, float]:
-    """For each region of existing ground: small beside the mean vertical stress of all the ground of its material."""
-    site = ground.site
+def moduli_on_first_loading(site: Site) -> Array:
+    """Each element's, in an oedometer: at its preconsolidation stress, if it has one."""
+    ground = Ground(site)
+    existing = site.schedule.present(-1)
+    ground.rest_under(np.zeros(ground.strain.shape))
+    stress = _stress_at_rest(ground, existing, np.zeros(site.mesh.corner_count))[0][..., site.vertical]
+    stress = np.where(existing[:, None], np.maximum(stress, 0), _IN_FILL)
+
+    def of_zone(zone: Zone) -> Array:
+        own = stress[zone.elements].ravel()
+        lines = ground.law_at_points(zone).two_lines(own)
+        if lines:
+            _, compression, preconsolidation = lines
+            return np.asarray(np.maximum(own, preconsolidation) / compression)
+        kernel = ground.kernel(zone, 1)
+        return kernel.modulus(kernel.at_rest(own))
+
+    return ground.by_point(of_zone).mean(axis=1)
+
+
+def min_stresses_of(site: Site, vertical_stress: Array) -> dict[str, float]:
+    """For each region of existing ground: small beside the mean stress of all the ground of its material."""
+    present = site.schedule.present(-1)
     min_stresses = {}
     for region, part in site.regions.items():
         if present[part.start]:
             alike = present & (site.materials == site.materials[part.start])
-            mean = np.average(stress[alike, :, site.vertical], weights=site.elements.weights[alike])
+            mean = np.average(vertical_stress[alike], weights=site.elements.weights[alike])
             min_stresses[region] = float(np.clip(_OF_THE_MEAN_STRESS * mean, *_MIN_STRESS_RANGE))
     return min_stresses
 
@@ -150,15 +172,15 @@ def start_at_rest(ground: Ground) -> None:
     site, present, actions = ground.site, ground.site.schedule.present(-1), ground.site.schedule.initial
     ground.rest_under(np.zeros(ground.strain.shape))
     pressures, dry, wet = ground.x[site.first_pressure :], ground.saturated, water.saturated_elements(ground, -1, 1)
-    stresses = stress_at_rest(ground, present, pressures)
-    ground.take_min_stresses(_min_stresses(ground, present, stresses[0]))
+    stresses = _stress_at_rest(ground, present, pressures)
+    ground.take_min_stresses(min_stresses_of(site, stresses[0][..., site.vertical]))
     ground.rest_under(*stresses)
     if actions.heads:
         check_uplift(ground)
         for _ in range(3 if ground.values("cv", 0).any() else 1):  # with cv, permeability follows the stress
             ground.saturated = wet
             pressures, ground.saturated = water.steady_excess(ground, present, actions), dry
-            ground.rest_under(*(stresses := stress_at_rest(ground, present, pressures)))
+            ground.rest_under(*(stresses := _stress_at_rest(ground, present, pressures)))
         ground.x[site.first_pressure :] = ground.first_pressures = pressures
     ground.saturated = wet
     if site.spec.can_fail and (excess(ground.initial_stress, ground.limits()) > 1e-6).any():

@@ -1,6 +1,7 @@
 """Where soil consolidates, and how readily water leaves it."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,14 @@ def saturated_elements(ground: Ground, phase: int, load_factor: float) -> Mask:
     for zone in ground.zones:
         saturated[zone.elements] |= site.spec.is_saturated(zone.region, zone.soil)
     return site.schedule.present(phase) & saturated
+
+
+def after_stage(site: Site, stage: int) -> tuple[Ground, Mask]:
+    """Ground of the first materials, with the water as it stands when a stage ends; and what is present then."""
+    phase = max(k for k, phase in enumerate(site.schedule.phases) if phase.stage_number <= stage)
+    ground = Ground(site)
+    ground.saturated = saturated_elements(ground, phase, 1)
+    return ground, site.schedule.present(phase)
 
 
 def drained_dofs(ground: Ground, present: Mask) -> Indices:
@@ -114,5 +123,6 @@ def seepage(ground: Ground, stage: int, present: Mask) -> Seepage:
     drained = drained_dofs(ground, present) if site.spec.drains else np.empty(0, dtype=int)
     radial = radial_flow(ground, stage, present, drained, across)
     thins = ground.saturated & site.large_strain
-    parts = across / weight, upward / weight, radial / weight, decay, power, thins
-    return Seepage(ground.saturated[present], *(part[present] for part in parts))
+    everywhere = Seepage(ground.saturated, across / weight, upward / weight, radial / weight, decay, power, thins)
+    parts: list[Any] = [part[present] for part in everywhere]
+    return Seepage(*parts)

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from fem.mesh.build import build_mesh
 from fem.model.model import Model, locating, spec_of
 from fem.results.measure.probes import named_probes, output_points
+from fem.solver.initial import min_stresses_of
 from fem.solver.loads import hydrostatic
 from fem.solver.site import Site
 from materials.errors import InputError
@@ -62,9 +63,14 @@ def _strain(site: Site, phase: int, times: Array) -> Array:
     materials = {name: region.material for name, region in spec.regions.items()}
     for stage in spec.stages[: site.schedule.phases[phase].stage_number + 1 if phase >= 0 else 0]:
         materials |= stage.change
+    by_region = min_stresses_of(site, np.repeat(history[0, :, None], site.elements.weights.shape[1], axis=1))
+    min_stresses = {site.mesh.region_names.index(name): value for name, value in by_region.items()}
     strains = []
     for region, stress in zip(site.mesh.region, history.T, strict=True):
-        law = spec.materials[materials[site.mesh.region_names[region]]].law
+        soil = spec.materials[materials[site.mesh.region_names[region]]]
+        if region in min_stresses:
+            soil = soil.with_min_stress(min_stresses[region])
+        law = soil.law
         if behaviour(law).recoverable or stress.max() == stress[-1]:
             strains.append(
                 oedometer(law, times, stress[-1], initial_stress=stress[0] * (not behaviour(law).recoverable)).strain
@@ -72,6 +78,8 @@ def _strain(site: Site, phase: int, times: Array) -> Array:
         else:
             surcharge = [(0, stress.max()), (1, stress.max()), (1, stress[-1])]
             strains.append(oedometer(law, 1 + times, surcharge, initial_stress=stress[0]).strain)
+        if soil.behaviour.law.natural and site.in_natural_strain(soil):
+            strains[-1] = -np.expm1(-strains[-1])
     return np.array(strains)
 
 

@@ -5,6 +5,7 @@ import textwrap
 
 from materials.behaviour import Behaviour
 from materials.export.source import Host, Source
+from materials.law import Law
 from materials.tensor_law import TensorLaw
 
 _FLAGS = "-O2 -frecursive -shared"
@@ -54,6 +55,8 @@ def cautions(behaviour: Behaviour, host: Host) -> list[str]:
     ]
     if issubclass(behaviour.law, TensorLaw) and not host.vertical:
         notes.append("This law needs to know which axis is vertical. For 3D or PLAXIS, export with --vertical y or z.")
+    elif behaviour.law.in_ground is not Law.in_ground and not host.vertical:
+        notes.append("OCR and POP refer to the stress along y. If z is vertical in the host, export with --vertical z.")
     if behaviour.kernel(1).facts["creeps"]:
         notes.append("The soil creeps in every step that takes time. Make a geostatic step very short.")
     if behaviour.law.natural:

@@ -6,8 +6,8 @@ import functools
 import io
 import itertools
 import json
-import math
 import logging
+import math
 import os
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path

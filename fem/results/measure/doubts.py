@@ -1,4 +1,4 @@
-"""Warnings of soil that is wetted or cut in the model, but lacks the data that would make it move."""
+"""Warnings of ground that lacks a key which may well decide the answer. Each says which way, and names the key."""
 
 from collections.abc import Iterator
 
@@ -6,10 +6,59 @@ import numpy as np
 
 from fem.mesh.cuts import softening_regions
 from fem.mesh.surfaces import within_soak
+from fem.model.soil import FREE
 from fem.solver.ground import Ground
+from fem.solver.initial import moduli_on_first_loading
+from fem.solver.site import Site
+from fem.solver.water import after_stage
 
-_DEEP = 2.0  # m of cut, or of flooded ground
+_DEEP = 2.0  # m of cut, of flooded ground, or of a dry layer
+_LARGE_SHARE = 0.3  # of a region
+_SLOW = 20.0  # days of consolidation
 _NO_STRAIN = 1e-5
+
+
+def _rock_drains(site: Site) -> Iterator[str]:
+    """Stiff ground with no permeability drains freely, as gravel does. Sound rock would seal the soil beside it."""
+    mesh = site.mesh
+    spec = site.spec
+    wet = after_stage(site, 0)[0].saturated
+    first, second = mesh.facet_elements[site.on_interface].T
+    for number in np.unique(mesh.region[np.append(first[wet[second]], second[wet[first]])]):
+        name = mesh.region_names[number]
+        soil = spec.soil_of(name)
+        outside = mesh.exposed(mesh.of_regions([name]))[0]
+        is_outlet = name in spec.water.heads or (site.drained & ~site.named["top"])[outside].any()
+        is_said = soil.permeable or soil.tight or soil.drains_freely or is_outlet
+        if not is_said and spec.is_existing(name) and soil.is_rock:
+            yield (
+                f"The region '{name}' is as stiff as rock, yet it drains the soil beside it. If it is tight, that soil "
+                f"settles too early: give '{spec.regions[name].material}' permeability = 0. If not, say \"{FREE}\"."
+            )
+
+
+def _unused_permeability(site: Site) -> Iterator[str]:
+    """Of fill, or ground that wetting would change. It is taken as dry above the table, unless `saturated` says."""
+    mesh = site.mesh
+    x, y = mesh.centres.T
+    above = y > site.schedule.highest_table(x, len(site.schedule.phases) - 1, 1)
+    for name, part in site.regions.items():
+        soil = site.spec.soil_of(name)
+        if not soil.permeable or soil.saturated is not None or site.spec.is_saturated(name, soil):
+            continue
+        sizes = mesh.sizes[part] * above[part]
+        share = sizes.sum() / mesh.sizes[part].sum()
+        thickness = sizes.sum() / (np.ptp(mesh.nodes[mesh.corners[part], 0]) or 1)
+        if thickness < _DEEP or share < _LARGE_SHARE:
+            continue
+        modulus = np.average(moduli_on_first_loading(site)[part], weights=sizes)
+        cv = soil.cv or (soil.permeability or 0) * modulus / site.water_weight
+        if (thickness / 2) ** 2 / cv > _SLOW:
+            yield (
+                f"{share:.0%} of the region '{name}' lies above the water table, where it is taken as dry, and its "
+                f"permeability is unused. If it is wet, it settles later: give '{site.spec.regions[name].material}' "
+                "saturated = true. If not, say false."
+            )
 
 
 def _flooded(ground: Ground) -> Iterator[str]:
@@ -71,7 +120,7 @@ def idle_wetting(ground: Ground, *, complete: bool) -> list[str]:
 
 def doubts(ground: Ground) -> list[str]:
     """Of the ground at any time."""
-    found = [*_flooded(ground), *_idle_soaks(ground)]
+    found = [*_rock_drains(ground.site), *_flooded(ground), *_unused_permeability(ground.site), *_idle_soaks(ground)]
     if (depth := ground.site.spec.valley.left_out) > _DEEP:
         found.append(
             f"`cut` leaves out up to {depth:.3g} m of ground, and nothing is unloaded, so heave is missing and the cut "

@@ -35,6 +35,16 @@ class _Use:
         return self.watch.ground.site.spec.materials[self.name]
 
 
+def _no_voids(use: _Use) -> Iterator[str]:
+    """Soil whose e0 is known to be its true void ratio stops the run instead."""
+    e0 = use.soil.behaviour.void_ratio
+    if e0 and use.watch.volume[use.inside].max() > e0 / (1 + e0):
+        yield (
+            f"compresses by more than its voids: if e0 = {e0:g} is its true void ratio, that falls below zero, and "
+            "the settlement is impossible."
+        )
+
+
 def _beyond_any_soil(use: _Use) -> Iterator[str]:
     """For soil with no strength in a section. Weightless soil is an idealisation, and rock is stronger than this."""
     watch, soil, site = use.watch, use.soil, use.watch.ground.site
@@ -126,7 +136,7 @@ def run_warnings(watch: Watch, moment: Moment, of_the_ground: list[str], of_the_
     grave, lesser = (
         [f"Material '{use.name}' {text}" for check in checks for use in uses for text in check(use)]
         for checks in (
-            (_beyond_any_soil, _endless),
+            (_no_voids, _beyond_any_soil, _endless),
             (_large_strain, _gives_back, _untested_stress),
         )
     )

@@ -113,11 +113,15 @@ class Saturated(Forward):
                 {"name": f"Hold {k}", "duration": max(end - step.start, 0)},
             ]
             load = step.stress
+        soil = material.to_dict() | extra | {"unit_weight": _WATER, "void_ratio": test.e0}
+        if "min_stress" in behaviour(material).parameters:  # a specimen has the law's own, as in every other test
+            soil["min_stress"] = material["min_stress"]
         model = Model(
             geometry="column",
-            materials={"soil": material.to_dict() | extra | {"unit_weight": _WATER, "void_ratio": test.e0}},
+            large_strain=False,
+            materials={"soil": soil},
             regions={"soil": {"material": "soil", "y": [-path, 0]}},
-            water={"table": 0},
+            water={"table": 0, "buoyancy": False},
             initial={"load": test.initial_stress},
             mesh={"size": path / _CELLS},
             stages=stages,

@@ -26,7 +26,7 @@ KEYS = [
 NEEDS = {"axisymmetric": ["section"], "safety": ["section", "strength"], "Ck": ["permeability"], "ch": ["cv"]}
 NEEDS["su_ratio"] = ["section", "strength", "safety", "permeability"]
 NEEDS |= {key: ["drains"] for key in ("discharge", "drains_stage", "vacuum")}
-EXCLUDES = [("section", "large_strain"), ("permeability", "cv"), ("tight_base", "heads"), ("rise", "fall")]
+EXCLUDES = [("permeability", "cv"), ("tight_base", "heads"), ("rise", "fall")]
 EXCLUDES += [("by_stress", "by_depth")]
 
 GROUND = [
@@ -41,6 +41,7 @@ FILL = [
     {"law": "uh", "Cc": 0.0775, "Cs": 0.0088, "Ca": 0.0016, "N": 0.5968, "e0": 0.47},
 ]
 MAIN = {"elastic": "Eoed", "merchant": "E0", "isotache": "Cc", "soft-soil-creep": "lambda_star", "uh": "Cc"}
+WETTABLE = {"wetted", "collapse"}
 WIDTH = 16
 MOST_KEYS = 20  # in one model
 COVERING = 11  # the first models, which between them have every pair of keys that can go together
@@ -90,13 +91,17 @@ def _materials(has, draw):
         clay |= {"permeability": 10 ** draw.uniform(-4, -3), "horizontal_permeability": 1e-3}
     if "cv" in has:
         clay["cv"] = 10 ** draw.uniform(-1.7, -0.5)
+    if not has & {"permeability", "cv"}:
+        clay["permeability"] = "free"
     if "ch" in has:
         clay["ch"] = 3 * clay["cv"]
     if "Ck" in has:
         clay |= {"Ck": 0.6} | ({} if "e0" in clay else {"void_ratio": 1.2})
     if "saturated" in has:
-        (clay if has & {"permeability", "cv"} else fill).update(saturated=True)
-        fill |= {"permeability": 1e-3} if "saturated" in fill else {}
+        if has & {"permeability", "cv"}:  # the opposite of its default
+            clay["saturated"] = bool(has & {"collapse", "wetted_ground"})
+        else:
+            fill |= {"saturated": True, "permeability": 1e-3}
     if "initial_K0" in has:
         clay["initial_K0"] = 0.65
     if "series" in has:
@@ -117,7 +122,9 @@ def _materials(has, draw):
     if "strength" in has:
         cohesion = {"y": [-3, 0], "value": [10, 20]} if "by_level" in has else 15
         clay["strength"] = {"cohesion": cohesion, "friction_angle": 28, "dilatancy": 28}
-        fill["strength"] = {"cohesion": 15, "friction_angle": 33, "dilatancy": 33}
+        fill["strength"] = {"cohesion": 15, "friction_angle": 33} | (
+            {"dilatancy": 33} if "section" in has and "lifts" in has else {}
+        )
     if "su_ratio" in has:
         clay["strength"] |= {"su_ratio": 0.3, "su_exponent": 0.75, "su_least": 12}
     for soil in (clay, fill) if "saturated_unit_weight" in has else ():
@@ -154,7 +161,7 @@ def drawn(seed):
     )
     stages["Wait"] = {"duration": 3000}
     water = {"table": table, "drained": ["top", "bottom"] if "drained_bottom" in has else ["top"]}
-    water["buoyancy"] = "buoyancy" in has
+    water |= {"buoyancy": False} if "buoyancy" in has else {}
     during = functools.partial(draw.choice, [stages[name] for name in ("Fill", "Load", "Hold", "Hold")])
     if has & {"rise", "fall"}:
         during()["water_table"] = top + 1 if "rise" in has else -4
@@ -174,7 +181,7 @@ def drawn(seed):
     points = {"ground": [0, top], "crest": [0, top + 2]} | ({"toe": [9, top]} if "section" in has else {})
     return {
         "geometry": "axisymmetric" if "axisymmetric" in has else "plane-strain" if "section" in has else "column",
-        "large_strain": "large_strain" in has,
+        "large_strain": draw.choice([True, False]) if "large_strain" in has else None,
         "materials": _materials(has, draw),
         "regions": regions,
         "water": water,
@@ -309,11 +316,13 @@ def wetted_to_itself(tables, draw):
     if not (names := [name for name in ("clay", "soft clay", "fill") if name in soils and "wetted" not in soils[name]]):
         return
     for name in names:
+        if soils[name].get("permeability") != "free" and name != "fill":  # which a `wetted` would leave dry
+            soils[name].setdefault("saturated", soils["clay"].get("saturated", not soils["clay"].keys() & WETTABLE))
         soils[f"twin {name}"], soils[name]["wetted"] = copy.deepcopy(soils[name]), f"twin {name}"
 
 
 def boxed(tables, draw):
-    if tables["geometry"] != "column" or tables["large_strain"]:
+    if tables["geometry"] != "column":
         return
     tables["geometry"] = draw.choice(["plane-strain", "axisymmetric"])
     for region in tables["regions"].values():
@@ -329,6 +338,19 @@ def drawn_beyond(tables, draw):
     if not tables["materials"]["fill"].get("permeability"):
         for drains in tables["drains"].values():
             drains["y"] = [drains["y"][0], 9]
+
+
+def strength_outside(tables, draw):
+    """Its two keys without their table."""
+    fill = tables["materials"]["fill"]
+    if fill.get("strength", {}).keys() == {"cohesion", "friction_angle"}:
+        fill |= fill.pop("strength")
+
+
+def drains_twice(tables, draw):
+    """Wider drains in the same zone, which the later ones replace."""
+    for drains in list(tables["drains"].values()):
+        tables["drains"] = {"earlier": drains | {"spacing": 4}} | tables["drains"]
 
 
 def resumed(tables, draw):
@@ -353,6 +375,8 @@ RESTATEMENTS = {
     wetted_to_itself: OTHER_MESH,
     boxed: (0.02, 0.02),
     drawn_beyond: OTHER_MESH,
+    strength_outside: SAME_STEPS,
+    drains_twice: SAME_STEPS,
     resumed: (1e-12, 1e-12),
 }
 

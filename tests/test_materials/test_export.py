@@ -51,13 +51,17 @@ def check_export(sample):
     kernel, random = soil.behaviour.kernel(4), np.random.default_rng(1)
     for _ in range(3):
         first = random.uniform(20, 50) * (np.array([0.6, 1, 0.6, 0]) + 0.03 * random.normal(size=4))
-        about_vertical = issubclass(soil.behaviour.law, materials.TensorLaw)
+        locks = soil.law.law in ("isotache", "abc")
+        about_vertical = locks or issubclass(soil.behaviour.law, materials.TensorLaw)
         rotation = Rotation.from_rotvec(random.normal(size=3) * ([0, 1, 0] if about_vertical else 1)).as_matrix()
 
         def turn(vector, shear=1.0, rotation=rotation):
             return turned(np.append(vector, [0, 0]), rotation, ABAQUS_ORDER, shear)
 
         own, plane, solid = kernel.at_rest(first), (-first, law.fresh), (turn(-first), law.fresh)
+        if locks:  # as ground starts here with `initial_K0`
+            beyond_K0 = first[[0, 2]].mean() - soil.law["K0"] * first[1]
+            own = soil.behaviour.in_situ(kernel, first, first - beyond_K0 * np.array([1, 0, 1, 0]))
         unit = (0.5 if soil.strength else 0.15) * first[1] / kernel.modulus(own)[0]
         for dt in (0.0, *10 ** random.uniform(-3, 3, 8), 0.0):
             strain = unit * (random.normal(size=4) + np.array([0, 1, 0, 0]))
@@ -85,6 +89,16 @@ def check_export(sample):
 )
 def test_a_built_in_law_follows_our_kernel(sample):
     check_export(sample)
+
+
+@pytest.mark.parametrize("lateral", [0.5, 1.0, 1.2])
+def test_overconsolidation_refers_to_the_vertical_stress(lateral):
+    """From 100 kPa with an OCR of 3, a confined point must reach 600 kPa at the strain of its two lines."""
+    law = Exported({"law": "isotache", "RR": 0.02, "CR": 0.2, "Calpha": 0, "OCR": 3})
+    stress, state = -100 * np.array([lateral, 1, lateral, 0]), law.fresh
+    for _ in range(50):
+        stress, state = law.umat(stress, state, [0, -(0.02 * np.log10(3) + 0.2 * np.log10(2)) / 50, 0, 0], 1)[:2]
+    assert -stress[1] == pytest.approx(600, rel=2e-3)
 
 
 @pytest.mark.parametrize("file", PLUGINS)

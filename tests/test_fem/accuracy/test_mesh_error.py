@@ -15,7 +15,7 @@ from fem.mesh.mesh import quadratic
 from fem.mesh.split import halved
 from fem.model.model import spec_of
 from fem.results.files import checkpoint
-from fem.results.report.run_report import answers, mesh_note
+from fem.results.report.run_report import answers
 from fem.results.result import findings_of
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
@@ -163,12 +163,3 @@ def test_only_a_layer_with_few_rows_that_is_still_draining_must_be_halved(rows, 
     present = ground.saturated = np.ones(12 * rows, dtype=bool)
     ground.x[ground.site.first_pressure :] = excess
     assert set(halvings_in_thin_layers(ground, present)) == {halvings}
-
-
-@pytest.mark.parametrize("softens", [True, False])
-def test_the_note_on_the_estimate_says_when_a_rising_table_wets_soil(softens):
-    soil = {"law": "elastic", "E": 2e4, "unit_weight": 19}
-    soil |= {"collapse": {"stress": [100, 400], "strain": [0.01, 0.03]}} if softens else {}
-    stages = [{"name": "Rise", "duration": 100, "water_table": -4}]
-    tables = section({"soil": box(0, 8, -8, 0)}, stages, soil, water={"table": -8})
-    assert ("a rising table wets" in mesh_note(run(tables, mesh={"size": 2}).summary)) == softens

@@ -82,8 +82,9 @@ def test_a_set_named_like_a_side_warns_only_if_it_differs(deck):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_round_trip(deck, seed):
+def test_round_trip(deck, seed, monkeypatch):
     """Two parts with the same numbers, each drawn somewhere else and then moved and turned into place."""
+    monkeypatch.setattr("fem.mesh.build.with_upright_sides", lambda mesh: mesh)  # its sides lean at random
     random = np.random.default_rng(seed)
     points, quads, bottom, top = random_grid(random)
     halves = np.split(quads, [len(bottom)])

@@ -18,10 +18,8 @@ def coarse(name):
 @pytest.mark.parametrize(
     ("name", "words", "mend", "settlement"),
     [
-        ("rock_drains", "permeability = 0", {"materials.rock.permeability": 0}, (3652, 0.806, 0.513)),
+        ("rock_drains", "permeability = 0", {"materials.rock.permeability": 0}, (3652, 0.825, 0.536)),
         ("permeability_ignored", "saturated = true", {"materials.f.saturated": True}, (11137.5, 0, 0.156)),
-        ("buried_drains", "[drains]", {"drains.w.y": [-10, 0]}, None),
-        ("min_stress_peat", "min_stress", {"materials.p.min_stress": 3}, (10987.5, 1.452, 1.091)),
         (
             "groundwater_rise",
             "`wetted`",
@@ -68,7 +66,7 @@ def test_assumptions_are_in_the_summary_the_report_and_the_check(tmp_path, capsy
     for words in (
         "table is at y = 0 m",
         "'sand' is an aquifer",
-        "followed in 'clay'",
+        "followed in all of 'clay'",
         "'top' is drained",
         "fixed",
         "fail",

@@ -9,7 +9,7 @@ import fem
 from fem.cli import main
 from materials.support.units import quantity
 
-TEXT = (CASES / "clay_surcharge.toml").read_text()
+TEXT = (CASES / "clay_surcharge.toml").read_text().replace("large_strain = false\n", "")
 
 
 @pytest.mark.parametrize(

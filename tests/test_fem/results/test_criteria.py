@@ -39,7 +39,7 @@ def test_a_limit_on_rate(rate):
     assert summary["ready_day"] == pytest.approx(500 * np.log(0.1 / 500 / rate), rel=0.02)
     assert summary["ready"]["governed_by"] == "rate"
     assert {entry["name"]: entry["value"] for entry in summary["criteria"]} == pytest.approx(
-        {"settlement": 0.1, "rate": 0.1 / 500}, rel=0.02
+        {"settlement": 0.1, "rate": -0.1 * np.expm1(-30 / 500) / 30}, rel=0.02
     )
 
 

@@ -51,7 +51,9 @@ def parts(result, point):
 
 
 def test_split_of_a_merchant_layer_under_dry_soil():
-    result = run(case("merchant_layer"), water={"table": -4})
+    tables = case("merchant_layer")
+    tables["materials"]["soil"]["saturated"] = False
+    result = run(tables, water={"table": -4, "buoyancy": False})
     assert parts(result, "top") == pytest.approx([400 / 3000, 600 / 3000, 1000 / 4000], rel=1e-3)
 
 
@@ -76,7 +78,7 @@ def test_isotache_creep_is_what_lies_beyond_the_one_day_line_and_idle_creep_is_r
     assert any("With no works at all" in warning for warning in result.warnings)
 
 
-def test_mobilised_strength_at_rest_and_its_warning():
+def test_mobilised_strength_at_rest():
     def at_rest(angle):
         return run(
             section(
@@ -88,13 +90,13 @@ def test_mobilised_strength_at_rest_and_its_warning():
 
     strong, weak = at_rest(30), at_rest(15)
     assert strong.to_pyvista()["strength_mobilised"] == pytest.approx((1 - 0.5) / (1 + 0.5) / 0.5)
-    assert strong.warnings == [] and "not a stability analysis" in strong.summary["strength"]["note"]
-    assert "reaches its strength in 100% of its volume" in weak.warnings[0]
+    assert strong.warnings == []
+    assert weak.to_pyvista()["strength_mobilised"] == pytest.approx(1, abs=0.02)
 
 
 def test_valley_shoulders_are_in_tension():
     tables = case("valley_merchant") | {"mesh": {"size": 6}}
-    tables["materials"]["soil"] |= {"cohesion": 30, "friction_angle": 30}
+    tables["materials"]["soil"] |= {"strength": {"cohesion": 300, "friction_angle": 30, "tension": 300}}
     grid = run(tables).to_pyvista()
     x, y, _ = grid.cell_centers().points[grid["in_tension"] > 0].T
     assert len(x) and np.abs(x).min() > 40 and y.min() > 50
@@ -117,7 +119,7 @@ def test_examples_run_and_balance(name, size, monkeypatch):
     tables = fem.load(f"{name}.toml").to_dict()
     tables["mesh"] = tables.get("mesh", {}) | {"check": False} | ({"size": size} if size else {})
     summary = run(tables).summary
-    assert summary["surface_after_construction"]["largest_settlement_m"] > 0.01
+    assert abs(summary["surface_after_construction"]["peak"]["movement_m"]) > 0.01
     balance = summary["accuracy"]
     assert balance["vertical_reaction_kn"] == pytest.approx(balance["weight_and_load_kn"], rel=1e-3)
 

@@ -16,6 +16,7 @@ from helpers import BURGERS, CASES, CLAY, DRAFT, ROOT, as_box, case, contents, i
 import fem
 from fem.cli import main
 from fem.results.files import checkpoint
+from fem.results.files.checkpoint import Checkpoint
 from fem.results.files.folder import OutputFolder
 
 
@@ -85,19 +86,47 @@ def test_a_checkpoint_of_format_1_resumes_and_a_damaged_or_later_one_is_refused(
     assert found[len(rows) :] == pytest.approx(fem.run(model).history["settlement_m"][len(rows) :], rel=1e-3)
 
 
+def under_first_defaults(model):
+    """By the lines that CHANGELOG.md gives."""
+    tables = model.to_dict() | {"large_strain": False}
+    tables["water"]["buoyancy"] = False
+    for soil in tables["materials"].values():
+        soil |= {"saturated": False} if "permeability" in soil else {"permeability": "free"}
+        if soil["law"] in ("isotache", "uh", "soft-soil-creep"):
+            soil["min_stress"] = 1
+    return fem.Model(**tables)
+
+
 def resumed_and_whole(folder, name, out):
     stored, shares = ROOT / "tests" / "stored", []
     draft, model = shutil.copytree(stored / folder, out / DRAFT), fem.load(stored / f"{name}.toml")
     (draft / "checkpoint.npz").rename(draft / ".checkpoint.npz")
     resumed = fem.run(model, out, resume=True, report=False, progress=lambda at, _: shares.append(at))
     assert shares[0] > 0.4
-    return resumed, fem.run(model)
+    return resumed, fem.run(under_first_defaults(model))
 
 
 @pytest.mark.parametrize(("folder", "name"), [("section_1", "bank_1"), ("wetted_2", "valley_2")])
 def test_a_stored_checkpoint_of_a_section_resumes(tmp_path, folder, name):
     resumed, whole = resumed_and_whole(folder, name, tmp_path)
     assert resumed.history["settlement_m"] == pytest.approx(whole.history["settlement_m"], rel=3e-3, abs=1e-6)
+
+
+def test_a_checkpoint_goes_on_under_the_defaults_that_it_began_with_however_often_it_is_stopped(tmp_path):
+    """That release ended at 71.996 mm. Today's would refuse the model, whose fill also could not stand."""
+    model = fem.load(ROOT / "tests" / "stored" / "bank_3.toml")
+    with pytest.raises(fem.InputError, match="permeability"):
+        fem.run(model)
+    draft = shutil.copytree(ROOT / "tests" / "stored" / "section_3", tmp_path / DRAFT)
+    (draft / "checkpoint.npz").rename(draft / ".checkpoint.npz")
+    with pytest.raises(KeyboardInterrupt), pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Checkpoint, "save_if_due", Checkpoint.save)
+        fem.run(model, tmp_path, resume=True, progress=interrupt_after(0.999))
+    with np.load(draft / ".checkpoint.npz") as file:
+        assert json.loads(file["json"].tobytes())["format_version"] == 4
+    resumed = fem.run(model, tmp_path, resume=True)
+    assert resumed.history["settlement_m"][-1] == pytest.approx(0.071996, rel=1e-4)
+    assert resumed.summary["strength"]["materials"]["fill"]["share_at_strength"] == 1
 
 
 def test_a_stored_checkpoint_keeps_what_its_release_computed_and_goes_on_with_todays_law(tmp_path):

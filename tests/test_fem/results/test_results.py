@@ -23,7 +23,9 @@ def test_history_has_a_row_at_every_output_time_and_stage_end(tmp_path):
     assert main(["run", str(CASES / "terzaghi.toml"), "--out", str(tmp_path)]) == 0
     with (tmp_path / "history.csv").open() as file:
         header, *rows = csv.reader(file)
-    assert ",".join(header) == "time_d,stage,point,settlement_m,horizontal_m,excess_pore_kpa,effective_stress_kpa"
+    assert (
+        ",".join(header) == "time_d,stage,point,settlement_m,horizontal_m,excess_pore_kpa,effective_stress_kpa,level_m"
+    )
     assert [row[:2] for row in rows if row[2] == "top"] == [["0", "Load"]] + [
         [t, "Wait"] for t in ("5", "50", "250", "1000", "5000")
     ]

@@ -54,7 +54,7 @@ def test_soaks_that_overlap_wet_their_union():
 def test_a_rising_table_soaks_what_it_reaches():
     """The soil at the table collapses under its dry stress, and then floats, which only gives elastic heave."""
     rise = {"name": "Rise", "duration": 100, "water_table": -10}
-    result = run(loess(rise, water={"table": -20}, mesh={"size": 0.1, "check": False}))
+    result = run(loess(rise, water={"table": -20, "buoyancy": False}, mesh={"size": 0.1, "check": False}))
     assert final(result, "top") == pytest.approx(summed(10, 20) - 9.81 * 50 / 20_000, rel=0.01)
 
 

@@ -88,10 +88,10 @@ def test_sand_between_clays_drains_both():
     assert value(result, "sand", 10, "excess_pore_kpa") == 0
 
 
-def test_soil_above_the_table_drains_freely():
-    result = run(
-        case("terzaghi"), water={"table": -4.1, "drained": []}, output={"times": [20], "points": {"top": [0, 0]}}
-    )
+def test_soil_that_is_not_saturated_above_the_table_drains_freely_there():
+    tables = case("terzaghi") | {"water": {"table": -4.1, "drained": [], "buoyancy": False}}
+    tables["materials"]["soil"]["saturated"] = False
+    result = run(tables, output={"times": [20], "points": {"top": [0, 0]}})
     assert value(result, "top", 0) == pytest.approx(100 * 4.1 / 2000)
     assert value(result, "top", 20) == pytest.approx(0.05 * (4.1 + 5.9 * terzaghi(0, CV * 20 / 5.9**2)[1]), rel=0.002)
 

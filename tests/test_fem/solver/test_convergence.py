@@ -79,8 +79,9 @@ def test_second_order_in_time(soil):
 
 
 def test_a_coarse_mesh_of_tight_clay_converges_as_the_tolerance_falls():
-    soil = CLAY | {"unit_weight": 15, "permeability": 2e-6}
+    soil = CLAY | {"unit_weight": 15, "permeability": 2e-6, "min_stress": 1}
     tables = case("terzaghi") | {"materials": {"soil": soil}, "mesh": {"size": 0.5, "check": False}}
+    tables["large_strain"] = False
     tables |= {"stages": [{"name": "Load", "duration": 90, "load": 25}], "output": {"points": {"top": [0, 0]}}}
     found = [final(run(tables, solver={"tolerance": tolerance}), "top") for tolerance in (1e-4, 1e-5, 1e-7)]
     assert abs(found[2] - found[1]) < min(abs(found[1] - found[0]), 0.005 * found[2])

@@ -22,7 +22,9 @@ def test_fill_that_is_topped_up_later_or_sinks_under_water():
     tables = case("top_up")
     tables["stages"] = [tables["stages"][0] | {"top_up": False}, {"name": "Make good", "duration": 5, "top_up": True}]
     assert run(tables).at("ground")["settlement_m"] == pytest.approx([0.8, 1], rel=1e-3)
-    sunk = final(run(case("top_up"), water={"table": 0, "buoyancy": True, "unit_weight": 10}), "ground")
+    tables = case("top_up")
+    tables["materials"]["clay"]["permeability"] = "free"
+    sunk = final(run(tables, water={"table": 0, "unit_weight": 10}), "ground")
     assert sunk == pytest.approx(0.8 / 0.9, rel=2e-3)  # s = 10 (20 (4 + s) - 10 s)/1000
 
 

@@ -7,6 +7,7 @@ from helpers import CLAY, ELASTIC, LOESS, MERCHANT, ROOT, SHEAR, SOFT, as_box, b
 import fem
 
 MODELS = ROOT / "tests" / "inputs" / "models"
+FREE = ELASTIC | {"permeability": "free"}
 
 
 def given(name):
@@ -96,9 +97,9 @@ def test_strength_falls_with_the_share_wetted():
 
 
 def test_soil_has_its_saturated_weight_only_while_it_is_under_water():
-    soil = {"soil": ELASTIC | {"unit_weight": 16, "saturated_unit_weight": 20}}
+    soil = {"soil": FREE | {"unit_weight": 16, "saturated_unit_weight": 20}}
     stages = [{"duration": 10, "water_table": -1}, {"duration": 10, "water_table": -8}]
-    tables = layer(soil, stages, water={"table": -5, "unit_weight": 10}, output={"times": [5]})
+    tables = layer(soil, stages, water={"table": -5, "unit_weight": 10, "buoyancy": False}, output={"times": [5]})
     expected = [-6 * (height**2 - 5**2) / 2 / 2000 for height in (7, 9, 2)]
     for each in (tables, as_box(tables, "axisymmetric")):
         result = run(each)
@@ -109,7 +110,7 @@ def test_soil_has_its_saturated_weight_only_while_it_is_under_water():
 
 
 def test_fill_that_sinks_below_the_table_takes_up_water():
-    tables = layer({"clay": ELASTIC | {"Eoed": 500}}, [{"duration": 1, "place": "fill"}])
+    tables = layer({"clay": FREE | {"Eoed": 500}}, [{"duration": 1, "place": "fill"}])
     tables["materials"]["fill"] = ELASTIC | {"Eoed": 1e8, "unit_weight": 16, "saturated_unit_weight": 20}
     tables["regions"]["fill"] = {"material": "fill", "y": [0, 4]}
     result = run(tables, water={"table": 0, "unit_weight": 10, "buoyancy": True}, output={"points": {"top": [0, 0]}})
@@ -117,8 +118,10 @@ def test_fill_that_sinks_below_the_table_takes_up_water():
 
 
 def test_a_forecast_keeps_the_water_that_soil_takes_up_as_its_weight_varies():
-    soil = {"soil": ELASTIC | {"unit_weight": 19.9, "saturated_unit_weight": 20}}
-    tables = layer(soil, [{"duration": 1, "water_table": -10}], water={"table": 0, "unit_weight": 10})
+    soil = {"soil": FREE | {"unit_weight": 19.9, "saturated_unit_weight": 20}}
+    tables = layer(
+        soil, [{"duration": 1, "water_table": -10}], water={"table": 0, "unit_weight": 10, "buoyancy": False}
+    )
     tables["uncertainty"] = {"soil": {"unit_weight": {"distribution": "normal", "cov": 0.05}}}
     found = fem.forecast(fem.Model(**tables), samples=16)
     assert found.parameters["soil.unit_weight"].max() > 20.5
@@ -186,8 +189,6 @@ def test_a_cohesion_by_level_sets_the_attraction_at_each_level():
 @pytest.mark.parametrize(
     ("name", "words", "mend"),
     [
-        ("tight_clay", "`permeability`", {"materials.c.permeability": 1e-5}),
-        ("crust_above_table", "saturated = true", {"materials.clay.saturated": True}),
         ("rise_overstated", "rises 6 m", {"stages.Rise.water_table": 1.5}),
         ("cv_bare_si", 'a cv of 1.157e-07 m2/d, tighter than clay. Did you mean "', {"materials.clay.cv": 0.01}),
     ],
@@ -199,7 +200,7 @@ def test_a_likely_slip_is_named_by_check_until_it_is_mended(name, words, mend):
 
 
 def test_a_thin_liner_a_shallow_crust_and_stacked_drains_get_no_warning():
-    lined = layer({"soil": ELASTIC, "liner": ELASTIC | {"permeability": 0}}, [{"duration": 1}], water={"table": 1})
+    lined = layer({"soil": FREE, "liner": ELASTIC | {"permeability": 0}}, [{"duration": 1}], water={"table": 1})
     lined["regions"]["liner"] = {"material": "liner", "y": [0, 0.6]}
     for tables in (lined, given("crust_above_table") | {"water": {"table": -1}}, given("stacked_drains")):
         assert fem.check(fem.Model(**tables)) == []

@@ -58,9 +58,8 @@ def test_digging_away_an_aquifers_cover_is_refused_with_its_place():
         "pit": box(0, 5, -4, 0),
         "side": box(5, 20, -4, 0),
     }
-    tables = section(
-        regions, [{"name": "Dig", "duration": 5, "remove": "pit"}], water={"table": -5, "heads": {"sand": 0}}
-    )
+    stages = [{"name": "Dig", "duration": 5, "remove": "pit"}]
+    tables = section(regions, stages, {"law": "elastic", "Eoed": 2e4}, water={"table": -5, "heads": {"sand": 0}})
     with pytest.raises(
         fem.InputError, match=r"uplift leaves no effective stress at \([0-4][.\d]*, -6\) in the stage 'Dig'"
     ):

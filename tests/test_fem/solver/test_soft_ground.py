@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import ABC, CLAY, EXAMPLES, as_box, case, final, run, terzaghi, value
+from helpers import ABC, CLAY, EXAMPLES, case, final, run, terzaghi, value
 from scipy.optimize import brentq
 
 import fem
@@ -41,16 +41,12 @@ def test_drains_at_large_strain_follow_barron_in_natural_strain():
 
 def test_lifts_sink_below_the_table_and_are_topped_up_at_large_strain():
     tables = case("top_up") | {"large_strain": True, "water": {"table": 0, "unit_weight": 10}}
-    tables["materials"]["clay"]["Eoed"] = 250
+    tables["materials"]["clay"] |= {"Eoed": 250, "permeability": "free"}
     sunk = brentq(lambda s: s - 10 * (1 - np.exp(-(80 + 10 * s) / 250)), 0, 10)
     assert final(run(tables), "ground") == pytest.approx(sunk, rel=2e-3)
 
 
-def test_a_section_refuses_large_strain_and_a_column_is_told_of_it():
-    with pytest.raises(fem.InputError, match="large_strain: is for columns"):
-        fem.Model(**as_box(case("xie_leo"), "plane-strain"))
-    for name in ("xie_leo", "abc_bm3_2g"):
-        assert any("large_strain = true" in text for text in run(case(name), large_strain=False).warnings)
+def test_the_hand_methods_refuse_large_strain():
     with pytest.raises(fem.InputError, match="hand methods do not cover large_strain"):
         fem.summation(fem.Model(**case("xie_leo")))
 

@@ -212,7 +212,7 @@ def test_a_forecast_and_a_plan_of_the_factor_of_safety(tmp_path):
     ("change", "message"),
     [
         ({"materials.soil.strength.dilatancy": 25}, "dilatancy: cannot be above"),
-        ({"materials.soil.cohesion": 5}, "cohesion: only reports, and `strength` acts"),
+        ({"materials.soil.cohesion": 5}, "cohesion: is given within `strength` too"),
         ({"materials.soil.strength": None}, "safety: needs a material with a `strength`"),
     ],
 )

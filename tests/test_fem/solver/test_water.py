@@ -84,7 +84,7 @@ def test_sideways_flow_uses_the_horizontal_permeability():
 
 def test_permeability_that_falls_in_step_with_compressibility_keeps_terzaghis_rate():
     """Davis and Raymond (1965): with Ck equal to the compression index, cv is constant."""
-    tables = case("terzaghi") | {"initial": {"load": 50}}
+    tables = case("terzaghi") | {"initial": {"load": 50}, "large_strain": False}
     soil = {"law": "isotache", "Cc": 0.5, "Cs": 0.2, "Ca": 0.001, "e0": 1, "OCR": 100, "unit_weight": 9.81}
     tables["materials"]["soil"] = soil | {"permeability": 1e-3, "Ck": 0.2}
     cv, total = 1e-3 / 9.81 * 50 * np.log(10) * 2 / 0.2, 10 * 0.2 / 2 * np.log10(3)
@@ -93,7 +93,7 @@ def test_permeability_that_falls_in_step_with_compressibility_keeps_terzaghis_ra
         assert value(result, "top", time) == pytest.approx(total * terzaghi(0, cv * time / 100)[1], rel=3e-3)
 
 
-@pytest.mark.parametrize("permeability", [{}, {"permeability": 0.01}])
+@pytest.mark.parametrize("permeability", [{"permeability": "free"}, {"permeability": 0.01}])
 def test_a_rising_table_undoes_a_falling_one(permeability):
     tables = case("water_table_drop")
     tables["materials"]["soil"] = ELASTIC | {"unit_weight": 18} | permeability
@@ -105,7 +105,8 @@ def test_a_rising_table_undoes_a_falling_one(permeability):
 
 def test_a_sloping_table_that_falls_settles_most_where_it_falls_most():
     stages = [{"name": "Pump", "duration": 10, "water_table": [[0, -4], [200, -1]]}, {"name": "Wait", "duration": 1e3}]
-    tables = section({"soil": box(0, 200, -6, 0)}, stages, ELASTIC | {"permeability": 1}, size=4, water={"table": -1})
+    tables = section({"soil": box(0, 200, -6, 0)}, stages, ELASTIC | {"permeability": 1}, size=4)
+    tables["water"] = {"table": -1, "buoyancy": False}
     result = run(tables, output={"points": {"left": [50, 0], "right": [150, 0]}})
     expected = [9.81 * (25 - (5 - fall) ** 2) / 2 / 2000 for fall in (2.25, 0.75)]
     assert [final(result, "left"), final(result, "right")] == pytest.approx(expected, rel=0.01)
@@ -124,7 +125,7 @@ def test_fill_that_sinks_loses_weight_by_buoyancy(geometry):
         {"name": "Wait", "duration": 1e5},
     ]
     tables = tables if geometry == "column" else as_box(tables, geometry)
-    assert any("buoyancy = true" in warning for warning in run(tables).warnings)
-    result = run(tables, water={"table": 0, "buoyancy": True})
+    assert final(run(tables, water={"table": 0, "buoyancy": False}), "ground") == pytest.approx(80 * 10 / 500, rel=2e-3)
+    result = run(tables, water={"table": 0})
     assert final(result, "ground") == pytest.approx(80 * 10 / (500 + 9.81 * 10), rel=2e-3)
     assert result.warnings == []

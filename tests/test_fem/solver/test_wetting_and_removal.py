@@ -71,6 +71,7 @@ def test_existing_ground_is_wetted_too():
 def test_a_berm_placed_and_removed_acts_as_a_surcharge():
     loads, berm = case("clay_surcharge"), case("clay_surcharge")
     loads["stages"][2]["load"] = -100
+    berm["water"]["buoyancy"] = False
     berm["materials"]["sand"] = ELASTIC | {"unit_weight": 20}
     berm["regions"]["berm"] = {"material": "sand", "y": [0, 5]}
     berm["stages"][0] = {"name": "Load", "duration": 60, "place": "berm", "lifts": 2}

@@ -99,7 +99,7 @@ def test_values_that_share_their_first_stages_give_what_whole_runs_give(monkeypa
     for entry in found.summary["trade_off"][::4]:
         whole = fem.run(model.replace({"stages.Wait.duration": entry["value"], "output": {"after": "Wait"}})).summary
         assert entry["settlement_m"] == pytest.approx(
-            whole["points"]["top"]["settlement_after_construction_m"], rel=1e-6
+            whole["surface_after_construction"]["peak"]["movement_m"], rel=1e-6
         )
 
 

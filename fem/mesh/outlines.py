@@ -14,6 +14,8 @@ from fem.model.schema import Spec
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices
 
+_SPIKE = 1e-9  # of an outline's length
+
 
 def _polygon(corners: list[tuple[float, float]], name: str) -> Polygon:
     if shapely.MultiPoint(corners).convex_hull.area == 0:
@@ -55,6 +57,12 @@ def at_first(spec: Spec, shapes: dict[str, Polygon]) -> dict[str, Polygon]:
     return left
 
 
+def _well_inside(piece: Polygon) -> shapely.Point:
+    """A point of it that is not in a spike of no width, such as rounding leaves where two outlines touch."""
+    core = piece.buffer(-_SPIKE * piece.length)
+    return (piece if core.is_empty else core).representative_point()
+
+
 def faces(spec: Spec, shapes: dict[str, Polygon], cuts: list[Cut]) -> list[tuple[int, Polygon]]:
     """The pieces that the cuts divide the regions into, each with its region's number."""
     pieces = []
@@ -64,7 +72,7 @@ def faces(spec: Spec, shapes: dict[str, Polygon], cuts: list[Cut]) -> list[tuple
             [shape.boundary, *later, *(shapely.LineString(cut.line) for cut in cuts if name in cut.regions)]
         )
         found = shapely.polygonize(shapely.get_parts(lines)).geoms
-        pieces += [(number, piece) for piece in found if shape.intersection(piece).area > piece.area / 2]
+        pieces += [(number, piece) for piece in found if shape.contains(_well_inside(piece))]
     return pieces
 
 

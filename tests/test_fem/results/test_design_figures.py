@@ -112,6 +112,7 @@ def test_valley_shoulders_are_in_tension():
         ("imported_mesh", None),
         ("valley_fill", 20),
         ("rising_groundwater", 20),
+        ("loess_valley", 20),
     ],
 )
 def test_examples_run_and_balance(name, size, monkeypatch):

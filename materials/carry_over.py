@@ -201,24 +201,33 @@ def _resting_gap(old: _Chain, new: _Chain, initial: Array, ages: Array, weights:
     return gaps[1] - gaps[0]
 
 
-def carry_over(
-    old: Family, new: Family, states: Array, initial: Array, age: Array, natural: tuple[bool, bool]
-) -> Change:
-    """For points that started from the `initial` stresses `age` days ago. Each law may be given `natural` strain."""
+class Past(NamedTuple):
+    """Of each point."""
+
+    initial: Array  # the stress that it started from
+    age: Array  # days since then
+    undisturbed: Array  # its stress before the wetting of other soil came near. Soil that hardens strains along this
+
+
+def carry_over(old: Family, new: Family, states: Array, past: Past, natural: tuple[bool, bool]) -> Change:
+    """Each of the two laws may be given `natural` strain."""
     if not (LOCKED in old.kernel.columns and LOCKED in new.kernel.columns):
-        return _changed(old, new, states, initial, age, natural)
+        return _changed(old, new, states, past, natural)
 
     # Lateral stress that is locked in stays so, and neither specimen carries it.
     locked = old.part(states, LOCKED)
+    now = locked[:, :1] * LATERAL
     carried = states.copy()
-    old.part(carried, "stress")[:] -= locked[:, :1] * LATERAL
-    change = _changed(old, new, carried, initial - locked[:, 1:] * LATERAL, age, natural)
+    old.part(carried, "stress")[:] -= now
+    past = Past(past.initial - locked[:, 1:] * LATERAL, past.age, past.undisturbed - now)
+    change = _changed(old, new, carried, past, natural)
     new.part(change.states, "stress")[:] = old.part(states, "stress")
     new.part(change.states, LOCKED)[:] = locked
     return change
 
 
-def _changed(old: Family, new: Family, states: Array, initial: Array, age: Array, natural: tuple[bool, bool]) -> Change:
+def _changed(old: Family, new: Family, states: Array, past: Past, natural: tuple[bool, bool]) -> Change:
+    initial, age, undisturbed = past
     stress, fresh = old.part(states, "stress"), _restated(old, new, states, initial)
     creeps = old.kernel.facts["creeps"] or new.kernel.facts["creeps"]
     ages = np.append(0, np.geomspace(1e-3, max(age.max(), 2e-3), _AGES)) if creeps else np.array([0, 1.0])
@@ -260,7 +269,7 @@ def _changed(old: Family, new: Family, states: Array, initial: Array, age: Array
             beyond = old.kernel.read(states, "equivalent_stress") / np.maximum(old_level, 1e-9)
             denser = (reached - old_creep)[:, 0] - old.off_line(start, old_creep[:, 0], old_level, beyond)
         spared = np.clip(denser, 0, np.maximum(after - before, 0))
-        gap -= old.strain(stress, spared)
+        gap = old.strain(undisturbed, after - before - spared)
         hardening = new_creep[:, 0] + new.off_line(start, new_creep[:, 0], new_level, beyond)
         new.part(fresh, "hardening")[:, 0] = hardening + denser - spared
     return Change(fresh, gap * (stress[:, :3].sum(axis=1, keepdims=True) > 0), softening)

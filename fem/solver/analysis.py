@@ -13,7 +13,7 @@ from fem.solver.equations import Equations
 from fem.solver.failure_watch import CollapseWatch, overload
 from fem.solver.failures import ImpossibleStrain, StepFailure
 from fem.solver.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
-from fem.solver.front import FrontStrain, has_front
+from fem.solver.front import FrontStrain, has_front, note_start
 from fem.solver.ground import Ground
 from fem.solver.initial import start_at_rest
 from fem.solver.laws import Constitutive, Increment
@@ -128,6 +128,7 @@ class Analysis(Resumable):
             moved = ground.x[: site.first_pressure].copy()
             progress.stage_start = progress.stage_start if phase.number else moved
             progress.phase_start = moved if phase.stage.top_up else np.empty(0)
+            note_start(ground, phase)
             if (site.schedule.born == progress.phase).any():
                 inherit_sinking(ground, site.schedule.present(progress.phase - 1), present)
         if phase.moves_water:

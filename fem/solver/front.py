@@ -24,6 +24,26 @@ def has_front(site: Site, phase: Phase) -> bool:
     return phase.moves_water and not site.spec.is_column
 
 
+def note_start(ground: Ground, phase: Phase) -> None:
+    """At the start of each phase. A rise that goes on through several stages keeps the stress from before the first."""
+    front = ground.wetness.front
+    stage = phase.stage
+    if stage.is_work or stage.load or stage.soak or stage.change:
+        front.stress = np.zeros(front.stress.shape)
+    if has_front(ground.site, phase):
+        front.stress = undisturbed_stress(ground)
+
+
+def undisturbed_stress(ground: Ground) -> Array:
+    """At [element, point], for the direction of the strain that wetting adds.
+
+    The stress just ahead of the table would not do. Any ripple in it would tilt that strain, which would raise a
+    larger ripple further up, and the more so the finer the mesh.
+    """
+    kept = ground.wetness.front.stress
+    return np.where(kept.any(axis=2, keepdims=True), kept, ground.stress)
+
+
 def note_arrival(ground: Ground, reached: Mask, cause: int) -> None:
     """Note the strain that these elements have still to gain by this cause."""
     wetness = ground.wetness

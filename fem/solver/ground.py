@@ -23,12 +23,15 @@ BLENDED = ("unit_weight", "saturated_unit_weight", *MOHR_COULOMB)  # these follo
 class Front(Resumable):
     """Of a rising table in a section: see `FrontStrain`."""
 
-    kept = ("depths", "amount", "strain")
+    kept = ("depths", "amount", "strain", "stress")
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.depths = np.full((shape[0], 3), -np.inf)  # the most that each [element, corner] has been under water
         self.amount = np.zeros(shape[0])  # the vertical strain that it was to gain when the table reached it
         self.strain = np.zeros(shape)  # what keeps that compatible
+        self.stress = np.zeros(
+            (*shape[:2], 4)
+        )  # before the table began to rise, or zero if there have been works since
 
 
 class Wetness(Resumable):

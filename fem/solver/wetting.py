@@ -13,13 +13,13 @@ from fem.mesh.clipping import positive_near
 from fem.mesh.surfaces import within_soak
 from fem.model.phases import Phase
 from fem.solver.collapsing import Collapsing
-from fem.solver.front import has_front, note_arrival
+from fem.solver.front import has_front, note_arrival, undisturbed_stress
 from fem.solver.ground import BLENDED, Ground
 from fem.solver.laws import Increment, Laws, States
 from fem.solver.loads import submerged
 from fem.solver.site import Site
 from fem.solver.zones import Zone
-from materials.carry_over import carry_over, family
+from materials.carry_over import Past, carry_over, family
 from materials.support.arrays import Array, Indices, Mask
 from materials.tensors import on_rest_line
 
@@ -40,7 +40,8 @@ def _change_zone(ground: Ground, old: Zone, new: Zone, cause: int, time: float) 
     age = np.repeat(time - site.schedule.first_loaded(elements) * (not creeps_at_rest), shape[1])
     states = ground.states[elements, :, : was.kernel.width].reshape(len(age), -1)
     natural = site.in_natural_strain(old.soil), site.in_natural_strain(new.soil)
-    change = carry_over(was, now, states, initial, np.maximum(age, 0), natural)
+    past = Past(initial, np.maximum(age, 0), undisturbed_stress(ground)[elements].reshape(-1, 4))
+    change = carry_over(was, now, states, past, natural)
     ground.set_states(new, change.states)
     replaced = bool(old.soil.collapse or (new.soil.collapse and cause == BY_WATER))  # which takes the place of the gap
     wetness.share[cause, elements], wetness.gap[cause, elements] = 0, change.gap.reshape(shape) * (not replaced)

@@ -239,3 +239,8 @@ def test_the_results_say_at_what_level_the_road_ends(tmp_path, capsys):
 def test_a_surface_that_is_topped_up_ends_at_its_drawn_level():
     points = run(case("top_up"), output={"points": {"ground": [0, 0], "top": [0, 4]}}).summary["points"]
     assert [point["level_m"] for point in points.values()] == pytest.approx([-1, 4], abs=2e-3)
+
+
+def test_ripples_ahead_of_a_rising_table_do_not_grow_on_a_fine_mesh():
+    result = run(case("rise_uh_box"), mesh={"size": 1, "check": False})
+    assert final(result, "top") == pytest.approx(0.7699, rel=0.005)

@@ -32,7 +32,8 @@ def own_strip(soil: dict) -> np.ndarray:
         materials={"soil": soil | {"unit_weight": 17.81, "permeability": 1e-3}},
         regions={"ground": {"material": "soil", "x": [0, 40], "y": [-20, 0]}},
         mesh={"size": 1.25, "check": False},
-        water={"table": 0},
+        large_strain=False,
+        water={"table": 0, "buoyancy": False},
         initial={"load": 100},
         stages=[
             {"name": "Load", "duration": 10, "load": {"pressure": 100, "x": [0, 5]}},

@@ -21,7 +21,7 @@ from fem.solver.site import Site
 sys.path.append(str(ROOT / "tests"))
 import families
 
-COUNTS = {"column": 40, "section": 20, "valley_on_clay": 10, "wetted_valley": 2}
+COUNTS = {"column": 40, "section": 20, "valley_on_clay": 10, "wetted_valley": 6}
 
 
 def figures(survey: Survey) -> np.ndarray:

@@ -11,7 +11,7 @@ from fem.accuracy.estimate import MeshError, surveyed, with_error
 from fem.accuracy.roughness import Roughness
 from fem.accuracy.survey import Errors, Survey
 from fem.mesh.build import ROUGH, build_mesh
-from fem.mesh.cuts import permeable_regions
+from fem.mesh.cuts import permeable_regions, softening_regions
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
@@ -30,6 +30,9 @@ _PIECES = {1: np.array([1, 2, 4, 8, 16, 32]), 2: np.array([1, 6, 13, 28])}
 _MOST_GROWTH = {1: 8, 2: 2.5}  # in one round
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
 _TIP_HALVINGS, _OF_THE_LAYER = 4, 0.5  # at most; and the size at which a column's error there is about 1 %
+_ROWS_IN_A_RISE = 4  # of elements. With two, settlement is about 2 % too large
+_RISE_HALVINGS = 2
+_LEAST_RISE = 0.1  # of the ground's height. A thinner band matters too little to be given as many rows
 _SCOUT_TOLERANCE = 1e-2
 _SCOUT_GROWTH = 1.7, 2.1  # the least and the most, since a rough mesh's estimate can be far out either way
 _SCOUT_TRIES = 2  # ground may collapse on a rough mesh alone
@@ -89,6 +92,23 @@ def _finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
     return mesh
 
 
+def _finer_where_water_rises(spec: Spec, mesh: Mesh) -> Mesh:
+    """A table that wets soil shears it, in a band that moves with the table. So no roughness is left to show that."""
+    tables = [np.array(table).T for table in (spec.water.table, *(stage.water_table for stage in spec.stages)) if table]
+    if len(tables) < 2:
+        return mesh
+    for _ in range(_RISE_HALVINGS):
+        x, y = mesh.centres.T
+        levels = np.array([np.interp(x, *table) for table in tables])
+        wetted = mesh.of_regions(softening_regions(spec)) & (levels[0] < y) & (y < levels.max(axis=0))
+        heights = mesh.nodes[mesh.corners, 1]
+        if not wetted.any():
+            break
+        rise = max(np.ptp(heights[wetted]), _LEAST_RISE * mesh.height)
+        mesh = halved(mesh, (wetted & (np.ptp(heights, axis=1) > rise / _ROWS_IN_A_RISE)).astype(int))
+    return mesh
+
+
 def _doubting(error: MeshError) -> Errors:
     """Two rough meshes may agree on a figure by chance, so each counts as at least a share of the worst."""
     history, after, gradient = error.in_tolerances
@@ -124,7 +144,7 @@ def first_mesh(spec: Spec) -> Mesh:
         parts = survey.error_indicator(_doubting(error) if error else None)
         mesh = _refined(site, parts, 0.1, growth, survey.least_halvings) or mesh
         break
-    return _finer_at_drain_tips(spec, mesh)
+    return _finer_where_water_rises(spec, _finer_at_drain_tips(spec, mesh))
 
 
 def to_tolerance(

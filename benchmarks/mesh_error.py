@@ -22,6 +22,7 @@ sys.path.append(str(ROOT / "tests"))
 import families
 
 COUNTS = {"column": 40, "section": 20, "valley_on_clay": 10, "wetted_valley": 6}
+FIRST_SEED = 100  # the constants of refining were chosen on earlier ones
 
 
 def figures(survey: Survey) -> np.ndarray:
@@ -50,7 +51,7 @@ def main() -> None:
     parser.add_argument("--families", nargs="+", choices=COUNTS, default=COUNTS)
     for name in parser.parse_args().families:
         family, count = getattr(families, name), COUNTS[name]
-        found = np.array([compare(family(seed)) for seed in range(count)]).reshape(-1, 2, 2, 2)
+        found = np.array([compare(family(FIRST_SEED + seed)) for seed in range(count)]).reshape(-1, 2, 2, 2)
         for k, mesh in enumerate(("chosen", "given")):
             for figure, (estimated, true) in zip(("settlement", "gradient"), found[:, k].T, strict=True):
                 if np.isfinite(true).any():

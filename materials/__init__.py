@@ -1,9 +1,12 @@
 """Soil laws, element tests and fitting, with no finite elements. docs/python.md describes these names."""
 
-from materials import tensors
-from materials.chain import ChainLaw, Creep, Dashpot, Kelvin, Spring
 from materials.checks import check_law
 from materials.errors import AnalysisError, InputError
+from materials.families import tensors
+from materials.families.chain import ChainLaw, Creep, Dashpot, Kelvin, Spring
+from materials.families.law import Parameter, Step
+from materials.families.rate import RateLaw
+from materials.families.tensor_law import TensorLaw
 from materials.lab.classical import classical_figures
 from materials.lab.curves import CreepCurves
 from materials.lab.element import (
@@ -20,11 +23,8 @@ from materials.lab.fitting import Fit, fit
 from materials.lab.reading import read_tests
 from materials.lab.record import CollapseTest, LabTest
 from materials.lab.superposition import separate_loads
-from materials.law import Parameter, Step
 from materials.material import Material
 from materials.plugins import load_plugin
-from materials.rate import RateLaw
-from materials.tensor_law import TensorLaw
 
 __all__ = [
     "AnalysisError",

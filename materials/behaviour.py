@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from materials import binding
+from materials.families.law import Law
+from materials.families.locked import LATERAL, LOCKED
+from materials.families.rate import RateLaw
 from materials.kernel import Kernel
-from materials.law import Law
-from materials.locked import LATERAL, LOCKED
-from materials.rate import RateLaw
 from materials.support.arrays import Array
 
 

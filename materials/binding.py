@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from materials import spectrum
 from materials.errors import InputError
+from materials.families import spectrum
+from materials.families.law import Law
+from materials.families.tensors import on_rest_line
 from materials.kernel import Kernel
-from materials.law import Law
 from materials.support.arrays import Array
 from materials.symbolic import cache
 from materials.symbolic.machine import Compiled
 from materials.symbolic.spec import KernelSpec
-from materials.tensors import on_rest_line
 
 
 def _constants(spec: KernelSpec, code: Compiled, law: Law) -> Array:

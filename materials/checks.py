@@ -3,10 +3,10 @@
 import numpy as np
 
 from materials.errors import InputError
+from materials.families.tensors import on_rest_line
 from materials.kernel import Kernel
 from materials.material import Material, behaviour
 from materials.support.arrays import Array
-from materials.tensors import on_rest_line
 
 _POINTS = 60
 

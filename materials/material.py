@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from materials.behaviour import Behaviour
-from materials.chain import ChainLaw
 from materials.errors import InputError, suggest
-from materials.law import Law, Parameter
+from materials.families.chain import ChainLaw
+from materials.families.law import Law, Parameter
 from materials.plugins import find_law
 from materials.presets import PRESETS
 from materials.support.shown import Sections, Shown, axes_for
@@ -141,7 +141,7 @@ class Material(Shown):
         low, high = self._given.get("tested_stress", [100, 400])
         usual = self._levels or np.unique(np.geomspace(low or high / 4, high, 3)).tolist()
         # Element tests come after the material in the order of imports, so they are fetched by name.
-        draw = importlib.import_module("materials.lab.material_plot").draw_material
+        draw = importlib.import_module("materials.specimen.material_plot").draw_material
         return draw(axes_for(ax), self, list(usual if stresses is None else stresses))
 
     def __repr__(self) -> str:

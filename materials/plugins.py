@@ -12,7 +12,7 @@ from pathlib import Path
 from types import CodeType
 
 from materials.errors import InputError, suggest
-from materials.law import LAWS, Law, source_file
+from materials.families.law import LAWS, Law, source_file
 from materials.symbolic.diagnose import blame
 from materials.symbolic.spec import constant_terms
 

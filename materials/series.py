@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from materials.errors import AnalysisError, InputError
-from materials.lab.driver import BY_STRESS, drive
 from materials.material import Material, behaviour
+from materials.specimen.driver import BY_STRESS, drive
 from materials.support.arrays import Array
 
 _NEAR = 1e-9  # of the tested range

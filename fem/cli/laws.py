@@ -8,7 +8,7 @@ import cyclopts
 
 from fem.cli.console import print_table
 from materials import Material, load_plugin
-from materials.law import Parameter
+from materials.families.law import Parameter
 from materials.material import behaviour
 from materials.plugins import all_laws, find_law
 from materials.presets import PRESETS

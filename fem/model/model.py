@@ -20,7 +20,7 @@ from fem.model.schema import Spec
 from fem.model.soil import with_series_files
 from fem.model.valley import with_valley
 from materials.errors import InputError
-from materials.law import source_file
+from materials.families.law import source_file
 from materials.support.cache import digest
 from materials.support.shown import Sections, Shown, axes_for
 

@@ -5,8 +5,8 @@ import numpy as np
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
 from fem.solver.laws import Increment, Laws, States
-from materials.collapse import Soaked, in_series, levels, reachable
-from materials.locked import LATERAL, LOCKED
+from materials.families.locked import LATERAL, LOCKED
+from materials.in_series.collapse import Soaked, in_series, levels, reachable
 from materials.support.arrays import Array, Indices, Mask
 
 

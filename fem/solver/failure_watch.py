@@ -13,7 +13,7 @@ from fem.solver.ground import Ground
 from fem.solver.limit_state import drainage_conditions, slide_as_meshed
 from fem.solver.progress import Progress
 from fem.solver.slide import Slide
-from materials.strength import share_beyond
+from materials.in_series.strength import share_beyond
 from materials.support.arrays import Array
 
 _COLLAPSED, _OVERLOADED = 1.02, 1.005  # factors of safety that show a collapse if steps fail, and if they do not

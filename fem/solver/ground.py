@@ -13,8 +13,8 @@ from fem.solver.loads import submerged, uncracking_pressure
 from fem.solver.site import Site
 from fem.solver.zones import Zone, values_of, zones_of
 from materials.errors import InputError
+from materials.in_series.strength import limits_of
 from materials.kernel import Kernel
-from materials.strength import limits_of
 from materials.support.arrays import Array, Indices
 
 BLENDED = ("unit_weight", "saturated_unit_weight", *MOHR_COULOMB)  # these follow the share wetted

@@ -13,10 +13,10 @@ from fem.solver.uplift import check_uplift
 from fem.solver.yielding import within_strength
 from fem.solver.zones import Zone
 from materials.errors import AnalysisError, InputError
+from materials.families.tensors import UNIT
+from materials.in_series.strength import excess
 from materials.material import behaviour
-from materials.strength import excess
 from materials.support.arrays import Array, Mask
-from materials.tensors import UNIT
 
 _AT_REST = 1e-3  # of its stress, by which yielded ground starts inside its strength, or round-off could set it going
 _OF_THE_MEAN_STRESS = 0.01  # for `min_stress`. It then takes under 1 % from the settlement of mud that starts at none

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem.solver.failures import NoEquilibrium
 from fem.solver.ground import Ground
+from materials.in_series.return_mapping import Found, return_mapping
 from materials.kernel import Kernel
-from materials.return_mapping import Found, return_mapping
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
 from materials.support.jit import compiled

@@ -9,8 +9,8 @@ from fem.mesh.clipping import positive_near
 from fem.model.phases import Actions
 from fem.solver.elements import quadratic_shapes
 from fem.solver.layout import Layout
+from materials.families.tensors import UNIT
 from materials.support.arrays import Array, Indices, Mask
-from materials.tensors import UNIT
 
 _ALONG = (1 + np.sqrt(0.6) * np.array([-1, 0, 1])) / 2
 _WEIGHTS = np.array([5, 8, 5]) / 18

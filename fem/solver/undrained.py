@@ -6,7 +6,7 @@ from fem.model.soil import SU_EXPONENT
 from fem.solver.ground import Ground
 from fem.solver.history import MEAN, VERTICAL
 from fem.solver.zones import Zone
-from materials import undrained
+from materials.in_series import undrained
 from materials.support.arrays import Array, Indices, Mask
 
 

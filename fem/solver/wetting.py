@@ -1,7 +1,7 @@
 """Wetting: each point has a share wetted, which water or a stage's `change` moves from 0 to 1.
 
 An element takes its new material just before that share begins to move. Its weight, its strength and the strain that it
-gains then follow the share. `materials.carry_over` says what that strain is, and in what state the soil goes on.
+gains then follow the share. `materials.in_series.carry_over` says what that strain is, and in what state the soil goes on.
 """
 
 import functools
@@ -19,9 +19,9 @@ from fem.solver.laws import Increment, Laws, States
 from fem.solver.loads import submerged
 from fem.solver.site import Site
 from fem.solver.zones import Zone
-from materials.carry_over import Past, carry_over, family
+from materials.families.tensors import on_rest_line
+from materials.in_series.carry_over import Past, carry_over, family
 from materials.support.arrays import Array, Indices, Mask
-from materials.tensors import on_rest_line
 
 _TOUCHED = 1e-3  # of an element under water. Less is the rounding of a mesh that follows the table
 _WET = 1 - 1e-9  # a share wetted that is as good as 1

@@ -18,7 +18,7 @@ from fem.solver.loads import stress_forces
 from fem.solver.newton import Newton, Scales
 from fem.solver.progress import Progress
 from materials.errors import AnalysisError
-from materials.strength import STAND_IN, limits_of
+from materials.in_series.strength import STAND_IN, limits_of
 from materials.support.arrays import Array, Mask
 
 _HARDENINGS = 0.02 / 4.0 ** np.arange(1, 6)  # the share of its elastic stiffness that yielding soil keeps, in turn

@@ -5,8 +5,8 @@ import textwrap
 
 from materials.behaviour import Behaviour
 from materials.export.source import Host, Source
-from materials.law import Law
-from materials.tensor_law import TensorLaw
+from materials.families.law import Law
+from materials.families.tensor_law import TensorLaw
 
 _FLAGS = "-O2 -frecursive -shared"
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from materials.errors import InputError
 from materials.export.statements import Statements, number
-from materials.law import Expr, Parameter
+from materials.families.law import Expr, Parameter
 from materials.support.arrays import Array
 from materials.symbolic.spec import KernelSpec
 

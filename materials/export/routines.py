@@ -8,8 +8,8 @@ import sympy
 
 from materials.export.properties import Constants, Properties
 from materials.export.statements import Statements, number, wrapped
-from materials.law import Expr, Parameter
-from materials.mohr_coulomb import Limits, limits_from, principal_changes
+from materials.families.law import Expr, Parameter
+from materials.in_series.mohr_coulomb import Limits, limits_from, principal_changes
 from materials.support.arrays import Array
 from materials.symbolic.program import Program
 from materials.symbolic.spec import KernelSpec

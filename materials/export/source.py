@@ -12,11 +12,11 @@ from materials.errors import InputError
 from materials.export import routines
 from materials.export.properties import Properties, plain
 from materials.export.statements import number, wrapped
-from materials.law import Law, Parameter, source_file
+from materials.families.law import Law, Parameter, source_file
+from materials.families.tensor_law import TensorLaw
 from materials.support.units import factor
 from materials.symbolic.diagnose import blame
 from materials.symbolic.spec import KernelSpec
-from materials.tensor_law import TensorLaw
 
 _PLAXIS_PLACES = 50
 _VERTICAL = Parameter(

@@ -4,7 +4,7 @@ import textwrap
 from collections import Counter
 from collections.abc import Iterable
 
-from materials.law import Expr
+from materials.families.law import Expr
 from materials.symbolic import elementary
 from materials.symbolic.program import Program
 

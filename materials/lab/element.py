@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from materials.errors import AnalysisError, InputError
 from materials.lab.curves import CreepCurves
-from materials.lab.driver import BY_STRESS, drive
 from materials.material import Material, behaviour
+from materials.specimen.driver import BY_STRESS, drive
 from materials.support.arrays import Array
 
 _STIFF = 1e4  # puts an equation on strain on about the scale of one on stress

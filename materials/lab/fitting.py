@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from materials.errors import AnalysisError, InputError
+from materials.families.law import Law
 from materials.lab.classical import classical_figures
 from materials.lab.fit_plots import draw_fit
 from materials.lab.forward import Forward
@@ -15,7 +16,6 @@ from materials.lab.least_squares import Problem, log_time_weights, thinned
 from materials.lab.record import LabTest, loading
 from materials.lab.search_space import SearchSpace
 from materials.lab.superposition import separate_loads
-from materials.law import Law
 from materials.material import Material, behaviour
 from materials.plugins import find_law
 from materials.support.arrays import Array

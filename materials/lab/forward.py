@@ -5,11 +5,11 @@ from typing import ClassVar
 
 import numpy as np
 
-from materials.lab.driver import BY_STRESS, drive
+from materials.families.law import Parameter
 from materials.lab.element import triaxial_control
 from materials.lab.record import LabTest, loading
-from materials.law import Parameter
 from materials.material import Material, behaviour
+from materials.specimen.driver import BY_STRESS, drive
 from materials.support.arrays import Array
 
 _PATIENCE = 100  # steps with no solution between two readings. A search meets many materials that cannot carry the load

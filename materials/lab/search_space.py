@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from materials.errors import InputError
+from materials.families.law import Law, Parameter
 from materials.lab.classical import virgin_line
 from materials.lab.record import LabTest, loading
-from materials.law import Law, Parameter
 from materials.support.arrays import Array
 
 # A law takes one of each pair. The first is fitted unless the second is fixed.

@@ -1,4 +1,4 @@
-from materials.law import Parameter
+from materials.families.law import Parameter
 from materials.laws.logarithmic import LN10, OCR, POP, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
 
 

@@ -1,5 +1,5 @@
-from materials.chain import ChainLaw, Part, Spring
-from materials.law import Expr, Parameter, modulus
+from materials.families.chain import ChainLaw, Part, Spring
+from materials.families.law import Expr, Parameter, modulus
 
 
 class Elastic(ChainLaw):

@@ -1,7 +1,7 @@
 import math
 
-from materials.chain import ChainLaw, Part, Spring
-from materials.law import Expr, Parameter
+from materials.families.chain import ChainLaw, Part, Spring
+from materials.families.law import Expr, Parameter
 from materials.symbolic import sp, special
 
 ATMOSPHERE = 101.325

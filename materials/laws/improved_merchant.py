@@ -1,5 +1,5 @@
-from materials.chain import ChainLaw, Creep, Kelvin, Part, Spring
-from materials.law import Expr, Parameter, modulus, viscosity
+from materials.families.chain import ChainLaw, Creep, Kelvin, Part, Spring
+from materials.families.law import Expr, Parameter, modulus, viscosity
 
 
 class ImprovedMerchant(ChainLaw):

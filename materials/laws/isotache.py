@@ -1,7 +1,7 @@
 from collections.abc import Collection
 
 from materials.errors import InputError
-from materials.law import Parameter
+from materials.families.law import Parameter
 from materials.laws.logarithmic import LN10, OCR, POP, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
 
 INDICES, RATIOS = ("Cs", "Cc", "Ca"), ("RR", "CR", "Calpha")

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from materials.errors import InputError
-from materials.law import Expr, Law, Parameter, State, Tensor
-from materials.locked import LOCKED, add_lateral, beyond_K0
-from materials.rate import RateLaw
+from materials.families.law import Expr, Law, Parameter, State, Tensor
+from materials.families.locked import LOCKED, add_lateral, beyond_K0
+from materials.families.rate import RateLaw
 from materials.support.arrays import Array
 from materials.symbolic import sp, special
 

@@ -1,5 +1,5 @@
-from materials.chain import ChainLaw, Kelvin, Part, Spring
-from materials.law import Expr, modulus, viscosity
+from materials.families.chain import ChainLaw, Kelvin, Part, Spring
+from materials.families.law import Expr, modulus, viscosity
 
 
 class Merchant(ChainLaw):

@@ -1,9 +1,9 @@
 import math
 
-from materials.chain import Kelvin, Part, Spring
 from materials.errors import InputError
-from materials.law import Expr, Parameter, modulus, viscosity
-from materials.shear_chain import ShearChainLaw
+from materials.families.chain import Kelvin, Part, Spring
+from materials.families.law import Expr, Parameter, modulus, viscosity
+from materials.families.shear_chain import ShearChainLaw
 from materials.symbolic import special
 
 

@@ -1,5 +1,5 @@
-from materials.chain import ChainLaw, Dashpot, Kelvin, Part, Spring
-from materials.law import Expr, modulus, viscosity
+from materials.families.chain import ChainLaw, Dashpot, Kelvin, Part, Spring
+from materials.families.law import Expr, modulus, viscosity
 
 
 class ModifiedBurgers(ChainLaw):

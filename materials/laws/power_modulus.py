@@ -1,5 +1,5 @@
-from materials.chain import ChainLaw, Part, Spring
-from materials.law import MIN_STRESS, Expr, Parameter
+from materials.families.chain import ChainLaw, Part, Spring
+from materials.families.law import MIN_STRESS, Expr, Parameter
 from materials.laws.gunary import ATMOSPHERE
 from materials.symbolic import special
 

@@ -1,5 +1,5 @@
-from materials.chain import ChainLaw, Creep, Part
-from materials.law import MIN_STRESS, Expr, Parameter
+from materials.families.chain import ChainLaw, Creep, Part
+from materials.families.law import MIN_STRESS, Expr, Parameter
 from materials.symbolic import sp, special
 
 

@@ -2,13 +2,13 @@ import dataclasses
 import math
 from typing import Any
 
-from materials import tensors
 from materials.errors import InputError
-from materials.law import MIN_STRESS, Expr, Parameter, State, Step, Tensor
+from materials.families import tensors
+from materials.families.law import MIN_STRESS, Expr, Parameter, State, Step, Tensor
+from materials.families.tensor_law import TensorLaw
 from materials.laws.logarithmic import OCR, POP, REFERENCE_TIME, Preconsolidated, guess_slopes
 from materials.support.arrays import Array
 from materials.symbolic import sp, special
-from materials.tensor_law import TensorLaw
 
 _LEAST_ALPHA = 0.002  # rounds the critical state, where the flow would be infinite and beyond which it would reverse
 

@@ -4,9 +4,9 @@ from typing import Any
 import numpy as np
 
 from materials.errors import InputError
-from materials.law import Expr, Parameter
+from materials.families.law import Expr, Parameter
+from materials.families.rate import RateLaw
 from materials.laws.logarithmic import LN10, check_slopes, guess_slopes
-from materials.rate import RateLaw
 from materials.support.arrays import Array
 from materials.symbolic import sp
 

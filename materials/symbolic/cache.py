@@ -18,7 +18,8 @@ _LOCK = threading.RLock()
 
 @functools.cache
 def package_digest() -> str:
-    return files_digest(*_PACKAGE.glob("*.py"), *_PACKAGE.glob("laws/*.py"), *_PACKAGE.glob("symbolic/*.py"))
+    folders = ".", "families", "in_series", "laws", "symbolic"
+    return files_digest(*(file for folder in folders for file in (_PACKAGE / folder).glob("*.py")))
 
 
 def _write(path: Path, description: dict[str, Any], code: bytes) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from materials.errors import InputError
-from materials.law import source_file
+from materials.families.law import source_file
 from materials.symbolic.spec import KernelSpec
 
 _HINTS = {

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from materials.errors import InputError
-from materials.law import Expr
+from materials.families.law import Expr
 from materials.symbolic import elementary, functions
 from materials.symbolic.lanes import INDEX, VECTOR, Lanes, constant
 from materials.symbolic.program import Program

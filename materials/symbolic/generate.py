@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 from llvmlite import ir
 
-from materials.law import Expr
+from materials.families.law import Expr
 from materials.symbolic import local_newton
 from materials.symbolic.emit import Emitter
 from materials.symbolic.lanes import (

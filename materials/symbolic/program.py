@@ -9,7 +9,7 @@ from collections.abc import Iterable
 import sympy
 
 from materials.errors import InputError
-from materials.law import Expr
+from materials.families.law import Expr
 from materials.symbolic import functions
 from materials.symbolic.functions import where
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from materials.chain import RETARDATION_TIMES, ChainLaw
-from materials.law import Expr, Law
+from materials.families.chain import RETARDATION_TIMES, ChainLaw
+from materials.families.law import Expr, Law
 from materials.symbolic import sp, special
 
 

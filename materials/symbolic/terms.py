@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from materials.errors import InputError
-from materials.law import Expr
+from materials.families.law import Expr
 from materials.symbolic import elementary, functions
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from materials.errors import InputError
-from materials.law import Expr, State, Step
+from materials.families.law import Expr, State, Step
 from materials.symbolic.program import Program
 
 PER_CALL, PER_POINT, PER_ITERATION = range(3)

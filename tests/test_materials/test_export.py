@@ -9,8 +9,8 @@ from test_laws import SAMPLES, VARIANTS
 
 import materials
 from fem.model.schema import Soil
-from materials.return_mapping import Found, return_mapping
-from materials.strength import limits_of
+from materials.in_series.return_mapping import Found, return_mapping
+from materials.in_series.strength import limits_of
 
 pytestmark = needs_gfortran
 STRENGTH = {"cohesion": 5, "friction_angle": 25, "dilatancy": 10, "tension": 2}

@@ -21,7 +21,7 @@ from helpers import (
 
 from materials import InputError, Material
 from materials.checks import check_law
-from materials.law import LAWS
+from materials.families.law import LAWS
 
 SAMPLES = [ELASTIC, MERCHANT, GUNARY, LOESS, CLAY, BURGERS, MODIFIED_BURGERS, HU, RQL, AMN, POWER, SHEAR, SOFT, ABC]
 VARIANTS = [

@@ -6,8 +6,8 @@ from helpers import CLAY
 
 import materials
 from materials import Material
-from materials.lab.driver import drive
 from materials.material import behaviour
+from materials.specimen.driver import drive
 
 HANEY = {"lambda_star": 0.105, "kappa_star": 0.016, "mu_star": 0.004, "nu": 0.25, "M": 1.2916}
 PLAIN = {"lambda_star": 0.1, "kappa_star": 0.02, "mu_star": 0.005, "nu": 0.15, "K0": 0.6}

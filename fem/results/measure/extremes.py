@@ -8,7 +8,7 @@ from fem.results.measure import strength
 from fem.saving import Resumable
 from fem.solver.ground import Ground
 from fem.solver.progress import Moment
-from materials.strength import principal_range
+from materials.in_series.strength import principal_range
 from materials.support.arrays import Array, Mask
 
 

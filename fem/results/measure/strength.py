@@ -4,7 +4,7 @@ import numpy as np
 
 from fem.solver.site import Site
 from fem.solver.zones import values_of, zones_of
-from materials.strength import principal_range
+from materials.in_series.strength import principal_range
 from materials.support.arrays import Array, Indices
 
 NOTE = "No strength acts in this analysis, so stress is never redistributed, and no factor of safety follows."

@@ -21,8 +21,8 @@ from fem.solver.follower_loads import Buoyancy
 from fem.solver.ground import Ground
 from fem.solver.loads import still_water, stress_forces, surface_forces, weight_forces
 from fem.version import version
+from materials.families.tensors import UNIT
 from materials.support.arrays import Array
-from materials.tensors import UNIT
 
 FORMAT_VERSION = 1
 _LARGE_SHARE_WITHOUT_WORKS = 0.2

@@ -11,10 +11,10 @@ from fem.results.measure.probes import Gauges, named_probes
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
 from materials.errors import AnalysisError
+from materials.families.law import Parameter
 from materials.lab.classical import LN10, classical_figures
 from materials.lab.forward import Forward, as_measured
 from materials.lab.record import LabTest, loading
-from materials.law import Parameter
 from materials.material import Material, behaviour
 from materials.support.arrays import Array
 

@@ -29,9 +29,10 @@ from fem.results.files import checkpoint
 from fem.results.result import findings_of
 from fem.solver.analysis import Analysis
 from fem.solver.site import Site
-from materials import Material, strength
+from materials import Material
+from materials.in_series import strength
+from materials.in_series.return_mapping import Found, return_mapping
 from materials.material import behaviour
-from materials.return_mapping import Found, return_mapping
 
 UNCHECKED = {"check": False}
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from materials import tensors
 from materials.errors import InputError
-from materials.law import Expr, Law, State, Step, Tensor
-from materials.locked import LOCKED, add_lateral
+from materials.families import tensors
+from materials.families.law import Expr, Law, State, Step, Tensor
+from materials.families.locked import LOCKED, add_lateral
 from materials.symbolic import sp, special
 
 # The Kelvin units that stand in for a Creep part, in days: two a decade, and one that is all but instant.

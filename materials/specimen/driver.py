@@ -25,7 +25,7 @@ def drive(
     The first time is that of the states `starts`. Targets vary linearly between times, and jump where one repeats.
     A specimen fails once more than `patience` steps between two times have had no solution.
     """
-    from materials.lab.point_solver import follow
+    from materials.specimen.point_solver import follow
 
     states, strains = (np.zeros((len(starts), len(times), width)) for width in (kernel.width, kernel.size))
     states[:, 0] = starts

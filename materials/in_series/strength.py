@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from materials.mohr_coulomb import Limits
+from materials.in_series.mohr_coulomb import Limits
 from materials.support.arrays import Array
 
 STAND_IN: dict[str, Any] = {"law": "elastic", "E": 1e5, "nu": 0.3}  # for any soil, where only its strength matters

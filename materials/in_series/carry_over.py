@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from materials.behaviour import Behaviour
-from materials.chain import ChainLaw
+from materials.families.chain import ChainLaw
+from materials.families.locked import LATERAL, LOCKED
+from materials.families.shear_chain import ShearChainLaw
+from materials.families.tensors import UNIT, unit_moduli
 from materials.kernel import Kernel
-from materials.lab.driver import BY_STRESS, drive
-from materials.locked import LATERAL, LOCKED
-from materials.shear_chain import ShearChainLaw
+from materials.specimen.driver import BY_STRESS, drive
 from materials.support.arrays import Array
-from materials.tensors import UNIT, unit_moduli
 
 _LONG_AT_REST = 36525.0  # days: the age of the initial stress in ground that follows a chain law
 _AGES = 22  # at which specimens are read, evenly in log time

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from materials.chain import RETARDATION_TIMES
 from materials.errors import InputError
+from materials.families.chain import RETARDATION_TIMES
 from materials.support.arrays import Array
 from materials.symbolic.machine import Compiled
 

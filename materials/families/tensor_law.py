@@ -1,8 +1,8 @@
 """Laws that write their own step on whole tensors, with state of their own."""
 
-from materials import tensors
 from materials.errors import InputError
-from materials.law import Expr, Law, State, Step, Tensor
+from materials.families import tensors
+from materials.families.law import Expr, Law, State, Step, Tensor
 from materials.symbolic import sp
 
 

@@ -3,7 +3,7 @@
 A tensor is (xx, yy, zz, xy) in a section, (xx, yy, zz, xy, yz, zx) in an exported law, and (yy,) at a confined point.
 """
 
-from materials.law import Expr, Tensor
+from materials.families.law import Expr, Tensor
 
 UNIT = (1, 1, 1, 0)  # in a section
 

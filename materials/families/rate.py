@@ -9,10 +9,10 @@ docs/theory.md.
 import math
 from typing import Any, ClassVar, NamedTuple
 
-from materials import tensors
 from materials.errors import InputError
-from materials.law import MIN_STRESS, Expr, Law, Parameter, State, Step, Tensor
-from materials.locked import LOCKED, add_lateral, still_locked
+from materials.families import tensors
+from materials.families.law import MIN_STRESS, Expr, Law, Parameter, State, Step, Tensor
+from materials.families.locked import LOCKED, add_lateral, still_locked
 from materials.symbolic import sp, special
 
 XI = 0.05

@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from materials import tensors
+from materials.families import tensors
+from materials.families.law import Expr, Law, State, Step, Tensor
 from materials.kernel import Kernel
-from materials.law import Expr, Law, State, Step, Tensor
 from materials.symbolic import cache, sp, special
 from materials.symbolic.spec import KernelSpec
 

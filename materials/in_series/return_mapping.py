@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from materials.in_series.mohr_coulomb import return_kernel
 from materials.kernel import Kernel
-from materials.mohr_coulomb import return_kernel
 from materials.support.arrays import Array
 from materials.support.instructions import call_update, scratch, shaped
 from materials.support.jit import compiled, copy_into, inner

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from materials.in_series.return_mapping import Found, return_mapping
+from materials.in_series.strength import limits_of
 from materials.kernel import Kernel
-from materials.return_mapping import Found, return_mapping
-from materials.strength import limits_of
 from materials.support.arrays import Array
 
 _SHEAR = 0.1  # the strain of the element test, and its length, which are about a laboratory's

@@ -1,8 +1,8 @@
 """A chain that creeps in shear alone, while the volume stays elastic."""
 
-from materials import tensors
-from materials.chain import ChainLaw
-from materials.law import Expr, State, Step, Tensor
+from materials.families import tensors
+from materials.families.chain import ChainLaw
+from materials.families.law import Expr, State, Step, Tensor
 from materials.symbolic import sp
 
 

@@ -4,7 +4,7 @@ A law that is stated for an oedometer knows only the vertical stress. So it carr
 and a confined section follows its column. The part of the state called `LOCKED` holds that part now, and at the start.
 """
 
-from materials.law import Expr, Tensor
+from materials.families.law import Expr, Tensor
 from materials.symbolic import special
 
 LOCKED = "locked_stress"

@@ -1,0 +1,1 @@
+"""One point of soil under a history of stress or strain."""

@@ -17,8 +17,8 @@ from fem.__main__ import script, suit_process
 
 PARTS = {
     "linear solver": ("fem.linear.sparse:SparseMatrix", "solve"),
-    "laws and forces": ("fem.solver.equations:Equations", "evaluate"),
-    "assembly": ("fem.solver.equations:Equations", "linearise"),
+    "laws and forces": ("fem.solver.stepping.equations:Equations", "evaluate"),
+    "assembly": ("fem.solver.stepping.equations:Equations", "linearise"),
     "pictures and report": ("fem.runner", "publish"),
 }
 

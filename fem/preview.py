@@ -17,10 +17,10 @@ from fem.results.measure.fields import Frame, lift_numbers
 from fem.results.measure.recorder import Recorder
 from fem.results.pictures.section_plots import draw_layout, section_figure
 from fem.results.pictures.start_plots import start_figure
-from fem.solver.ambiguities import refuse_ambiguous
 from fem.solver.analysis import Analysis
-from fem.solver.ground import Ground
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
+from fem.solver.start.ambiguities import refuse_ambiguous
+from fem.solver.state.ground import Ground
 from materials.support.figures import draw, legend
 
 

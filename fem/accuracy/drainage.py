@@ -3,8 +3,8 @@
 import numpy as np
 
 from fem.mesh.mesh import within_rings
-from fem.solver.ground import Ground
-from fem.solver.water import drained_dofs
+from fem.solver.state.ground import Ground
+from fem.solver.terms.drainage import drained_dofs
 from materials.support.arrays import Indices, Mask
 
 _ROWS = 3  # of elements along a drainage path. With fewer, the coarser mesh has as many, and shows no error

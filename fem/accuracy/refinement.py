@@ -15,9 +15,9 @@ from fem.mesh.cuts import permeable_regions, softening_regions
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
-from fem.solver.ambiguities import refuse_ambiguous
-from fem.solver.failures import Collapse
-from fem.solver.site import Site
+from fem.solver.errors import Collapse
+from fem.solver.layout.domain import Site
+from fem.solver.start.ambiguities import refuse_ambiguous
 from materials.errors import AnalysisError
 from materials.support.arrays import Array, Indices
 

@@ -10,8 +10,8 @@ from fem.accuracy.roughness import Roughness
 from fem.results.measure.probes import named_probes, output_points
 from fem.results.measure.surface import Surface
 from fem.saving import Resumable
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from materials.support.arrays import Array
 
 # A figure is judged against its own size, but not against less than these shares of others.

@@ -7,22 +7,23 @@ import numpy as np
 
 from fem.model.phases import Phase
 from fem.saving import Resumable, Saved
-from fem.solver import step_size, water
-from fem.solver.collapsing import collapse_at_rest
-from fem.solver.equations import Equations
-from fem.solver.failure_watch import CollapseWatch, overload
-from fem.solver.failures import ImpossibleStrain, StepFailure
-from fem.solver.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
-from fem.solver.front import FrontStrain, has_front, note_start
-from fem.solver.ground import Ground
-from fem.solver.initial import start_at_rest
-from fem.solver.laws import Constitutive, Increment
-from fem.solver.loads import surface_forces
-from fem.solver.newton import Scales
-from fem.solver.progress import Moment, Progress
-from fem.solver.site import Site
-from fem.solver.stepper import Stepper
-from fem.solver.wetting import Wetting, begin_wetting
+from fem.solver.errors import ImpossibleStrain, StepFailure
+from fem.solver.failure.watch import CollapseWatch, overload
+from fem.solver.layout.domain import Site
+from fem.solver.soil.collapsing import collapse_at_rest
+from fem.solver.soil.front import FrontStrain, has_front, note_start
+from fem.solver.soil.laws import Constitutive, Increment
+from fem.solver.soil.wetting import Wetting, begin_wetting
+from fem.solver.start.initial import start_at_rest
+from fem.solver.state.ground import Ground
+from fem.solver.stepping import step_size
+from fem.solver.stepping.equations import Equations
+from fem.solver.stepping.newton import Scales
+from fem.solver.stepping.progress import Moment, Progress
+from fem.solver.stepping.stepper import Stepper
+from fem.solver.terms import drainage
+from fem.solver.terms.follower_loads import Buoyancy, TopUp, Weight, inherit_sinking
+from fem.solver.terms.loads import surface_forces
 from materials.errors import AnalysisError
 from materials.support.arrays import Mask
 
@@ -136,7 +137,7 @@ class Analysis(Resumable):
         begin_wetting(ground, phase, present, start, progress.horizon)
         progress.wetting = Wetting.is_under_way(ground, present)
         middle = (start + progress.horizon) / 2 if phase.duration else 1
-        ground.saturated = water.saturated_elements(ground, progress.phase, middle)
+        ground.saturated = drainage.saturated_elements(ground, progress.phase, middle)
         wet_corners = np.bincount(site.mesh.corners[ground.saturated].ravel(), minlength=site.mesh.corner_count)
         ground.x[site.first_pressure :][wet_corners == 0] = 0
 

@@ -12,11 +12,11 @@ from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Limits, MeshOptions
 from fem.solver.analysis import Analysis
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
-from fem.solver.site import Site
-from fem.solver.slide import Slide
-from fem.solver.undrained import has_undrained_strength, undrained_strengths
+from fem.solver.failure.slide import Slide
+from fem.solver.failure.undrained import has_undrained_strength, undrained_strengths
+from fem.solver.layout.domain import Site
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from fem.stability.distinct import distinct
 from fem.stability.sunk import Sinking
 from materials.errors import InputError

@@ -8,8 +8,8 @@ import shapely
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import cut_along, halved
 from fem.mesh.surfaces import distances
-from fem.solver.crumbs import Binding, cohesion_to_bind
-from fem.solver.slide import Slide
+from fem.solver.failure.crumbs import Binding, cohesion_to_bind
+from fem.solver.failure.slide import Slide
 from fem.stability.state import State
 from materials.support.arrays import Array
 

@@ -10,8 +10,8 @@ from fem.limit.programme import LOWEST
 from fem.linear.matrix import NoSolution
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
-from fem.solver.crumbs import MOST_BINDINGS, Binding, Crumbs, added_cohesion
-from fem.solver.slide import Slide
+from fem.solver.failure.crumbs import MOST_BINDINGS, Binding, Crumbs, added_cohesion
+from fem.solver.failure.slide import Slide
 from fem.stability.distinct import are_one
 from fem.stability.state import State
 from materials.support.arrays import Array, Indices, Mask

@@ -9,8 +9,8 @@ import shapely
 from fem.linear.matrix import NoSolution
 from fem.mesh.mesh import Mesh
 from fem.mesh.surfaces import free_surface
-from fem.solver.crumbs import MOST_BINDINGS, Crumbs, added_cohesion, binding_for, relief
-from fem.solver.slide import Slide
+from fem.solver.failure.crumbs import MOST_BINDINGS, Crumbs, added_cohesion, binding_for, relief
+from fem.solver.failure.slide import Slide
 from fem.stability.distinct import LISTED, are_one, distinct
 from fem.stability.lenses import Lenses
 from fem.stability.refining import NOWHERE, Factor, Refining, finer

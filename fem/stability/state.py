@@ -4,12 +4,12 @@ import numpy as np
 
 from fem.mesh.locate import Locator
 from fem.mesh.mesh import Mesh
-from fem.solver.elements import quadratic_shapes
-from fem.solver.ground import Ground
-from fem.solver.layout import Layout
-from fem.solver.limit_state import COHESION, TENSION, LimitState, corner_means, strengths
-from fem.solver.loads import submerged, surface_forces, uncracking_pressure, weight_forces
-from fem.solver.slide import Slide
+from fem.solver.failure.limit_state import COHESION, TENSION, LimitState, corner_means, strengths
+from fem.solver.failure.slide import Slide
+from fem.solver.layout.elements import quadratic_shapes
+from fem.solver.layout.layout import Layout
+from fem.solver.state.ground import Ground
+from fem.solver.terms.loads import submerged, surface_forces, uncracking_pressure, weight_forces
 from fem.stability.sunk import layout_of
 from materials.support.arrays import Array, Indices
 

@@ -7,9 +7,9 @@ import numpy as np
 from fem.mesh.locate import Locator
 from fem.mesh.mesh import Cells, Mesh, quadratic, signed_areas
 from fem.mesh.split import halved
-from fem.solver.ground import Ground
-from fem.solver.layout import Layout
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
+from fem.solver.layout.layout import Layout
+from fem.solver.state.ground import Ground
 from materials.support.arrays import Array, Mask
 
 _OUT_OF_LINE = 0.003  # of the ground's height: how far a face may sink from the straight edge that stands for it

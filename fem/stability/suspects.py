@@ -14,9 +14,9 @@ from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
 from fem.mesh.support import bodies
 from fem.mesh.surfaces import bare_facets
-from fem.solver.crumbs import Crumbs
-from fem.solver.layout import Layout
-from fem.solver.loads import still_water
+from fem.solver.failure.crumbs import Crumbs
+from fem.solver.layout.layout import Layout
+from fem.solver.terms.loads import still_water
 from fem.stability.state import State
 from fem.stability.sunk import layout_of
 from materials.support.arrays import Array, Mask

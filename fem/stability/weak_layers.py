@@ -9,7 +9,7 @@ import shapely
 from fem.mesh.mesh import Mesh
 from fem.mesh.support import bodies
 from fem.mesh.surfaces import distances
-from fem.solver.slide import Slide
+from fem.solver.failure.slide import Slide
 from fem.stability.state import State
 from fem.stability.sunk import layout_of
 

@@ -18,8 +18,8 @@ import numpy as np
 from fem.mesh.mesh import Mesh
 from fem.model.model import fingerprint
 from fem.model.schema import Spec
-from fem.results.files import checkpoint_1, checkpoint_2, checkpoint_3
 from fem.results.files.folder import write_atomically
+from fem.results.files.migrations import checkpoint_1, checkpoint_2, checkpoint_3
 from fem.saving import Resumable, Saved
 from materials.errors import InputError
 

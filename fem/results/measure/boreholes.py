@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem.results.measure.probes import Probes
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
 from materials.support.arrays import Array
 
 PROFILE_COLUMNS = (

@@ -7,10 +7,10 @@ import numpy as np
 from fem.mesh.cuts import softening_regions
 from fem.mesh.surfaces import within_soak
 from fem.model.soil import FREE
-from fem.solver.ground import Ground
-from fem.solver.initial import moduli_on_first_loading
-from fem.solver.site import Site
-from fem.solver.water import after_stage
+from fem.solver.layout.domain import Site
+from fem.solver.start.initial import moduli_on_first_loading
+from fem.solver.state.ground import Ground
+from fem.solver.terms.drainage import after_stage
 
 _DEEP = 2.0  # m of cut, of flooded ground, or of a dry layer
 _LARGE_SHARE = 0.3  # of a region

@@ -10,8 +10,8 @@ from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
-from fem.solver.loads import still_water
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
+from fem.solver.terms.loads import still_water
 from materials.support.arrays import Array, Indices, Mask
 
 _TOP = 0.95  # the upward part of a face's normal, above which it is the top of a lift and not its slope

@@ -5,8 +5,8 @@ from typing import Any
 
 from fem.results.measure.fields import Snapshot
 from fem.results.measure.recorder import Record
-from fem.solver.ground import Ground
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
+from fem.solver.state.ground import Ground
 
 
 @dataclass(frozen=True)

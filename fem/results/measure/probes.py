@@ -3,10 +3,10 @@
 import numpy as np
 
 from fem.mesh.mesh import coordinates
-from fem.solver.elements import quadratic_shapes
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
+from fem.solver.layout.elements import quadratic_shapes
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices
 

@@ -14,8 +14,8 @@ from fem.results.measure.split import Split
 from fem.results.measure.structures import Structures
 from fem.results.measure.timeline import Timeline
 from fem.saving import Resumable, Saved
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from materials.errors import InputError
 from materials.support.arrays import Array
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from fem.limit.programme import LOWEST
 from fem.mesh.mesh import coordinates
-from fem.solver.ground import Ground
+from fem.solver.state.ground import Ground
 from materials.support.arrays import Array
 
 _KEYS = "stage", "time_d", "factor", "drained_factor", "undrained_factor", "error", "place_m", "depth_m", "skin"

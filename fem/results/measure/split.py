@@ -4,8 +4,8 @@ import numpy as np
 
 from fem.results.measure.boreholes import Vertical
 from fem.saving import Resumable
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from materials.support.arrays import Array, Indices
 
 PARTS = ("consolidation", "creep", "wetting")  # and the rest is immediate

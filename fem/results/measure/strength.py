@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fem.solver.site import Site
-from fem.solver.zones import values_of, zones_of
+from fem.solver.layout.domain import Site
+from fem.solver.state.zones import values_of, zones_of
 from materials.in_series.strength import principal_range
 from materials.support.arrays import Array, Indices
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem.results.measure.surface import Surface
 from fem.saving import Resumable
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from materials.support.arrays import Array
 
 

@@ -17,9 +17,9 @@ from fem.results.measure.surface import Surface
 from fem.results.measure.timeline import Timeline
 from fem.results.measure.warnings import run_warnings
 from fem.solver.analysis import Analysis
-from fem.solver.follower_loads import Buoyancy
-from fem.solver.ground import Ground
-from fem.solver.loads import still_water, stress_forces, surface_forces, weight_forces
+from fem.solver.state.ground import Ground
+from fem.solver.terms.follower_loads import Buoyancy
+from fem.solver.terms.loads import still_water, stress_forces, surface_forces, weight_forces
 from fem.version import version
 from materials.families.tensors import UNIT
 from materials.support.arrays import Array

@@ -9,8 +9,8 @@ from fem.model.describe import stage_actions
 from fem.model.schema import Spec
 from fem.results.measure.surface import Surface
 from fem.saving import Resumable
-from fem.solver.ground import Ground
-from fem.solver.progress import Moment
+from fem.solver.state.ground import Ground
+from fem.solver.stepping.progress import Moment
 from materials.support.arrays import Array
 
 _BETWEEN_STEPS = 12  # readings of the curve. Steps are at most 0.4 of the time elapsed, so these are 3 % apart

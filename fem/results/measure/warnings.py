@@ -8,8 +8,8 @@ import numpy as np
 from fem.mesh.cuts import permeable_regions
 from fem.model.soil import Soil
 from fem.results.measure.extremes import Watch
-from fem.solver.drains import within_drains
-from fem.solver.progress import Moment
+from fem.solver.stepping.progress import Moment
+from fem.solver.terms.drains import within_drains
 from materials.support.arrays import Array, Mask
 
 _LARGE_STRAIN = 0.2

@@ -8,7 +8,7 @@ import numpy as np
 from fem.results.measure.fields import Frame, frame_nodes
 from fem.results.wording import duration
 from fem.saving import Resumable
-from fem.solver.site import Site
+from fem.solver.layout.domain import Site
 from materials.support.arrays import Array, Mask
 
 _MAX_FRAMES = 32

@@ -8,9 +8,9 @@ import numpy as np
 from fem.results.measure.fields import Frame
 from fem.results.measure.probes import output_points
 from fem.results.wording import duration
-from fem.solver.ground import Ground
-from fem.solver.site import Site
-from fem.solver.water import drained_dofs, saturated_elements
+from fem.solver.layout.domain import Site
+from fem.solver.state.ground import Ground
+from fem.solver.terms.drainage import drained_dofs, saturated_elements
 from materials.support.arrays import Array, Mask
 from materials.support.figures import legend, new_figure
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.probes import output_points
-from fem.solver.ground import Ground
-from fem.solver.loads import still_water
+from fem.solver.state.ground import Ground
+from fem.solver.terms.loads import still_water
 from materials.support.figures import COLOURS, new_figure
 
 

@@ -7,11 +7,11 @@ from scipy.integrate import simpson
 
 import fem
 from fem.mesh.build import build_mesh
-from fem.solver import newton
 from fem.solver.analysis import Analysis
-from fem.solver.laws import Increment
-from fem.solver.site import Site
-from fem.solver.stepper import GAMMA
+from fem.solver.layout.domain import Site
+from fem.solver.soil.laws import Increment
+from fem.solver.stepping import newton
+from fem.solver.stepping.stepper import GAMMA
 
 
 def orders(errors):

@@ -10,10 +10,10 @@ from helpers import CLAY, SOFT, box, case, final, run, section
 import fem
 from fem.linear.matrix import NoSolution
 from fem.mesh.build import build_mesh
-from fem.solver import limit_state
-from fem.solver.ground import Ground
-from fem.solver.loads import weight_forces
-from fem.solver.site import Site
+from fem.solver.failure import limit_state
+from fem.solver.layout.domain import Site
+from fem.solver.state.ground import Ground
+from fem.solver.terms.loads import weight_forces
 
 CHECK = [{"name": "Check", "duration": 0, "safety": True}]
 TRESCA = {

@@ -1,0 +1,1 @@
+"""How the ground would slide, on one mesh."""

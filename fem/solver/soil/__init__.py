@@ -1,0 +1,1 @@
+"""From strain to stress: the laws, and what acts in series with them."""

@@ -1,0 +1,1 @@
+"""The ground at rest, before the first stage."""

@@ -1,0 +1,94 @@
+"""Models that could mean two very different grounds. Each is refused before it is analysed, by the key that decides.
+
+They still load, and an analysis that was begun by an earlier release still goes on.
+"""
+
+import numpy as np
+
+from fem.mesh.support import check_ledges
+from fem.model.checks import check_unloading
+from fem.model.soil import FREE
+from fem.solver.layout.domain import Site
+from fem.solver.start.initial import moduli_on_first_loading
+from fem.solver.state.ground import Ground
+from fem.solver.terms import drainage
+from fem.solver.terms.drains import paths, within_drains
+from fem.solver.terms.loads import submerged
+from materials.errors import InputError
+
+_SOFTEST_SAND = 1e4  # kPa, as an oedometer's modulus
+_SOFTEST_BASE = 5e4  # kPa. Soil with a higher modulus is a base rather than a clay
+_NOTICEABLE = 0.2  # of all the ground's compression. A thin liner has less
+_ROUNDING = 1e-3  # of a region, which may lie under water because a mesh does not follow the table
+_STRAY = 0.05  # of a zone of drains, which may end short of a sloping outlet
+
+
+def _check_free_drainage(ground: Ground) -> None:
+    """Soft ground under water is clay, whose permeability has been forgotten."""
+    site = ground.site
+    wet = submerged(site, site.schedule.initial).mean(axis=1) * site.mesh.sizes * site.schedule.present(-1)
+    unsaid = []
+    for zone in ground.zones:
+        soil = zone.soil
+        is_said = soil.permeable or soil.tight or soil.drains_freely or zone.region in site.spec.water.heads
+        if not is_said and wet[zone.elements].sum() > _ROUNDING * site.mesh.sizes[zone.elements].sum():
+            unsaid.append(zone)
+    if not unsaid:
+        return
+    moduli = moduli_on_first_loading(site)
+    for zone in unsaid:
+        modulus = np.quantile(moduli[zone.elements], 0.5, weights=wet[zone.elements], method="inverted_cdf")
+        if modulus < _SOFTEST_SAND:
+            raise InputError(
+                f"is missing. The region '{zone.region}' starts under water, and its oedometer modulus of "
+                f"{modulus / 1000:.2g} MPa is softer than any sand's. Give the `permeability` or `cv`; or, if it does "
+                f'drain at once, permeability = "{FREE}".',
+                ("materials", zone.material, "permeability"),
+            )
+
+
+def _check_tight_soil(ground: Ground) -> None:
+    """It has no pore pressure, so it compresses at once. Wet clay that lets no water out would not compress at all."""
+    site = ground.site
+    x, y = site.mesh.centres.T
+    flooded = y < site.schedule.highest_table(x, len(site.schedule.phases) - 1, 1)
+    wet = ground.by_element(lambda soil: soil.tight) & (flooded | site.schedule.present(-1))
+    if not wet.any():
+        return
+    moduli = moduli_on_first_loading(site)
+    compression = site.mesh.sizes / moduli
+    for number, name in enumerate(site.spec.materials):
+        soft = wet & (ground.materials == number) & (moduli < _SOFTEST_BASE)
+        if compression[soft].sum() > _NOTICEABLE * compression.sum():
+            raise InputError(
+                "0 is for rock or a thin liner, whose own compression does not matter. This soil is soft, and how fast "
+                "it settles depends on its real permeability. Give that, however small.",
+                ("materials", name, "permeability"),
+            )
+
+
+def _check_outlets(site: Site) -> None:
+    """Drains that are buried from the start do nothing, which nobody means."""
+    for name, drains in site.spec.drains.items():
+        stage = site.spec.first_stage_of(drains)
+        ground, present = drainage.after_stage(site, stage)
+        volumes = site.mesh.sizes * (within_drains(site, drains) & ground.saturated)
+        outlets = paths(ground, stage, present, drainage.drained_dofs(ground, present))[1]
+        buried = volumes * ~outlets.any(axis=0)
+        if buried.sum() > _STRAY * volumes.sum():
+            raise InputError(
+                f"near {site.place(*site.mesh.centres[buried.argmax()])}, these drains reach neither the surface "
+                "nor soil that drains freely, so water cannot leave them. Extend them to one of those.",
+                ("drains", name, "y"),
+            )
+
+
+def refuse_ambiguous(site: Site) -> None:
+    """Raises InputError."""
+    check_unloading(site.spec, site.mesh.nodes[:, 0].min(), site.mesh.nodes[:, 0].max())
+    if not site.spec.is_column:
+        check_ledges(site.spec, site.mesh, site.named, site.supports)
+    ground = Ground(site)
+    _check_free_drainage(ground)
+    _check_tight_soil(ground)
+    _check_outlets(site)

@@ -1,0 +1,1 @@
+"""One time step: the equations, Newton's method, and the size of the step."""

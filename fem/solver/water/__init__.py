@@ -1,0 +1,1 @@
+"""Where the groundwater stands, and its pressure."""

@@ -14,7 +14,7 @@ from fem.linear.sparse import SuperLU
 from fem.mesh.build import build_mesh
 from fem.model.model import spec_of
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 
 class Pardiso:
@@ -43,7 +43,7 @@ class Pardiso:
 
 def main() -> None:
     spec = spec_of(fem.Model(**case("strip") | {"mesh": {"size": 0.3125}}))
-    analysis = Analysis(Site(spec, build_mesh(spec)))
+    analysis = Analysis(Domain(spec, build_mesh(spec)))
     next(analysis.run())
     ours = analysis._equations.jacobian
     matrix, scaling = ours.csr, ours.scaling

@@ -16,7 +16,7 @@ from fem.accuracy.survey import Survey
 from fem.mesh.build import build_mesh
 from fem.mesh.split import halved
 from fem.model.model import spec_of
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 sys.path.append(str(ROOT / "tests"))
 import families
@@ -36,11 +36,11 @@ def compare(tables: dict) -> np.ndarray:
     spec = spec_of(fem.Model(**tables))
     chosen = chosen_mesh(spec)
     finest = halved(chosen, np.full(len(chosen.elements), 4 if spec.is_column else 2))
-    truth, found = figures(surveyed(Site(spec, finest))), []
+    truth, found = figures(surveyed(Domain(spec, finest))), []
     size = np.ptp(chosen.nodes[:, 1]) / 50 if spec.is_column else (chosen.sizes.sum() / 450) ** 0.5
     given = spec_of(fem.Model(**tables, mesh={"size": size}))
-    for site in (Site(spec, chosen), Site(given, build_mesh(given))):
-        survey, error = with_error(site.spec, site.plain, lambda site=site: surveyed(site))
+    for domain in (Domain(spec, chosen), Domain(given, build_mesh(given))):
+        survey, error = with_error(domain.spec, domain.plain, lambda domain=domain: surveyed(domain))
         found.append([np.abs([error.after, error.gradient or np.nan]) / truth, np.abs(figures(survey) / truth - 1)])
     print(f"{chosen.unknowns} and {finest.unknowns} unknowns, in %:", (100 * np.ravel(found)).round(2), flush=True)
     return np.array(found)

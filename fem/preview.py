@@ -18,36 +18,36 @@ from fem.results.measure.recorder import Recorder
 from fem.results.pictures.section_plots import draw_layout, section_figure
 from fem.results.pictures.start_plots import start_figure
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.start.ambiguities import refuse_ambiguous
 from fem.solver.state.ground import Ground
 from materials.support.figures import draw, legend
 
 
-def _mesh_table(site: Site) -> Section:
+def _mesh_table(domain: Domain) -> Section:
     rows = [
         [
             "region",
             "elements",
-            {"column": "thickness (m)", "plane-strain": "area (m2)"}.get(site.spec.geometry, "volume (m3)"),
+            {"column": "thickness (m)", "plane-strain": "area (m2)"}.get(domain.spec.geometry, "volume (m3)"),
         ]
     ]
     rows += [
-        [name, f"{part.stop - part.start:,}", f"{site.elements.weights[part].sum():,.6g}"]
-        for name, part in site.regions.items()
+        [name, f"{part.stop - part.start:,}", f"{domain.elements.weights[part].sum():,.6g}"]
+        for name, part in domain.regions.items()
     ]
-    return f"Mesh, with up to {site.size:,} unknowns", rows
+    return f"Mesh, with up to {domain.size:,} unknowns", rows
 
 
 def checked(model: Model) -> tuple[list[Section], list[str], Ground]:
     """The model in plain units, its warnings, and its ground at rest. Raises InputError for what `run` would refuse."""
     with locating(model):
-        site = Site(spec_of(model), build_mesh(spec_of(model)))
-        refuse_ambiguous(site)
-        ground = Analysis(site).ground
+        domain = Domain(spec_of(model), build_mesh(spec_of(model)))
+        refuse_ambiguous(domain)
+        ground = Analysis(domain).ground
         Recorder(ground)
-    assumed = "What is assumed", [[sentence] for sentence in assumptions(site)]
-    return [*describe(site.spec), _mesh_table(site), assumed], site.warnings + doubts(ground), ground
+    assumed = "What is assumed", [[sentence] for sentence in assumptions(domain)]
+    return [*describe(domain.spec), _mesh_table(domain), assumed], domain.warnings + doubts(ground), ground
 
 
 def check(model: Model) -> list[str]:
@@ -61,8 +61,8 @@ def check(model: Model) -> list[str]:
 
 def draw_model(model: Model, axes: Any) -> Any:
     with locating(model):
-        site = Site(spec_of(model), build_mesh(spec_of(model)))
-    legend(axes, *draw_layout(axes, site), loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8)
+        domain = Domain(spec_of(model), build_mesh(spec_of(model)))
+    legend(axes, *draw_layout(axes, domain), loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8)
     return axes
 
 
@@ -83,11 +83,11 @@ def export_mesh(model: Model, out: str | os.PathLike[str]) -> None:
         out: The folder, which is made if need be.
     """
     with locating(model):
-        site = Site(spec_of(model), build_mesh(spec_of(model)))
-    mesh = site.mesh
-    data = {"region": site.mesh.region.astype(np.int32), "lift": lift_numbers(site)}
+        domain = Domain(spec_of(model), build_mesh(spec_of(model)))
+    mesh = domain.mesh
+    data = {"region": domain.mesh.region.astype(np.int32), "lift": lift_numbers(domain)}
     with OutputFolder(out, "mesh").drafting() as folder:
         write_vtu(folder / "mesh.vtu", Frame(0.0, np.pad(mesh.nodes, [(0, 0), (0, 1)]), mesh.elements, {}, data))
-        draw(section_figure, site, None, np.ones(len(mesh.elements), bool), [], path=folder / "mesh.png")
-    for warning in site.warnings:
+        draw(section_figure, domain, None, np.ones(len(mesh.elements), bool), [], path=folder / "mesh.png")
+    for warning in domain.warnings:
         logging.getLogger("creepfem").warning("%s", warning)

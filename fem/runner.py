@@ -22,7 +22,7 @@ from fem.results.measure.summary import summarise
 from fem.results.result import Result, findings_of
 from fem.saving import Resumable, Saved
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 
@@ -33,10 +33,12 @@ ProgressCallback = Callable[[float, str], None]
 class _Run:
     """An analysis on one mesh, and what watches it. With a `draft` folder, its fields go there as they come."""
 
-    def __init__(self, site: Site, draft: Path | None, saved: dict[str, Saved] | None = None, *, mapping: bool) -> None:
-        self.analysis = Analysis(site, saved["analysis"] if saved else None)
+    def __init__(
+        self, domain: Domain, draft: Path | None, saved: dict[str, Saved] | None = None, *, mapping: bool
+    ) -> None:
+        self.analysis = Analysis(domain, saved["analysis"] if saved else None)
         self.recorder, self.survey = Recorder(self.analysis.ground), Survey(self.analysis.ground, mapping=mapping)
-        self.fields: list[Snapshot] | Written = Written(site, draft) if draft else []
+        self.fields: list[Snapshot] | Written = Written(domain, draft) if draft else []
         watchers = {"recorder": self.recorder, "survey": self.survey, "written": self.fields}
         self.parts: dict[str, Resumable] = {
             name: part for name, part in watchers.items() if isinstance(part, Resumable)
@@ -46,7 +48,7 @@ class _Run:
         self.parts["analysis"] = self.analysis
 
     def finish(self, checkpoint: Checkpoint | None, progress: ProgressCallback | None) -> None:
-        recorder, site = self.recorder, self.analysis.site
+        recorder, domain = self.recorder, self.analysis.domain
         keep = self.fields.add if isinstance(self.fields, Written) else self.fields.append
         try:
             for moment in itertools.chain([] if recorder.record.curve else [recorder.last], with_safety(self.analysis)):
@@ -55,13 +57,13 @@ class _Run:
                 if recorder.wants_snapshot(moment):
                     keep(recorder.snapshot())
                 if checkpoint and moment.restartable:
-                    checkpoint.save_if_due(site.plain, self.parts)
+                    checkpoint.save_if_due(domain.plain, self.parts)
                 if progress:
-                    share = (moment.phase + moment.load_factor**0.5) / len(site.schedule.phases)
-                    progress(share, f"{site.spec.stages[recorder.stage_of(moment)].name}, {moment.time:,.5g} d")
+                    share = (moment.phase + moment.load_factor**0.5) / len(domain.schedule.phases)
+                    progress(share, f"{domain.spec.stages[recorder.stage_of(moment)].name}, {moment.time:,.5g} d")
         except AnalysisError:
             recorder.observe_failure()
-            if site.schedule.present(recorder.last.phase).any():
+            if domain.schedule.present(recorder.last.phase).any():
                 keep(recorder.snapshot())
             raise
 
@@ -73,19 +75,19 @@ def _conclude(
     checkpoint: Checkpoint | None = None,
 ) -> tuple[Result, _Run]:
     """Finish a run, and repeat it on better meshes if it is to meet a tolerance. The last of them is the result."""
-    spec, work, count = first.analysis.site.spec, first, 0
+    spec, work, count = first.analysis.domain.spec, first, 0
 
     def analyse(mesh: Mesh, error: MeshError | None) -> Survey:
         nonlocal work, count
         if (count := count + 1) > 1:
             if folder:
                 folder.clear()
-            work = _Run(Site(spec, mesh), folder.draft if folder else None, mapping=True)
+            work = _Run(Domain(spec, mesh), folder.draft if folder else None, mapping=True)
         work.finish(checkpoint, _on_mesh(progress, count, error) if progress and work.survey.mapping else progress)
         return work.survey
 
     try:
-        survey, error = to_tolerance(spec, first.analysis.site.plain, analyse)
+        survey, error = to_tolerance(spec, first.analysis.domain.plain, analyse)
         summary = summarise(
             work.analysis, work.recorder, None, error.figures() if error else None, mesh_warnings(survey, error)
         )
@@ -98,7 +100,7 @@ def _conclude(
     recorder = work.recorder
     return Result(
         Findings(
-            recorder.site,
+            recorder.domain,
             recorder.names,
             recorder.record,
             recorder.snapshot(),
@@ -117,7 +119,7 @@ def _on_mesh(progress: ProgressCallback, count: int, error: MeshError | None) ->
 
 
 def _started(spec: Spec, draft: Path | None) -> _Run:
-    return _Run(Site(spec, first_mesh(spec)), draft, mapping=spec.mesh.automatic)
+    return _Run(Domain(spec, first_mesh(spec)), draft, mapping=spec.mesh.automatic)
 
 
 def _run_into(
@@ -131,7 +133,7 @@ def _run_into(
         if resume and checkpoint.path.exists():
             with checkpoint.reading():
                 as_begun, mesh, saved = checkpoint.read()
-                work = _Run(Site(as_begun, mesh), folder.draft, saved, mapping=False)
+                work = _Run(Domain(as_begun, mesh), folder.draft, saved, mapping=False)
             log.info("Resuming from %.6g d.", work.recorder.last.time)
         else:
             if resume:
@@ -152,7 +154,7 @@ def _checked(result: Result, more: str = "") -> Result:
 
 def run_on(spec: Spec, mesh: Mesh) -> Result:
     """As `run`, on the mesh that a study has chosen."""
-    return _checked(_conclude(_Run(Site(spec, mesh), None, mapping=False), None)[0])
+    return _checked(_conclude(_Run(Domain(spec, mesh), None, mapping=False), None)[0])
 
 
 def run(

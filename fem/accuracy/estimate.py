@@ -14,7 +14,7 @@ from fem.mesh.split import halved
 from fem.model.schema import Criteria, Spec
 from fem.results.wording import duration, figure
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.errors import AnalysisError
 from materials.support.arrays import Array
 from materials.support.processes import Aside
@@ -75,9 +75,9 @@ class MeshError:
         )
 
 
-def surveyed(site: Site, *, mapping: bool = False) -> Survey:
+def surveyed(domain: Domain, *, mapping: bool = False) -> Survey:
     """Analyse a site for these figures alone."""
-    analysis = Analysis(site.varied(criteria=Criteria(), plan=None))  # whose closer steps it does not need
+    analysis = Analysis(domain.varied(criteria=Criteria(), plan=None))  # whose closer steps it does not need
     survey = Survey(analysis.ground, mapping=mapping)
     for moment in analysis.run():
         survey.observe(moment)
@@ -103,11 +103,13 @@ class _Figures(NamedTuple):
 
 def _figures(survey: Survey) -> _Figures:
     points, surface, profile = survey.after_construction()
-    return _Figures(len(survey.site.mesh.elements), survey.settlements, points, surface.x if surface else None, profile)
+    return _Figures(
+        len(survey.domain.mesh.elements), survey.settlements, points, surface.x if surface else None, profile
+    )
 
 
 def _compared(ours: Survey, theirs: _Figures) -> MeshError:
-    mesh, spec = ours.site.mesh, ours.site.spec
+    mesh, spec = ours.domain.mesh, ours.domain.spec
     coarser = (len(mesh.elements) / theirs.elements) ** (1 / mesh.dimension)
     factor = 1 / (coarser ** (_GRADED_ORDER if spec.mesh.automatic else _ORDER) - 1)  # Richardson's
     scale, after_scale, gradient_scale = ours.scales()
@@ -131,11 +133,11 @@ def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
         with contextlib.suppress(ValueError, AnalysisError):
             coarse = coarsened(spec, mesh)
             if len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarse.elements):
-                return _figures(surveyed(Site(spec, coarse)))
+                return _figures(surveyed(Domain(spec, coarse)))
     finer = halved(mesh, np.ones(len(mesh.elements), dtype=int))
     limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
     with contextlib.suppress(AnalysisError):
-        return _figures(surveyed(Site(spec.model_copy(update={"limits": limits}), finer)))
+        return _figures(surveyed(Domain(spec.model_copy(update={"limits": limits}), finer)))
     return None
 
 

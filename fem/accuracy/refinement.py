@@ -16,7 +16,7 @@ from fem.mesh.mesh import Mesh
 from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
 from fem.solver.errors import Collapse
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.start.ambiguities import refuse_ambiguous
 from materials.errors import AnalysisError
 from materials.support.arrays import Array, Indices
@@ -43,20 +43,20 @@ def _most_unknowns(spec: Spec) -> int:
     return spec.limits.unknowns if "unknowns" in spec.limits.model_fields_set else _USUAL_LIMIT
 
 
-def _refined(site: Site, parts: Array, left: float, growth: float, at_least: Indices | int = 0) -> Mesh | None:
+def _refined(domain: Domain, parts: Array, left: float, growth: float, at_least: Indices | int = 0) -> Mesh | None:
     """The mesh that leaves this share of the error, or has grown this much. None if the limit leaves no room.
 
     Elements are halved until none has a part in the error above one level, which takes the fewest of them. Each
     is also halved `at_least` so often.
     """
-    mesh, parts, limit = site.plain, np.bincount(site.origins, parts), _most_unknowns(site.spec)
+    mesh, parts, limit = domain.plain, np.bincount(domain.origins, parts), _most_unknowns(domain.spec)
     pieces, growth = _PIECES[mesh.dimension], min(growth, 0.9 * limit / mesh.unknowns)
     each, logs = np.log(2 / _GAIN), np.log(parts / (parts.max() + 1e-300) + 1e-300)
     for level in np.arange(-0.05, -20, -0.05):
         counts = np.clip(np.ceil((logs - level) / each), 0, len(pieces) - 1).astype(int)
         if parts @ _GAIN**counts <= left * parts.sum() or pieces[counts].mean() > growth:
             break
-    np.maximum.at(counts, site.origins, at_least)
+    np.maximum.at(counts, domain.origins, at_least)
     finer = halved(mesh, counts)
     return finer if growth > 1.1 and mesh.unknowns < finer.unknowns <= limit else None
 
@@ -73,8 +73,8 @@ def _growth(error: MeshError) -> float:
 
 
 def _better_mesh(survey: Survey, error: MeshError) -> Mesh | None:
-    growth = _MOST_GROWTH[1] if survey.site.spec.is_column else min(_growth(error), _MOST_GROWTH[2])
-    return _refined(survey.site, survey.error_indicator(error.in_tolerances), _AIM / error.worst, growth)
+    growth = _MOST_GROWTH[1] if survey.domain.spec.is_column else min(_growth(error), _MOST_GROWTH[2])
+    return _refined(survey.domain, survey.error_indicator(error.in_tolerances), _AIM / error.worst, growth)
 
 
 def _finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
@@ -123,18 +123,18 @@ def first_mesh(spec: Spec) -> Mesh:
     """
     is_graded = spec.mesh.automatic and not spec.is_column
     mesh = build_mesh(spec, ROUGH if is_graded else 1.0)
-    refuse_ambiguous(Site(spec, mesh))
+    refuse_ambiguous(Domain(spec, mesh))
     if not is_graded:
         return mesh
     solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
     scouting = spec.model_copy(update={"solver": solver})
     least, most = _SCOUT_GROWTH
     for _ in range(_SCOUT_TRIES):
-        site = Site(scouting, mesh)
+        domain = Domain(scouting, mesh)
         try:
-            survey, error = with_error(scouting, mesh, functools.partial(surveyed, site, mapping=True))
+            survey, error = with_error(scouting, mesh, functools.partial(surveyed, domain, mapping=True))
         except Collapse as collapse:
-            mesh = _refined(site, Roughness(site).of_slide(collapse.safety), 0.1, least) or mesh
+            mesh = _refined(domain, Roughness(domain).of_slide(collapse.safety), 0.1, least) or mesh
             continue
         except AnalysisError:
             return build_mesh(spec)
@@ -142,7 +142,7 @@ def first_mesh(spec: Spec) -> Mesh:
             return mesh
         growth = min(max(_growth(error), least), most) if error else least
         parts = survey.error_indicator(_doubting(error) if error else None)
-        mesh = _refined(site, parts, 0.1, growth, survey.least_halvings) or mesh
+        mesh = _refined(domain, parts, 0.1, growth, survey.least_halvings) or mesh
         break
     return _finer_where_water_rises(spec, _finer_at_drain_tips(spec, mesh))
 
@@ -163,7 +163,7 @@ def to_tolerance(
         except Collapse:
             raise
         except AnalysisError:
-            return analyse(survey.site.plain, error), error
+            return analyse(survey.domain.plain, error), error
     return survey, error
 
 
@@ -172,7 +172,7 @@ def chosen_mesh(spec: Spec) -> Mesh:
     mesh = first_mesh(spec)
     if spec.mesh.automatic:
         with contextlib.suppress(AnalysisError):
-            return to_tolerance(spec, mesh, lambda mesh, _: surveyed(Site(spec, mesh), mapping=True))[0].site.plain
+            return to_tolerance(spec, mesh, lambda mesh, _: surveyed(Domain(spec, mesh), mapping=True))[0].domain.plain
     return mesh
 
 
@@ -187,7 +187,7 @@ def kept_mesh(spec: Spec, plain: Mesh, chosen: Mesh) -> Mesh:
 
 
 def mesh_warnings(survey: Survey, error: MeshError | None) -> list[str]:
-    spec, mesh = survey.site.spec, survey.site.mesh
+    spec, mesh = survey.domain.spec, survey.domain.mesh
     if not spec.mesh.check or (error and error.worst <= 1):
         return []
     if not error:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.arrays import Array
 
 _OWN_SHARE = 0.05  # of the variation within an element, which is all that one with no like neighbour shows
@@ -12,14 +12,14 @@ _BLUR = 0.04  # of the height. Errors that reach a point from close by mostly ca
 
 
 class Roughness:
-    def __init__(self, site: Site) -> None:
-        mesh, schedule, (first, second) = site.mesh, site.schedule, site.mesh.facet_elements.T
+    def __init__(self, domain: Domain) -> None:
+        mesh, schedule, (first, second) = domain.mesh, domain.schedule, domain.mesh.facet_elements.T
         alike = second >= 0
         for kind in (mesh.region, schedule.born, schedule.gone):
             alike &= kind[first] == kind[second]
-        self._site, self._mesh = site, mesh
+        self._domain, self._mesh = domain, mesh
         self._own, self._other = np.append(first[alike], second[alike]), np.append(second[alike], first[alike])
-        self._beyond = mesh.area_coordinates(mesh.centres[self._other, None], self._own) @ site.elements.to_corners
+        self._beyond = mesh.area_coordinates(mesh.centres[self._other, None], self._own) @ domain.elements.to_corners
         lengths = mesh.sizes ** (1 / mesh.dimension)
         self._trust = np.minimum(lengths[self._own] / lengths[self._other], 1) ** 2  # beside a large one, it is far
 
@@ -35,10 +35,12 @@ class Roughness:
 
     def of_slide(self, safety: dict[str, Any]) -> Array:
         """Each element's roughness in a mechanism, against all the slip in it."""
-        site, B = self._site, self._site.elements.strain
-        strain = np.einsum("eqia,ea->eqi", B, safety["mechanism"][site.dofs[:, : B.shape[-1]]])
-        strain *= site.schedule.present(safety["phase"])[:, None, None]
-        return self.of(strain) * site.mesh.sizes / (site.mesh.sizes @ np.abs(strain).sum(axis=2).mean(axis=1) + 1e-300)
+        domain, B = self._domain, self._domain.elements.strain
+        strain = np.einsum("eqia,ea->eqi", B, safety["mechanism"][domain.dofs[:, : B.shape[-1]]])
+        strain *= domain.schedule.present(safety["phase"])[:, None, None]
+        return (
+            self.of(strain) * domain.mesh.sizes / (domain.mesh.sizes @ np.abs(strain).sum(axis=2).mean(axis=1) + 1e-300)
+        )
 
     def reach(self, places: Array, gauge: float | None = None) -> Array:
         """About how far a unit strain of each element moves the nearest of these places, or tilts a gauge there.

@@ -41,8 +41,8 @@ class Survey(Resumable):
     kept = ("mapping", "times", "asked", "settlements", "reference", "reference_strain", "rough", "rough_times")
 
     def __init__(self, ground: Ground, *, mapping: bool) -> None:
-        self.ground, self.site, self.mapping = ground, ground.site, mapping
-        self._probes = named_probes(self.site)
+        self.ground, self.domain, self.mapping = ground, ground.domain, mapping
+        self._probes = named_probes(self.domain)
         self._surface: tuple[int, Surface | None] = -2, None
         self.times: list[float] = []
         self.asked: list[bool] = []  # whether it is an output time
@@ -53,33 +53,33 @@ class Survey(Resumable):
         self.reference_strain: Array = np.zeros(0)
         self.rough: list[Array] = []  # each element's effect on those settlements, at a few of the times
         self.rough_times: list[int] = []
-        self.least_halvings = np.zeros(len(self.site.mesh.elements), dtype=int)  # for a first mesh, so it is not kept
+        self.least_halvings = np.zeros(len(self.domain.mesh.elements), dtype=int)  # for a first mesh, so it is not kept
 
     @cached_property
     def _roughness(self) -> Roughness:
-        return Roughness(self.site)
+        return Roughness(self.domain)
 
     @property
     def moves(self) -> bool:
         """Whether the ground has moved by enough to matter, as a slope that is only checked has not."""
-        return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.site.mesh.height)
+        return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.domain.mesh.height)
 
     def surface(self, phase: int) -> Surface | None:
         if self._surface[0] != phase:
-            present = self.site.schedule.present(phase)
-            self._surface = phase, Surface(self.site, present) if present.any() else None
+            present = self.domain.schedule.present(phase)
+            self._surface = phase, Surface(self.domain, present) if present.any() else None
         return self._surface[1]
 
     def observe(self, moment: Moment) -> None:
         if not (moment.is_output or moment.ends_stage) or moment.phase < 0:
             return
-        site, ground, surface = self.site, self.ground, self.surface(moment.phase)
-        moved = ground.moved() * site.schedule.finished(moment.phase, moment.load_factor)[:, None, None]
+        domain, ground, surface = self.domain, self.ground, self.surface(moment.phase)
+        moved = ground.moved() * domain.schedule.finished(moment.phase, moment.load_factor)[:, None, None]
         profile = np.abs(surface.probes.interpolate(moved)[:, 1]) if surface else np.zeros(1)
         self.times.append(moment.time)
         self.asked.append(moment.is_output)
         self.settlements.append([*self._probes.interpolate(moved)[:, 1].tolist(), float(profile.max())])
-        if moment.ends_stage and site.schedule.phases[moment.phase].stage_number == site.spec.reference_stage:
+        if moment.ends_stage and domain.schedule.phases[moment.phase].stage_number == domain.spec.reference_stage:
             self.reference, self.reference_strain = moved, ground.strain.copy() if self.mapping else np.zeros(0)
         if (
             self.mapping
@@ -89,25 +89,25 @@ class Survey(Resumable):
             rough = self._roughness.of(ground.strain) * self._weights(moment.phase)
             self.rough.append(rough * self._roughness.reach(self._watched(surface, profile)))
             self.rough_times.append(len(self.times) - 1)
-            if not site.spec.is_column:
-                thin = halvings_in_thin_layers(ground, site.schedule.present(moment.phase))
+            if not domain.spec.is_column:
+                thin = halvings_in_thin_layers(ground, domain.schedule.present(moment.phase))
                 self.least_halvings = np.maximum(self.least_halvings, thin)
 
     def _weights(self, phase: int) -> Array:
         """How much each element's roughness counts."""
-        ground, present = self.ground, self.site.schedule.present(phase)
-        if self.site.spec.is_column:
+        ground, present = self.ground, self.domain.schedule.present(phase)
+        if self.domain.spec.is_column:
             return 1.0 * present
         kinds = at_drained_face(ground, present), ground.saturated | ground.wetness.flooded
         return present * np.select(kinds, (_AT_A_DRAINED_FACE, _WET), 1)
 
     def _watched(self, surface: Surface, profile: Array) -> Array:
         """The output points, and the surface where it moves most."""
-        return np.vstack([list(output_points(self.site).values()), surface.places(profile >= 0.9 * profile.max())])
+        return np.vstack([list(output_points(self.domain).values()), surface.places(profile >= 0.9 * profile.max())])
 
     def after_construction(self) -> tuple[Array, Surface | None, Array]:
         """Settlement since construction ended: at the points, and along the surface."""
-        schedule = self.site.schedule
+        schedule = self.domain.schedule
         last = len(schedule.phases) - 1
         moved, surface = (
             (self.ground.moved() - self.reference) * schedule.present(last)[:, None, None],
@@ -119,8 +119,8 @@ class Survey(Resumable):
     def scales(self) -> tuple[Array, float, float]:
         """What errors are shares of: settlement at [time, point], that after construction, and the gradient."""
         sizes, (points, surface, profile) = np.abs(self.settlements), self.after_construction()
-        least = _OF_THE_HEIGHT * self.site.mesh.height
-        share = np.where(self.asked, *_OF_THE_LATEST[self.site.mesh.dimension])[:, None]
+        least = _OF_THE_HEIGHT * self.domain.mesh.height
+        share = np.where(self.asked, *_OF_THE_LATEST[self.domain.mesh.dimension])[:, None]
         floor = np.maximum(share * sizes.max(), least)
         history = np.maximum(sizes, np.maximum(_OF_THE_LARGEST * sizes.max(axis=1, keepdims=True), floor))
         after = max(np.abs(points).max(), np.abs(profile).max(), _OF_THE_TOTAL * sizes.max(), least)
@@ -128,7 +128,7 @@ class Survey(Resumable):
 
     def error_indicator(self, errors: Errors | None) -> Array:
         """Each element's part in the errors. Without them, each counts as its roughness suggests."""
-        site, roughness, (history, after, gradient) = self.site, self._roughness, self.scales()
+        domain, roughness, (history, after, gradient) = self.domain, self._roughness, self.scales()
         known = errors or Errors(np.zeros(len(history)), 0, 0)
         nearest = np.searchsorted(self.rough_times, np.arange(len(history)), side="right") - 1
         parts = [
@@ -138,7 +138,7 @@ class Survey(Resumable):
         _, surface, profile = self.after_construction()
         if surface:
             strain = self.ground.strain - (self.reference_strain if len(self.reference_strain) else 0)
-            rough = roughness.of(strain) * self._weights(len(site.schedule.phases) - 1)
+            rough = roughness.of(strain) * self._weights(len(domain.schedule.phases) - 1)
             parts.append((rough * roughness.reach(self._watched(surface, np.abs(profile))) / after, known.after))
             if surface.gauge:
                 reach = roughness.reach(surface.steep_ends(profile), surface.gauge)

@@ -222,7 +222,7 @@ class Spec(Table):
 
     title: str = ""
     geometry: Literal["column", "plane-strain", "axisymmetric"]
-    large_strain: StrictBool | None = None  # if it is not given, `Site.large_strain` decides
+    large_strain: StrictBool | None = None  # if it is not given, `Domain.large_strain` decides
     materials: Annotated[dict[str, Soil], Field(min_length=1)]
     regions: Annotated[dict[str, Region], Field(min_length=1)]
     mesh: MeshOptions = Field(default_factory=MeshOptions)

@@ -73,14 +73,14 @@ class Result(Shown):
             field: "settlement_m", "settlement_after_construction_m", "excess_pore_pressure_kpa", or with a strength
                 "strength_mobilised". By default, the curves against time.
         """
-        site, last = self._findings.site, self._findings.last
+        domain, last = self._findings.domain, self._findings.last
         if field is None:
             draw_settlement(ax := axes_for(ax), self._findings.record, self._findings.names)
             return ax
-        frame = make_frame(site, last)
+        frame = make_frame(domain, last)
         if field not in (known := [name for name in FIELD_TITLES if name in frame.point_data | frame.cell_data]):
             raise InputError(f"there is no picture of '{field}'. {suggest(field, known)}", place="field")
-        draw_field(ax := axes_for(ax), site, frame, last.present, field)
+        draw_field(ax := axes_for(ax), domain, frame, last.present, field)
         ax.set_ylabel("y (m)")
         return ax
 
@@ -100,7 +100,7 @@ class Result(Shown):
             grid = pyvista.read(self._fields.series.path(found[-1]))
         else:
             snapshot = [snapshot for snapshot in self._fields if snapshot.time == times[found[-1]]][-1]
-            grid = make_frame(self._findings.site, snapshot).to_pyvista()
+            grid = make_frame(self._findings.domain, snapshot).to_pyvista()
         grid.field_data["time_d"] = [times[found[-1]]]
         grid.set_active_scalars("settlement_m")
         return grid
@@ -114,7 +114,7 @@ class Result(Shown):
         """
         with OutputFolder(out, "run") as folder:
             folder.clear()
-            written = Written(self._findings.site, folder.draft)
+            written = Written(self._findings.domain, folder.draft)
             if isinstance(self._fields, Written):
                 written.series.times, written.film = self.times, self._fields.film
                 for number in range(len(self.times)):

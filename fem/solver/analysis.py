@@ -9,7 +9,7 @@ from fem.model.phases import Phase
 from fem.saving import Resumable, Saved
 from fem.solver.errors import ImpossibleStrain, StepFailure
 from fem.solver.failure.watch import CollapseWatch, overload
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.soil.collapsing import collapse_at_rest
 from fem.solver.soil.front import FrontStrain, has_front, note_start
 from fem.solver.soil.laws import Constitutive, Increment
@@ -37,10 +37,10 @@ _LEAST_MOVEMENT = 1e-6  # of the height, likewise
 class Analysis(Resumable):
     kept = ("ground", "progress")
 
-    def __init__(self, site: Site, saved: Saved | None = None) -> None:
+    def __init__(self, domain: Domain, saved: Saved | None = None) -> None:
         """It starts with the ground at rest, or from where an analysis on the same mesh was `saved`."""
-        self.site, self.ground, self.progress = site, Ground(site), Progress()
-        self._times = sorted(set(site.spec.output.times))
+        self.domain, self.ground, self.progress = domain, Ground(domain), Progress()
+        self._times = sorted(set(domain.spec.output.times))
         self._equations: Equations | None = None
         self._top_up: TopUp | None = None
         if saved:
@@ -50,13 +50,13 @@ class Analysis(Resumable):
             collapse_at_rest(self.ground)
             self.ground.follow_history(sealed=False)
 
-    def copy(self, site: Site | None = None) -> "Analysis":
+    def copy(self, domain: Domain | None = None) -> "Analysis":
         """One that goes on from here and leaves this one as it is. A `varied` site changes its materials or stages."""
-        return Analysis(site or self.site, copy.deepcopy(self.save()))
+        return Analysis(domain or self.domain, copy.deepcopy(self.save()))
 
     def run(self) -> Iterator[Moment]:
         """Increment the ground, stopping after each step so that the caller can look at it."""
-        progress, phases = self.progress, self.site.schedule.phases
+        progress, phases = self.progress, self.domain.schedule.phases
         while progress.phase < len(phases):
             while progress.load_factor < 1:
                 yield from self._run_phase(phases[progress.phase])
@@ -64,9 +64,9 @@ class Analysis(Resumable):
         self._equations = None
 
     def _run_phase(self, phase: Phase) -> Iterator[Moment]:
-        progress, site = self.progress, self.site
-        present = site.schedule.present(progress.phase)
-        extra = [1 - _LAST_STEP] if phase is site.schedule.phases[-1] and phase.duration else []
+        progress, domain = self.progress, self.domain
+        present = domain.schedule.present(progress.phase)
+        extra = [1 - _LAST_STEP] if phase is domain.schedule.phases[-1] and phase.duration else []
         stops = step_size.stops_ahead(phase, progress.load_factor, self._times, extra)
         if not present.any():
             self.ground.saturated = present
@@ -74,8 +74,8 @@ class Analysis(Resumable):
                 progress.load_factor = stop.load_factor
                 yield self._moment(phase, stop)
             return
-        stop, watch = stops[0], CollapseWatch(self.ground, progress) if site.spec.can_fail else None
-        longest, stepper = step_size.longest(phase, site.mesh), None
+        stop, watch = stops[0], CollapseWatch(self.ground, progress) if domain.spec.can_fail else None
+        longest, stepper = step_size.longest(phase, domain.mesh), None
         try:
             for stop in stops:
                 while progress.load_factor < stop.load_factor:
@@ -83,7 +83,7 @@ class Analysis(Resumable):
                     if step_size.passes_horizon(stop.load_factor, progress, longest):
                         stepper = self.renew(phase, present, min(progress.load_factor + longest, 1))
                     progress.step_size = min(
-                        step_size.at_most(longest, progress), step_size.to_follow(site.spec, phase, progress)
+                        step_size.at_most(longest, progress), step_size.to_follow(domain.spec, phase, progress)
                     )
                     stepper = stepper or self._stepper(phase, self._equations_for(phase, present))
                     before = stepper.equations.start.x
@@ -100,16 +100,18 @@ class Analysis(Resumable):
                 progress.horizon = 0.0  # so that the steps are prepared again
                 return
             place = self.ground.describe(int(np.flatnonzero(present)[failure.element]))
-            raise AnalysisError(failure.explain(f"{site.when(phase, progress.load_factor + ahead)}, {place}")) from None
+            raise AnalysisError(
+                failure.explain(f"{domain.when(phase, progress.load_factor + ahead)}, {place}")
+            ) from None
 
     def _check_steps(self) -> None:
-        if self.progress.steps >= (limit := self.site.spec.limits.steps):
+        if self.progress.steps >= (limit := self.domain.spec.limits.steps):
             raise AnalysisError(f"the run is over the limit of {limit:,} steps. To raise it, set steps under [limits].")
 
     def _arrive(self, phase: Phase, equations: Equations, stop: step_size.Stop) -> Moment:
         self.ground.follow_history(sealed=phase.duration == 0)
         if ended := self.progress.load_factor == 1:
-            finished = np.flatnonzero(self.site.schedule.born == self.progress.phase)
+            finished = np.flatnonzero(self.domain.schedule.born == self.progress.phase)
             self.ground.datum[finished] += self.ground.moved(finished)
             if self._top_up:
                 self._top_up.finish(phase.stage.name)
@@ -124,33 +126,33 @@ class Analysis(Resumable):
 
     def _change_ground(self, phase: Phase, present: Mask) -> None:
         """What changes at once, before the steps up to the horizon: new soil, new materials, and what consolidates."""
-        ground, site, progress = self.ground, self.site, self.progress
+        ground, domain, progress = self.ground, self.domain, self.progress
         if (start := progress.load_factor) == 0:
-            moved = ground.x[: site.first_pressure].copy()
+            moved = ground.x[: domain.first_pressure].copy()
             progress.stage_start = progress.stage_start if phase.number else moved
             progress.phase_start = moved if phase.stage.top_up else np.empty(0)
             note_start(ground, phase)
-            if (site.schedule.born == progress.phase).any():
-                inherit_sinking(ground, site.schedule.present(progress.phase - 1), present)
+            if (domain.schedule.born == progress.phase).any():
+                inherit_sinking(ground, domain.schedule.present(progress.phase - 1), present)
         if phase.moves_water:
             ground.follow_table(phase.water(progress.horizon))
         begin_wetting(ground, phase, present, start, progress.horizon)
         progress.wetting = Wetting.is_under_way(ground, present)
         middle = (start + progress.horizon) / 2 if phase.duration else 1
         ground.saturated = drainage.saturated_elements(ground, progress.phase, middle)
-        wet_corners = np.bincount(site.mesh.corners[ground.saturated].ravel(), minlength=site.mesh.corner_count)
-        ground.x[site.first_pressure :][wet_corners == 0] = 0
+        wet_corners = np.bincount(domain.mesh.corners[ground.saturated].ravel(), minlength=domain.mesh.corner_count)
+        ground.x[domain.first_pressure :][wet_corners == 0] = 0
 
     def _applied_stress(self, phase: Phase) -> float:
         """About the largest stress that the phase adds or takes off."""
-        mesh, schedule, (before, after) = self.site.mesh, self.site.schedule, (phase.before, phase.after)
+        mesh, schedule, (before, after) = self.domain.mesh, self.domain.schedule, (phase.before, phase.after)
         applied = sum(abs(load.pressure) for load in phase.stage.load) / phase.count + abs(after.vacuum - before.vacuum)
         if (moved := (schedule.born == self.progress.phase) | (schedule.gone == self.progress.phase)).any():
             applied += np.ptp(mesh.nodes[mesh.corners[moved], 1]) * self.ground.values("unit_weight")[moved].max()
         if phase.moves_water:
             rises = [level - before.heads[name] for name, level in after.heads.items()]
             rises.append(np.abs(after.table_at(mesh.centres[:, 0]) - before.table_at(mesh.centres[:, 0])).max())
-            applied += self.site.water_weight * np.abs(rises).max()
+            applied += self.domain.water_weight * np.abs(rises).max()
         return float(applied)
 
     def _equations_for(self, phase: Phase, present: Mask) -> Equations:
@@ -161,10 +163,10 @@ class Analysis(Resumable):
             self._equations = Equations(ground, present, sealed=sealed)
         wetting = Wetting(self._equations.laws, ground, present, phase) if progress.wetting else None
         weight = Weight(ground, present, phase, wetting.share if wetting and wetting.moves else None)
-        buoyancy = Buoyancy(ground, present, phase) if self.site.spec.buoyancy else None
+        buoyancy = Buoyancy(ground, present, phase) if self.domain.spec.buoyancy else None
         self._top_up = TopUp(ground, present, phase, progress.phase_start) if phase.stage.top_up else None
         soil: Constitutive | None = wetting
-        if wetting and has_front(self.site, phase):
+        if wetting and has_front(self.domain, phase):
             soil = FrontStrain(wetting, ground, present, phase)
         self._equations.enter(phase, soil, [load for load in (weight, buoyancy, self._top_up) if load])
         progress.unknowns = max(progress.unknowns, len(self._equations.free))
@@ -172,27 +174,27 @@ class Analysis(Resumable):
 
     def _stepper(self, phase: Phase, equations: Equations) -> Stepper:
         progress, equations.lumping = self.progress, self.progress.lumping
-        least = _LEAST_MOVEMENT * self.site.mesh.height, progress.least_pressure
-        scales = Scales(self.site.spec.solver.tolerance, progress.stage_start, *least, len(equations.free_pressures))
+        least = _LEAST_MOVEMENT * self.domain.mesh.height, progress.least_pressure
+        scales = Scales(self.domain.spec.solver.tolerance, progress.stage_start, *least, len(equations.free_pressures))
         return Stepper(equations, progress, scales, phase, self._applied_stress(phase) > 0)
 
     def renew(self, phase: Phase, present: Mask, horizon: float) -> Stepper:
         """Prepare the steps up to a load factor. Forces go from what the soil now holds to the phase's last ones."""
-        progress, site, start = self.progress, self.site, self.progress.load_factor
+        progress, domain, start = self.progress, self.domain, self.progress.load_factor
         progress.horizon = horizon
         self._change_ground(phase, present)
         equations = self._equations_for(phase, present)
         now = equations.evaluate(equations.start.x, equations.start, Increment(0.0, 0.0, start))
-        progress.last_forces, progress.flow = surface_forces(site, present, phase.after), now.flow
+        progress.last_forces, progress.flow = surface_forces(domain, present, phase.after), now.flow
         progress.first_forces = (now.internal_force - start * progress.last_forces) / (1 - start)
         progress.lumping = equations.lump((phase.number + start) * phase.duration)
-        progress.slope = equations.spread(progress.slope[equations.free]) if start else np.zeros(site.size)
+        progress.slope = equations.spread(progress.slope[equations.free]) if start else np.zeros(domain.size)
         if start == 0:
             stress, applied = self.ground.read("equivalent_stress")[present].mean(), self._applied_stress(phase)
             progress.least_pressure = max(applied, progress.peak_pressure, _LEAST_PRESSURE * stress, 1e-9)
-            jolted = progress.phase > 0 and site.schedule.phases[progress.phase - 1].duration == 0
+            jolted = progress.phase > 0 and domain.schedule.phases[progress.phase - 1].duration == 0
             timed = phase.duration > 0 and (equations.laws.creep or equations.consolidates)
-            progress.step_size = step_size.first(progress, phase, applied > 0, timed, jolted, site.spec.can_fail)
+            progress.step_size = step_size.first(progress, phase, applied > 0, timed, jolted, domain.spec.can_fail)
         stepper = self._stepper(phase, equations)
         stepper.open_drains()
         return stepper

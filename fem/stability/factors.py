@@ -14,7 +14,7 @@ from fem.model.schema import Limits, MeshOptions
 from fem.solver.analysis import Analysis
 from fem.solver.failure.slide import Slide
 from fem.solver.failure.undrained import has_undrained_strength, undrained_strengths
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.stepping.progress import Moment
 from fem.stability.distinct import distinct
@@ -26,14 +26,14 @@ from materials.support.processes import side_by_side
 Entry = dict[str, Any]
 
 
-def _first_site(site: Site) -> Site:
+def _first_domain(domain: Domain) -> Domain:
     """It depends on the section's shape alone, unless the model has a mesh file or turns the check off."""
-    spec = site.spec.model_copy(update={"limits": Limits(lifts=site.spec.limits.lifts)})
+    spec = domain.spec.model_copy(update={"limits": Limits(lifts=domain.spec.limits.lifts)})
     if spec.mesh.check and not spec.mesh.file:
         with contextlib.suppress(InputError):  # a section with slivers may need the size that it was given
             rough = spec.model_copy(update={"mesh": MeshOptions(tolerance=spec.mesh.tolerance)})
-            return Site(rough, build_mesh(rough, ROUGH))
-    return site
+            return Domain(rough, build_mesh(rough, ROUGH))
+    return domain
 
 
 class _Condition(NamedTuple):
@@ -57,17 +57,17 @@ def _searched(ground: Ground, phase: int, sunk: Mesh, first: Mesh, listing: bool
     from fem.stability.state import State
 
     state = State(ground, phase, sunk, su)
-    search = Search(state, first, ground.site.schedule.phases[phase].stage.least_slide_depth or 0.0)
+    search = Search(state, first, ground.domain.schedule.phases[phase].stage.least_slide_depth or 0.0)
     search.run()
     if listing:
         search.look_deeper()
     if not search.slides:
-        nothing = {"factor": math.nan, "error": None, "place_m": None, "mechanism": np.zeros(ground.site.size)}
+        nothing = {"factor": math.nan, "error": None, "place_m": None, "mechanism": np.zeros(ground.domain.size)}
         return _Condition(nothing, [], [])
 
     figures = []
     for slide, error in search.slides:
-        known_error = error if ground.site.spec.mesh.check else None
+        known_error = error if ground.domain.spec.mesh.check else None
         own = {"factor": slide.factor, "error": known_error, "undrained": su is not None}
         figures.append(own | slide.figures() | {"outline": search.outline(slide)})
     weakest = search.slides[0].slide
@@ -90,9 +90,9 @@ def safety_of(ground: Ground, phase: int, *, listing: bool = True) -> Entry:
 
     Without `listing`, slides that cannot govern are not looked for.
     """
-    ended = ground.site.schedule.phases[phase]
-    sinking = Sinking(ground, ground.site.schedule.present(phase))
-    rough = _first_site(ground.site)
+    ended = ground.domain.schedule.phases[phase]
+    sinking = Sinking(ground, ground.domain.schedule.present(phase))
+    rough = _first_domain(ground.domain)
     first = sinking.mesh_of(rough, rough.schedule.present(phase))
     search = functools.partial(_searched, ground, phase, sinking.analysed_mesh(), first, listing)
     su = undrained_strengths(ground) if has_undrained_strength(ground).any() else None
@@ -111,7 +111,7 @@ def safety_of(ground: Ground, phase: int, *, listing: bool = True) -> Entry:
 def with_safety(analysis: Analysis, *, listing: bool = True) -> Iterator[Moment]:
     """Run an analysis, and add to its ground the factors of the stages that ask."""
     for moment in analysis.run():
-        schedule = analysis.site.schedule
+        schedule = analysis.domain.schedule
         if moment.ends_stage and schedule.phases[moment.phase].stage.safety and schedule.present(moment.phase).any():
             analysis.ground.safety.append(safety_of(analysis.ground, moment.phase, listing=listing))
         yield moment

@@ -106,7 +106,7 @@ class Refining:
                 slide = self.solve(self._mesh)
             except NoSolution:
                 count = len(self._mesh.elements)
-                if self.last or not self._state.site.spec.mesh.check or count >= _MOST_ELEMENTS / 4:
+                if self.last or not self._state.domain.spec.mesh.check or count >= _MOST_ELEMENTS / 4:
                     return None
                 self._mesh = halved(self._mesh, np.ones(count, dtype=int))
                 continue
@@ -117,7 +117,7 @@ class Refining:
     def is_done(self, rival: float) -> bool:
         """`rival` is the least factor of any other slide."""
         assert self.last
-        options = self._state.site.spec.mesh
+        options = self._state.domain.spec.mesh
         slide, error = self.last
         if len(self._factors) >= (_MAX_ROUNDS if options.check else _UNCHECKED):
             return True

@@ -64,7 +64,7 @@ class Search:
     """From a rough mesh of the soil, as it has sunk."""
 
     def __init__(self, state: State, mesh: Mesh, least_depth: float) -> None:
-        layout = layout_of(state.site, mesh)
+        layout = layout_of(state.domain, mesh)
         whole = np.ones(len(mesh.elements), dtype=bool)
         self._state = state
         self._relief = relief(layout, whole)

@@ -17,7 +17,7 @@ _MOST_COMPRESSION = 0.8  # of volume strain that is believed, in finding the wei
 
 
 def _at_corners(ground: Ground, at_points: Array) -> Array:
-    return np.maximum(at_points @ ground.site.elements.to_corners.T, 0)
+    return np.maximum(at_points @ ground.domain.elements.to_corners.T, 0)
 
 
 def _drained_strength(ground: Ground) -> Array:
@@ -26,9 +26,9 @@ def _drained_strength(ground: Ground) -> Array:
     Where that changes across an element by more than the effective stress, the mesh cannot tell the effective stress,
     and a finer one would find slips that are not there. So that part is left out. Nor does it open cracks.
     """
-    site = ground.site
+    domain = ground.domain
     cohesion, friction, tension = _at_corners(ground, strengths(ground))
-    excess = ground.x[site.first_pressure + site.mesh.corners] * ground.saturated[:, None]
+    excess = ground.x[domain.first_pressure + domain.mesh.corners] * ground.saturated[:, None]
     effective = ground.stress[..., :2].mean(axis=2).min(axis=1).clip(0)
     excess -= np.maximum(np.ptp(excess, axis=1) / 2 - effective, 0)[:, None]
     return np.array([cohesion - excess * friction, friction, tension - np.minimum(excess, 0)])
@@ -50,11 +50,11 @@ class State:
 
     def __init__(self, ground: Ground, phase: int, sunk: Mesh, su: Array | None) -> None:
         """`sunk` is the ground's own mesh, as it has sunk."""
-        site = ground.site
-        self.site = site
-        self.actions = site.schedule.phases[phase].after
+        domain = ground.domain
+        self.domain = domain
+        self.actions = domain.schedule.phases[phase].after
         self._sunk = sunk
-        self._present = site.schedule.present(phase)
+        self._present = domain.schedule.present(phase)
         self._locator = Locator(sunk, self._present)
         self._materials = ground.materials
         self._strength = _drained_strength(ground) if su is None else _undrained_strength(ground, su)
@@ -62,10 +62,10 @@ class State:
         # Compressed soil has the same grains in less volume, and under the table it has lost water.
         left = 1 - np.clip(ground.strain[..., :3].sum(axis=2).mean(axis=1), 0, _MOST_COMPRESSION)
         self._moist_weights = ground.blended("unit_weight").mean(axis=1) / left
-        buoyant = ground.blended("saturated_unit_weight").mean(axis=1) - site.water_weight
-        self._saturated_weights = site.water_weight + buoyant / left
+        buoyant = ground.blended("saturated_unit_weight").mean(axis=1) - domain.water_weight
+        self._saturated_weights = domain.water_weight + buoyant / left
 
-        self.heaviest = max(soil.unit_weight for soil in site.spec.materials.values())
+        self.heaviest = max(soil.unit_weight for soil in domain.spec.materials.values())
         height = np.ptp(sunk.nodes[sunk.corners[self._present], 1])
         self._scale = float(self.heaviest * height + self.actions.largest_load() + self.actions.vacuum + 1e-6)
 
@@ -84,14 +84,14 @@ class State:
         elements, shares = self._locator.find(points.reshape(-1, 2), layout.mesh.region.repeat(3))
         strength = (self._strength[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
         weights = self._moist_weights[elements].reshape(-1, 3).mean(axis=1)
-        if self.site.spec.water.table:
+        if self.domain.spec.water.table:
             strength[TENSION] += uncracking_pressure(layout, self.actions, points)
             wet = np.average(submerged(layout, self.actions), axis=1, weights=layout.elements.weights)
             weights += wet * (self._saturated_weights[elements].reshape(-1, 3).mean(axis=1) - weights)
         return points, strength, weights
 
     def on(self, mesh: Mesh) -> LimitState:
-        layout = layout_of(self.site, mesh)
+        layout = layout_of(self.domain, mesh)
         whole = np.ones(len(mesh.elements), dtype=bool)
         _, strength, weights = self.sampled(layout)
         forces = weight_forces(layout, whole, weights, self.actions) + surface_forces(layout, whole, self.actions)
@@ -103,6 +103,6 @@ class State:
         nodes = np.unique(self._sunk.elements[self._present])
         elements, shares = Locator(mesh, slide.present).find(self._sunk.nodes[nodes])
         at_nodes = slide.velocity[slide.layout.node_dofs[mesh.elements[elements]]]
-        velocity = np.zeros(self.site.size)
-        velocity[self.site.node_dofs[nodes]] = np.einsum("pn,pnk->pk", quadratic_shapes(shares), at_nodes)
+        velocity = np.zeros(self.domain.size)
+        velocity[self.domain.node_dofs[nodes]] = np.einsum("pn,pnk->pk", quadratic_shapes(shares), at_nodes)
         return velocity / max(np.abs(velocity).max(), 0.1)

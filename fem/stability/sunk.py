@@ -7,7 +7,7 @@ import numpy as np
 from fem.mesh.locate import Locator
 from fem.mesh.mesh import Cells, Mesh, quadratic, signed_areas
 from fem.mesh.split import halved
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.layout.layout import Layout
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array, Mask
@@ -18,18 +18,18 @@ _MOST_HALVINGS = 3
 _SUPPORTS = ("fixed", "roller")
 
 
-def _present_part(site: Site, present: Mask) -> Mesh:
+def _present_part(domain: Domain, present: Mask) -> Mesh:
     """A mesh of these elements alone. Its supports are its groups, and so they follow it when it is refined."""
-    mesh = site.mesh
+    mesh = domain.mesh
     used, corners = np.unique(mesh.corners[present], return_inverse=True)
     bearing = mesh.holders(present)[:, 0] >= 0
-    held = {kind: site.supports == kind for kind in _SUPPORTS}
-    held |= {f"plate {number}": plate for number, plate in enumerate(site.plates)}
+    held = {kind: domain.supports == kind for kind in _SUPPORTS}
+    held |= {f"plate {number}": plate for number, plate in enumerate(domain.plates)}
     groups = {name: np.searchsorted(used, mesh.facets[facets & bearing, :2]) for name, facets in held.items()}
     return quadratic(Cells(mesh.nodes[used], corners.reshape(-1, 3), mesh.region[present], groups), mesh.region_names)
 
 
-def layout_of(site: Site, mesh: Mesh) -> Layout:
+def layout_of(domain: Domain, mesh: Mesh) -> Layout:
     """For a mesh of the site's soil whose groups are its supports."""
     supports = np.full(len(mesh.facets), "free", dtype="U6")
     plates = []
@@ -37,7 +37,7 @@ def layout_of(site: Site, mesh: Mesh) -> Layout:
         supports[facets] = name if name in _SUPPORTS else "plate"
         if name not in _SUPPORTS and len(facets):
             plates.append(np.isin(np.arange(len(supports)), facets))
-    return Layout(site.spec, mesh, supports, plates, site.edge_widths)
+    return Layout(domain.spec, mesh, supports, plates, domain.edge_widths)
 
 
 def _lowered(points: Array, sinking: Array) -> Array:
@@ -63,10 +63,10 @@ class Sinking:
     """
 
     def __init__(self, ground: Ground, present: Mask) -> None:
-        site = ground.site
-        self._drawn = site.mesh
-        self._locator = Locator(site.mesh, present)
-        self._at_corners = np.maximum(ground.sunk - ground.x[site.node_dofs[: site.mesh.corner_count, 1]], 0)
+        domain = ground.domain
+        self._drawn = domain.mesh
+        self._locator = Locator(domain.mesh, present)
+        self._at_corners = np.maximum(ground.sunk - ground.x[domain.node_dofs[: domain.mesh.corner_count, 1]], 0)
 
     def analysed_mesh(self) -> Mesh:
         """The analysis's own, as it has sunk. Its nodes and elements keep their numbers."""
@@ -80,9 +80,9 @@ class Sinking:
         elements, shares = self._locator.find(points)
         return np.asarray((self._at_corners[self._drawn.corners[elements]] * shares).sum(axis=1))
 
-    def mesh_of(self, site: Site, present: Mask) -> Mesh:
+    def mesh_of(self, domain: Domain, present: Mask) -> Mesh:
         """From another mesh of the same model, which is refined where it could not take the shape."""
-        mesh = _present_part(site, present)
+        mesh = _present_part(domain, present)
         if not self._at_corners.any():
             return mesh
         sinking = self._at(mesh.nodes)

@@ -34,7 +34,7 @@ _MOST_ELEMENTS = 2500
 def graded_to_features(state: State, mesh: Mesh, crumbs: Crumbs) -> Mesh:
     """The mesh, with elements that are no wider than a strip load beneath it, and some way smaller than a step."""
     for _ in range(_MOST_HALVINGS):
-        supports = layout_of(state.site, mesh).supports
+        supports = layout_of(state.domain, mesh).supports
         facets, behind, _ = bare_facets(mesh, supports, np.ones(len(mesh.elements), dtype=bool))
         sizes = np.full(len(mesh.elements), np.inf)
         x = mesh.nodes[mesh.facets[facets, :2], 0]
@@ -79,7 +79,7 @@ def graded_to_suspects(
     `unseen` tells, from a `Suspects`, which points have not been searched yet. No element gets smaller than `least`.
     """
     for _ in range(_MOST_HALVINGS):
-        points = Suspects(state, layout_of(state.site, mesh), surface)
+        points = Suspects(state, layout_of(state.domain, mesh), surface)
         suspect = (points.factors < factor) & unseen(points)
         if not suspect.any():
             return None

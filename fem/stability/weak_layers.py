@@ -19,11 +19,11 @@ _USED = 0.25  # the share of a slide's work from which it follows a layer, and d
 
 def unused_weak_layers(state: State, mesh: Mesh, surface: Any, slides: Sequence[Slide]) -> Any:
     """Those that none of these slides follows, as one shapely shape."""
-    _, strength, weights = state.sampled(layout_of(state.site, mesh))
+    _, strength, weights = state.sampled(layout_of(state.domain, mesh))
     cohesion, friction, _ = strength.mean(axis=2)
 
     # Each element is compared with those that touch it, under its own overburden.
-    buoyancy = state.site.water_weight / 2 if state.site.spec.water.table else 0
+    buoyancy = state.domain.water_weight / 2 if state.domain.spec.water.table else 0
     stress = np.maximum(weights - buoyancy, 0) * distances(surface, mesh.centres)
     triangles = shapely.polygons(mesh.nodes[mesh.corners])
     own, other = shapely.STRtree(triangles).query(triangles, "intersects")

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from fem.mesh.build import build_mesh
 from fem.model.model import Model, locating, spec_of
 from fem.results.measure.probes import named_probes, output_points
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.start.initial import min_stresses_of
 from fem.solver.terms.loads import hydrostatic
 from materials.errors import InputError
@@ -36,38 +36,38 @@ class Summation:
     after_first_day: Array
 
 
-def _effective_stress(site: Site, phase: int) -> Array:
+def _effective_stress(domain: Domain, phase: int) -> Array:
     """At the middle of each layer once this phase has ended and drained; 0 where there is no soil."""
-    present = site.schedule.present(phase)
-    actions = site.schedule.actions(phase, 1)
-    y = site.mesh.centres[:, 1]
-    thickness = site.elements.weights.sum(axis=1)
-    soils, wet = [site.spec.soil_of(name) for name in site.regions], y < actions.table_at(0 * y)
+    present = domain.schedule.present(phase)
+    actions = domain.schedule.actions(phase, 1)
+    y = domain.mesh.centres[:, 1]
+    thickness = domain.elements.weights.sum(axis=1)
+    soils, wet = [domain.spec.soil_of(name) for name in domain.regions], y < actions.table_at(0 * y)
     weights = np.array([(soil.unit_weight, soil.saturated_unit_weight or soil.unit_weight) for soil in soils])
-    weights = weights[site.mesh.region, wet.astype(int)] * thickness * present
+    weights = weights[domain.mesh.region, wet.astype(int)] * thickness * present
     order = np.argsort(-y)
     total = np.empty(len(y))
     total[order] = np.cumsum(weights[order]) - weights[order] / 2
     surface = np.array([0, (y + thickness / 2)[present].max(initial=-np.inf)])
-    standing = hydrostatic(site, actions, surface) if present.any() else 0
-    return (total + actions.largest_load() + standing - hydrostatic(site, actions, site.mesh.centres)) * present
+    standing = hydrostatic(domain, actions, surface) if present.any() else 0
+    return (total + actions.largest_load() + standing - hydrostatic(domain, actions, domain.mesh.centres)) * present
 
 
-def _strain(site: Site, phase: int, times: Array) -> Array:
+def _strain(domain: Domain, phase: int, times: Array) -> Array:
     """[layer, time]: each layer's laboratory curve, for its stress and material once this phase has ended.
 
     A rate law's starts from the ground's own initial stress, and first carries any higher stress that came before.
     """
-    spec = site.spec
-    history = np.array([_effective_stress(site, k) for k in range(-1, phase + 1)])
+    spec = domain.spec
+    history = np.array([_effective_stress(domain, k) for k in range(-1, phase + 1)])
     materials = {name: region.material for name, region in spec.regions.items()}
-    for stage in spec.stages[: site.schedule.phases[phase].stage_number + 1 if phase >= 0 else 0]:
+    for stage in spec.stages[: domain.schedule.phases[phase].stage_number + 1 if phase >= 0 else 0]:
         materials |= stage.change
-    by_region = min_stresses_of(site, np.repeat(history[0, :, None], site.elements.weights.shape[1], axis=1))
-    min_stresses = {site.mesh.region_names.index(name): value for name, value in by_region.items()}
+    by_region = min_stresses_of(domain, np.repeat(history[0, :, None], domain.elements.weights.shape[1], axis=1))
+    min_stresses = {domain.mesh.region_names.index(name): value for name, value in by_region.items()}
     strains = []
-    for region, stress in zip(site.mesh.region, history.T, strict=True):
-        soil = spec.materials[materials[site.mesh.region_names[region]]]
+    for region, stress in zip(domain.mesh.region, history.T, strict=True):
+        soil = spec.materials[materials[domain.mesh.region_names[region]]]
         if region in min_stresses:
             soil = soil.with_min_stress(min_stresses[region])
         law = soil.law
@@ -78,7 +78,7 @@ def _strain(site: Site, phase: int, times: Array) -> Array:
         else:
             surcharge = [(0, stress.max()), (1, stress.max()), (1, stress[-1])]
             strains.append(oedometer(law, 1 + times, surcharge, initial_stress=stress[0]).strain)
-        if soil.behaviour.law.natural and site.in_natural_strain(soil):
+        if soil.behaviour.law.natural and domain.in_natural_strain(soil):
             strains[-1] = -np.expm1(-strains[-1])
     return np.array(strains)
 
@@ -109,21 +109,21 @@ def summation(model: Model, *, times: ArrayLike | None = None, curve_time: float
             raise InputError(f"the hand methods do not cover {what}. Use `run`, or leave it out for this check.")
         if not 0 <= curve_time < np.inf:
             raise InputError(f"the curve time must be 0 or more days, not {curve_time}.", place="curve_time")
-        site = Site(spec, build_mesh(spec))
-        probes = named_probes(site)
-    last = len(site.schedule.phases) - 1
-    thickness = site.elements.weights.sum(axis=1) * site.schedule.present(last)
+        domain = Domain(spec, build_mesh(spec))
+        probes = named_probes(domain)
+    last = len(domain.schedule.phases) - 1
+    thickness = domain.elements.weights.sum(axis=1) * domain.schedule.present(last)
     at = np.array([curve_time])
-    end = _strain(site, last, at)[:, 0]
+    end = _strain(domain, last, at)[:, 0]
 
     # A point's settlement counts the layers below it, from the stress that they had when it was placed.
     cases = {WHOLE: (thickness, -1)}
-    bottom = site.mesh.nodes[site.mesh.corners[:, 0], 1]
-    for (name, (_, y)), element in zip(output_points(site).items(), probes.elements, strict=True):
-        cases[name] = np.clip(y - bottom, 0, thickness), int(site.schedule.born[element])
+    bottom = domain.mesh.nodes[domain.mesh.corners[:, 0], 1]
+    for (name, (_, y)), element in zip(output_points(domain).items(), probes.elements, strict=True):
+        cases[name] = np.clip(y - bottom, 0, thickness), int(domain.schedule.born[element])
     secant, e_s, corrected = {}, {}, {}
     for name, (below, phase) in cases.items():
-        start = _strain(site, phase, at)[:, 0]
+        start = _strain(domain, phase, at)[:, 0]
         secant[name] = float(below @ (end - start))
         e_s[name] = float(below @ ((end - start) / (1 - start)))
         corrected[name] = secant[name] * float(np.average(1 / (1 - start), weights=below)) if below.any() else 0.0
@@ -132,8 +132,8 @@ def summation(model: Model, *, times: ArrayLike | None = None, curve_time: float
         built = spec.construction_time
         times = [time - built for time in sorted({*spec.output.times, spec.duration}) if time > built] or [1.0]
     asked = np.append(1.0, np.asarray(times, dtype=float))
-    at_rest = np.array([spec.soil_of(name).behaviour.recoverable for name in site.regions])[site.mesh.region]
-    sums = thickness @ (_strain(site, last, asked) - _strain(site, -1, asked) * at_rest[:, None])
+    at_rest = np.array([spec.soil_of(name).behaviour.recoverable for name in domain.regions])[domain.mesh.region]
+    sums = thickness @ (_strain(domain, last, asked) - _strain(domain, -1, asked) * at_rest[:, None])
     return Summation(
         secant, e_s, corrected, asked[1:], sums[1:], np.maximum(asked[1:] - 1, 0).astype(bool) * (sums[1:] - sums[0])
     )

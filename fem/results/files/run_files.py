@@ -14,7 +14,7 @@ from fem.results.pictures.painters import draw_files
 from fem.results.pictures.run_plots import run_figures
 from fem.results.report.run_report import run_report
 from fem.saving import Resumable
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 
 class Written(Resumable):
@@ -22,11 +22,11 @@ class Written(Resumable):
 
     kept = ("series", "film")
 
-    def __init__(self, site: Site, folder: Path) -> None:
-        self.site, self.series, self.film = site, Series(folder), Film(site)
+    def __init__(self, domain: Domain, folder: Path) -> None:
+        self.domain, self.series, self.film = domain, Series(folder), Film(domain)
 
     def add(self, snapshot: Snapshot) -> None:
-        frame = make_frame(self.site, snapshot)
+        frame = make_frame(self.domain, snapshot)
         self.series.add(frame)
         self.film.add(frame, snapshot.present, snapshot.stage)
 
@@ -43,9 +43,9 @@ def _write_boreholes(path: Path, record: Record) -> None:
 
 def publish(findings: Findings, folder: OutputFolder, written: Written, report: bool) -> None:
     """Write the other files beside the fields, and move them all into place."""
-    spec, record, summary, draft = findings.site.spec, findings.record, findings.summary, folder.draft
+    spec, record, summary, draft = findings.domain.spec, findings.record, findings.summary, folder.draft
     written.series.finish()
-    write_view(draft, findings.site.mesh, written.film.settlement_range())
+    write_view(draft, findings.domain.mesh, written.film.settlement_range())
     write_csv(draft / "history.csv", HISTORY_COLUMNS, record.rows)
     write_json(draft / "summary.json", summary)
     if summary["ready"]:

@@ -7,7 +7,7 @@ import numpy as np
 from fem.mesh.cuts import permeable_regions, softening_regions
 from fem.model.schema import Spec
 from fem.model.soil import Soil
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 
 def _listed(names: Iterable[str]) -> str:
@@ -68,34 +68,34 @@ def _drainage(spec: Spec) -> Iterator[str]:
         yield f"The drains {_listed(spec.drains)} empty wherever they meet a drained face, or soil that drains freely."
 
 
-def _supports(site: Site) -> str:
-    if site.spec.is_column and not site.spec.boundaries:
+def _supports(domain: Domain) -> str:
+    if domain.spec.is_column and not domain.spec.boundaries:
         return "The base is fixed, and the soil cannot move sideways."
     words, found = {"fixed": "fixed", "roller": "on rollers", "plate": "under a rigid plate"}, []
     for kind, text in words.items():
         names = [
             name
-            for name in dict.fromkeys(["bottom", "left", "right", *site.spec.boundaries])
-            if np.any(site.supports[site.named[name]] == kind)
+            for name in dict.fromkeys(["bottom", "left", "right", *domain.spec.boundaries])
+            if np.any(domain.supports[domain.named[name]] == kind)
         ]
         found += [f"{_listed(names)} {'is' if len(names) == 1 else 'are'} {text}"] if names else []
     return f"Of the outer faces, {', and '.join(found)}. Soil does not slip on a fixed face."
 
 
-def assumptions(site: Site) -> list[str]:
-    spec = site.spec
-    found = [*_table(spec), *_drainage(spec), _supports(site)]
+def assumptions(domain: Domain) -> list[str]:
+    spec = domain.spec
+    found = [*_table(spec), *_drainage(spec), _supports(domain)]
     if spec.is_column:
         found.append("A column cannot fail in shear, so no strength acts.")
     elif strong := [name for name in spec.regions if not all(soil.strength for soil in spec.soils_of(name))]:
         found.append(f"There is no `strength` in {_listed(strong)}, so that soil cannot fail or crack.")
-    for x, width in sorted(site.edge_widths.items()):
+    for x, width in sorted(domain.edge_widths.items()):
         found.append(
             f"The edge of the load at x = {x:.10g} m is spread over {width:.2g} m, or the soil would slip there."
         )
     if spec.valley.left_out:
         found.append("The ground above the fill's level is left out from the start, so cutting it unloads nothing.")
-    if site.large_strain:
+    if domain.large_strain:
         found.append("Strain may be large: layers get thinner as they compress.")
     else:
         found.append("Strain is small: the ground keeps its drawn shape.")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem.results.measure.probes import Probes
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.arrays import Array
 
 PROFILE_COLUMNS = (
@@ -28,11 +28,11 @@ def profile_table(rows: Array, *, with_su: bool) -> dict[str, list[float | None]
 class Vertical:
     """The stretches of the line at x that lie in each element, from the top down, up to the height `top`."""
 
-    def __init__(self, site: Site, x: float, top: float = np.inf, towards: float | None = None) -> None:
-        self.site, self.x = site, 0.0 if site.spec.is_column else x
-        low, high = site.mesh.crossed_by(x, towards)
+    def __init__(self, domain: Domain, x: float, top: float = np.inf, towards: float | None = None) -> None:
+        self.domain, self.x = domain, 0.0 if domain.spec.is_column else x
+        low, high = domain.mesh.crossed_by(x, towards)
         high = np.minimum(high, top)
-        inside = np.flatnonzero(high - low > 1e-6 * site.mesh.height)
+        inside = np.flatnonzero(high - low > 1e-6 * domain.mesh.height)
         self.elements = inside[np.argsort(-high[inside])]
         self.low, self.high = low[self.elements], high[self.elements]
 
@@ -40,5 +40,7 @@ class Vertical:
         """Points at these shares of the way down each stretch, and their heights."""
         y = (self.high[:, None] - np.outer(self.high - self.low, shares)).ravel()
         elements = np.repeat(self.elements, len(shares))
-        coordinates = self.site.mesh.area_coordinates(np.column_stack([np.full(len(y), self.x), y])[:, None], elements)
-        return Probes(self.site, elements, coordinates), y
+        coordinates = self.domain.mesh.area_coordinates(
+            np.column_stack([np.full(len(y), self.x), y])[:, None], elements
+        )
+        return Probes(self.domain, elements, coordinates), y

@@ -18,19 +18,19 @@ class Watch(Resumable):
     kept = ("level", "vertical", "unloading", "strain", "volume", "mobilised", "tension", "pull", "crush")
 
     def __init__(self, ground: Ground) -> None:
-        self.ground, count = ground, len(ground.site.mesh.elements)
+        self.ground, count = ground, len(ground.domain.mesh.elements)
         self.level, self.vertical = np.zeros((2, count))  # the law's equivalent stress, and the vertical stress
         self.unloading = np.zeros(count)  # the share of the highest vertical stress that has been lost
         self.pull, self.crush = np.zeros((2, count))  # in kPa: tension, and what only cohesion could hold at 35 degrees
         self.strain, self.volume = np.zeros((2, count))
-        self.mobilised, self.tension = np.zeros((2, len(ground.site.spec.materials), count))  # in each material
+        self.mobilised, self.tension = np.zeros((2, len(ground.domain.spec.materials), count))  # in each material
 
     def observe(self, moment: Moment) -> None:
-        ground, site = self.ground, self.ground.site
+        ground, domain = self.ground, self.ground.domain
         stress = ground.stress.mean(axis=1)
-        strain, volume = site.patches.strains(ground.strain)
+        strain, volume = domain.patches.strains(ground.strain)
         low, high = principal_range(stress)
-        finished = site.schedule.finished(moment.phase, moment.load_factor)
+        finished = domain.schedule.finished(moment.phase, moment.load_factor)
         for extreme, values in (
             (self.level, ground.read("equivalent_stress").mean(axis=1)),
             (self.unloading, (self.vertical - stress[:, 1]) / (self.vertical + 1.0)),
@@ -42,26 +42,26 @@ class Watch(Resumable):
         ):
             np.fmax(extreme, values, out=extreme, where=finished)
         if any(zone.soil.reported_strength for zone in ground.zones):
-            now = (np.arange(len(site.spec.materials))[:, None] == ground.materials) & finished
-            np.fmax(self.mobilised, strength.mobilised(stress, site, ground.materials), out=self.mobilised, where=now)
+            now = (np.arange(len(domain.spec.materials))[:, None] == ground.materials) & finished
+            np.fmax(self.mobilised, strength.mobilised(stress, domain, ground.materials), out=self.mobilised, where=now)
             np.fmax(self.tension, strength.in_tension(stress), out=self.tension, where=now)
 
     def materials(self, moment: Moment) -> Iterator[tuple[str, Mask, Array]]:
         """Each material that a region has been so far, its elements, and their shares of its volume."""
-        site, stage = self.ground.site, self.ground.site.schedule.phases[max(moment.phase, 0)].stage_number
-        uses = [(region, given.material) for region, given in site.spec.regions.items()]
-        uses += [pair for earlier in site.spec.stages[: stage + 1] for pair in earlier.change.items()]
-        for number, name in enumerate(site.spec.materials):
-            inside = site.mesh.of_regions([region for region, used in uses if used == name])
+        domain, stage = self.ground.domain, self.ground.domain.schedule.phases[max(moment.phase, 0)].stage_number
+        uses = [(region, given.material) for region, given in domain.spec.regions.items()]
+        uses += [pair for earlier in domain.spec.stages[: stage + 1] for pair in earlier.change.items()]
+        for number, name in enumerate(domain.spec.materials):
+            inside = domain.mesh.of_regions([region for region, used in uses if used == name])
             inside |= self.ground.materials == number
-            inside &= site.schedule.born <= moment.phase
+            inside &= domain.schedule.born <= moment.phase
             if inside.any():
-                volumes = site.elements.weights[inside].sum(axis=1)
+                volumes = domain.elements.weights[inside].sum(axis=1)
                 yield name, inside, volumes / volumes.sum()
 
     def strength(self, moment: Moment) -> dict[str, dict[str, float]]:
         """For each material with a strength: the most mobilised, and the shares ever at that limit or in tension."""
-        materials, found = self.ground.site.spec.materials, {}
+        materials, found = self.ground.domain.spec.materials, {}
         for name, inside, shares in self.materials(moment):
             row = list(materials).index(name)
             mobilised, tension = self.mobilised[row, inside], self.tension[row, inside]

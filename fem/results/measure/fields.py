@@ -10,7 +10,7 @@ from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.terms.loads import still_water
 from materials.support.arrays import Array, Indices, Mask
 
@@ -71,36 +71,36 @@ class Frame:
         return grid
 
 
-def lift_numbers(site: Site) -> Indices:
+def lift_numbers(domain: Domain) -> Indices:
     """0 for existing ground, then 1, 2 and so on in the order of placing."""
-    born = site.schedule.born
+    born = domain.schedule.born
     return np.searchsorted(np.unique(np.append(born, -1)), born).astype(np.int32)
 
 
-def frame_nodes(site: Site, present: Mask) -> tuple[Array, Indices, Callable[[Array], Array]]:
+def frame_nodes(domain: Domain, present: Mask) -> tuple[Array, Indices, Callable[[Array], Array]]:
     """A frame's nodes and cells, and a function that averages values at [element, node] onto those nodes."""
-    mesh = site.mesh
-    block = (site.schedule.born[present] + 1) * len(mesh.region_names) + mesh.region[present]
+    mesh = domain.mesh
+    block = (domain.schedule.born[present] + 1) * len(mesh.region_names) + mesh.region[present]
     used, cells = np.unique(block[:, None] * len(mesh.nodes) + mesh.elements[present], return_inverse=True)
     cells, shared = cells.reshape(len(block), -1), np.bincount(cells.ravel())
     return mesh.nodes[used % len(mesh.nodes)], cells, lambda values: np.bincount(cells.ravel(), values.ravel()) / shared
 
 
-def mechanism_at_nodes(site: Site, present: Mask, mechanism: Array | None) -> Array:
+def mechanism_at_nodes(domain: Domain, present: Mask, mechanism: Array | None) -> Array:
     """How a slide would move a frame's nodes, at most by 1. Zeros if none was looked for."""
-    nodes, _, at_nodes = frame_nodes(site, present)
+    nodes, _, at_nodes = frame_nodes(domain, present)
     moved = np.zeros((len(nodes), 3))
     for k in range(2) if mechanism is not None else ():
-        moved[:, k] = at_nodes(np.asarray(mechanism)[site.node_dofs[site.mesh.elements[present], k]])
+        moved[:, k] = at_nodes(np.asarray(mechanism)[domain.node_dofs[domain.mesh.elements[present], k]])
     return moved
 
 
-def _without_jumps(site: Site, present: Mask, moved: Array) -> Array:
+def _without_jumps(domain: Domain, present: Mask, moved: Array) -> Array:
     """[node, direction]: movement since placement, which at the top of each lift is that lift's own.
 
     A lift's base moved while it was placed. That is added through its thickness, fading to nothing at its top.
     """
-    mesh, born = site.mesh, site.schedule.born
+    mesh, born = domain.mesh, domain.schedule.born
     found = np.full((len(mesh.nodes), mesh.dimension), np.nan)
     for number in np.unique(born[present]):
         lift, own = present & (born == number), np.zeros(found.shape)
@@ -124,9 +124,9 @@ def _principal(stress: Array) -> Array:
     return np.sort(np.column_stack([centre + radius, stress[:, 2], centre - radius]))[:, ::-1].copy()
 
 
-def make_frame(site: Site, snapshot: Snapshot) -> Frame:
-    mesh, present = site.mesh, snapshot.present
-    (nodes, cells, at_nodes) = frame_nodes(site, present)
+def make_frame(domain: Domain, snapshot: Snapshot) -> Frame:
+    mesh, present = domain.mesh, snapshot.present
+    (nodes, cells, at_nodes) = frame_nodes(domain, present)
     region = mesh.region[present]
     ends = TRIANGLE_EDGES[: cells.shape[1] - mesh.dimension - 1]
 
@@ -134,7 +134,7 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
         return at_nodes(np.hstack([values, values[:, ends].mean(axis=2)]))
 
     def from_points(values: Array) -> Array:
-        return from_corners(values[present] @ site.elements.to_corners.T)
+        return from_corners(values[present] @ domain.elements.to_corners.T)
 
     def vectors(moved: Array) -> Array:
         found = np.zeros((len(nodes), 3))
@@ -152,27 +152,28 @@ def make_frame(site: Site, snapshot: Snapshot) -> Frame:
         "settlement_m": 0.0 - displacement[:, 1],
         "settlement_after_construction_m": 0.0 - later[:, 1],
         "displacement_after_construction_m": later,
-        "smooth_displacement_m": vectors(_without_jumps(site, present, snapshot.moved)[mesh.elements]),
-        "pore_pressure_kpa": at_nodes(still_water(site, snapshot.actions, mesh.nodes[mesh.elements])[present]) + excess,
+        "smooth_displacement_m": vectors(_without_jumps(domain, present, snapshot.moved)[mesh.elements]),
+        "pore_pressure_kpa": at_nodes(still_water(domain, snapshot.actions, mesh.nodes[mesh.elements])[present])
+        + excess,
         "excess_pore_pressure_kpa": excess,
         "effective_stress_kpa": stress,
         "principal_stress_kpa": _principal(stress),
         "vertical_effective_stress_kpa": stress[:, 1].copy(),
         "creep_strain": from_points(snapshot.creep),
     }
-    if site.spec.can_fail:
-        point_data["mechanism"] = mechanism_at_nodes(site, present, snapshot.mechanism)
-        if any(soil.strength and soil.permeable for soil in site.spec.materials.values()):
+    if domain.spec.can_fail:
+        point_data["mechanism"] = mechanism_at_nodes(domain, present, snapshot.mechanism)
+        if any(soil.strength and soil.permeable for soil in domain.spec.materials.values()):
             su = np.full(snapshot.creep.shape, np.nan) if snapshot.su is None else snapshot.su
             share_known = from_points(np.isfinite(su))  # so that soil with none does not lower a node's mean
             point_data["su_kpa"] = np.maximum(from_points(np.nan_to_num(su)), 0) / np.maximum(share_known, 1e-9)
-    cell_data = {"region": region.astype(np.int32), "lift": lift_numbers(site)[present]}
-    if any(soil.wetted or soil.collapse for soil in site.spec.materials.values()):
+    cell_data = {"region": region.astype(np.int32), "lift": lift_numbers(domain)[present]}
+    if any(soil.wetted or soil.collapse for soil in domain.spec.materials.values()):
         cell_data["wetted"] = snapshot.wetted[present].astype(np.int32)
-    if any(soil.reported_strength for soil in site.spec.materials.values()):
+    if any(soil.reported_strength for soil in domain.spec.materials.values()):
         mean = snapshot.stress.mean(axis=1)
         cell_data |= {
-            "strength_mobilised": mobilised(mean, site, snapshot.materials)[present],
+            "strength_mobilised": mobilised(mean, domain, snapshot.materials)[present],
             "in_tension": in_tension(mean[present]).astype(np.int32),
         }
     return Frame(snapshot.time, np.column_stack([nodes, np.zeros(len(nodes))]), cells, point_data, cell_data)

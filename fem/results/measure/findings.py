@@ -5,13 +5,13 @@ from typing import Any
 
 from fem.results.measure.fields import Snapshot
 from fem.results.measure.recorder import Record
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.state.ground import Ground
 
 
 @dataclass(frozen=True)
 class Findings:
-    site: Site
+    domain: Domain
     names: list[str]  # of the output points
     record: Record
     last: Snapshot

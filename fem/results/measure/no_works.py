@@ -7,39 +7,39 @@ from fem.model.phases import Phase
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.probes import Probes
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.errors import AnalysisError
 from materials.support.arrays import Array
 
 
-def _left_alone(site: Site, times: list[float]) -> Site:
+def _left_alone(domain: Domain, times: list[float]) -> Domain:
     """The same mesh with no stages but waiting. A tenth of the usual accuracy serves for a comparison."""
-    initial, spec = site.schedule.initial, site.spec
-    born = np.where(site.schedule.born < 0, -1, NEVER)
-    return site.varied(
+    initial, spec = domain.schedule.initial, domain.spec
+    born = np.where(domain.schedule.born < 0, -1, NEVER)
+    return domain.varied(
         Schedule([Phase.waiting(initial, times[-1])], born, np.full_like(born, NEVER), initial),
         output=spec.output.model_copy(update={"times": times}),
         solver=spec.solver.model_copy(update={"tolerance": 10 * spec.solver.tolerance}),
     )
 
 
-def settlement_without_works(site: Site, points: list[tuple[float, float]], times: list[float]) -> Array | None:
+def settlement_without_works(domain: Domain, points: list[tuple[float, float]], times: list[float]) -> Array | None:
     """[time, point]: at each point, or at the top of the existing ground below it. None if that ground would fail."""
-    existing = site.schedule.born < 0
+    existing = domain.schedule.born < 0
     found = np.zeros((len(times), len(points)))
     creeping = [
         name
-        for name, part in site.regions.items()
-        if existing[part.start] and not site.spec.soil_of(name).behaviour.recoverable
+        for name, part in domain.regions.items()
+        if existing[part.start] and not domain.spec.soil_of(name).behaviour.recoverable
     ]
     if not creeping or times[-1] == 0:
         return found
     tops: list[tuple[int, Probes, int]] = []
     for k, (x, y) in enumerate(points):
-        line = Vertical(site, x, y)
+        line = Vertical(domain, x, y)
         if existing[line.elements].any():
             tops.append((k, line.probes([0.0])[0], int(existing[line.elements].argmax())))
-    analysis = Analysis(_left_alone(site, times))
+    analysis = Analysis(_left_alone(domain, times))
     try:
         for moment in analysis.run():
             for k, probes, top in tops if moment.is_output else ():

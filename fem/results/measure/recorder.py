@@ -64,26 +64,26 @@ class Recorder(Resumable):
     kept = ("record", "watch", "split", "reference", "last", "timeline", "structures")
 
     def __init__(self, ground: Ground) -> None:
-        self.site, self.ground = ground.site, ground
+        self.domain, self.ground = ground.domain, ground
         self.record = Record()
-        self.names = list(output_points(self.site))
+        self.names = list(output_points(self.domain))
         self.watch = Watch(self.ground)
         self.timeline, self.structures = Timeline(ground), Structures(ground)
-        self.probes = named_probes(self.site)
+        self.probes = named_probes(self.domain)
         self._gauges = Gauges(self.probes, ground)
-        points = list(output_points(self.site).values())
+        points = list(output_points(self.domain).values())
         self.split = Split(self.ground, points, self.probes.elements)
         self._boreholes = {}
-        for name, x in (self.site.spec.output.boreholes or {f"at x = {points[0][0]:.10g} m": points[0][0]}).items():
-            if len((line := Vertical(self.site, x)).elements):
+        for name, x in (self.domain.spec.output.boreholes or {f"at x = {points[0][0]:.10g} m": points[0][0]}).items():
+            if len((line := Vertical(self.domain, x)).elements):
                 self._boreholes[name] = line.probes([0, 0.5, 1])
-            elif self.site.spec.output.boreholes:
+            elif self.domain.spec.output.boreholes:
                 raise InputError(f"there is no soil at x = {x:.10g}.", ("output", "boreholes", name))
         self.reference: Array = np.zeros_like(self.ground.datum)  # the movement when construction ended
         self.last = Moment(
-            0.0, -1, 1.0, is_output=0 in self.site.spec.output.times and self.site.spec.stages[0].duration > 0
+            0.0, -1, 1.0, is_output=0 in self.domain.spec.output.times and self.domain.spec.stages[0].duration > 0
         )
-        self._reference_stage = self.site.spec.reference_stage
+        self._reference_stage = self.domain.spec.reference_stage
         if self._reference_stage < 0:
             self.record.reference_time = 0.0
 
@@ -92,10 +92,10 @@ class Recorder(Resumable):
         self.last = Moment(*self.last)
 
     def stage_of(self, moment: Moment) -> int:
-        return self.site.schedule.phases[max(moment.phase, 0)].stage_number
+        return self.domain.schedule.phases[max(moment.phase, 0)].stage_number
 
     def finished(self, moment: Moment) -> Array:
-        return self.site.schedule.finished(moment.phase, moment.load_factor)
+        return self.domain.schedule.finished(moment.phase, moment.load_factor)
 
     def observe(self, moment: Moment) -> None:
         """Note the ground as it is at this moment."""
@@ -107,7 +107,7 @@ class Recorder(Resumable):
         self.timeline.observe(moment)
         self.structures.observe(moment)
         if moment.phase >= 0 and (moment.load_factor == 1 or self.split.materials_changed):
-            self.split.observe(moment, self.site.schedule.finished(moment.phase, 0, self.probes.elements))
+            self.split.observe(moment, self.domain.schedule.finished(moment.phase, 0, self.probes.elements))
         if moment.is_output or moment.load_factor == 1:
             self._note_ground(moment)
 
@@ -116,7 +116,7 @@ class Recorder(Resumable):
         finished = self.finished(moment)
         there = finished[probes.elements]
         self.watch.observe(moment)
-        stage = self.site.spec.stages[self.stage_of(moment)]
+        stage = self.domain.spec.stages[self.stage_of(moment)]
         if moment.is_output or moment.ends_stage:
             moved, excess = probes.movement(ground), probes.excess_pressure(ground)
             stress = probes.at_points(ground.stress[..., 1])
@@ -133,7 +133,7 @@ class Recorder(Resumable):
 
     def levels(self) -> Array:
         """Where the output points are now."""
-        return np.array([y for _, y in output_points(self.site).values()]) - self.probes.sinking(self.ground)
+        return np.array([y for _, y in output_points(self.domain).values()]) - self.probes.sinking(self.ground)
 
     def observe_failure(self) -> None:
         """Give the last step that succeeded its rows, if it has none."""
@@ -160,7 +160,7 @@ class Recorder(Resumable):
             rows = np.column_stack(columns)[finished[probes.elements]]
             series = self.record.profiles.setdefault(name, [])
             series += [(moment.time, rows)] if len(rows) else []
-            if not self.site.spec.output.boreholes and len(series) > _MAX_UNASKED_PROFILES:
+            if not self.domain.spec.output.boreholes and len(series) > _MAX_UNASKED_PROFILES:
                 del series[2:-1:2]
 
     def _safety_now(self) -> dict[str, Any]:
@@ -172,7 +172,7 @@ class Recorder(Resumable):
 
     def last_profiles(self) -> dict[str, dict[str, list[float | None]]]:
         """The model's boreholes, as last noted."""
-        asked = [name for name in self.site.spec.output.boreholes if self.record.profiles.get(name)]
+        asked = [name for name in self.domain.spec.output.boreholes if self.record.profiles.get(name)]
         return {name: profile_table(self.record.profiles[name][-1][1], with_su=self.record.has_su) for name in asked}
 
     def moved_after(self) -> Array:
@@ -183,24 +183,24 @@ class Recorder(Resumable):
 
     def wants_snapshot(self, moment: Moment) -> bool:
         """At the start, at output times, and when a lift or a stage ends."""
-        return bool((moment.is_output or moment.load_factor == 1) and self.site.schedule.present(moment.phase).any())
+        return bool((moment.is_output or moment.load_factor == 1) and self.domain.schedule.present(moment.phase).any())
 
     def snapshot(self) -> Snapshot:
         """The ground at the last moment observed."""
-        moment, site, ground = self.last, self.site, self.ground
+        moment, domain, ground = self.last, self.domain, self.ground
         moved = ground.moved() * self.finished(moment)[:, None, None]
         return Snapshot(
             time=moment.time,
-            stage=site.spec.stages[self.stage_of(moment)].name,
-            present=site.schedule.present(moment.phase),
-            actions=site.schedule.actions(moment.phase, moment.load_factor),
+            stage=domain.spec.stages[self.stage_of(moment)].name,
+            present=domain.schedule.present(moment.phase),
+            actions=domain.schedule.actions(moment.phase, moment.load_factor),
             moved=moved,
             moved_after=self.moved_after(),
-            excess=ground.x[site.first_pressure + site.mesh.corners] * ground.saturated[:, None],
+            excess=ground.x[domain.first_pressure + domain.mesh.corners] * ground.saturated[:, None],
             stress=ground.stress,
             creep=ground.read("creep_strain"),
             materials=ground.materials,
-            wetted=((ground.materials != site.materials) | (ground.wetness.curve.max(axis=0) >= 0))
+            wetted=((ground.materials != domain.materials) | (ground.wetness.curve.max(axis=0) >= 0))
             & (ground.wetness.share.min(axis=0).mean(axis=1) >= 0.5),
             mechanism=self._safety_now().get("mechanism"),
             su=self._safety_now().get("su"),

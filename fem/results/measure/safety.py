@@ -27,10 +27,10 @@ def _chosen(figures: Entry, keys: tuple[str, ...]) -> Entry:
 def _undrained_strengths(ground: Ground, su: Array | None) -> dict[str, Entry]:
     """By region: the least, the median by volume, and the greatest."""
     ranges = {}
-    for name, elements in ground.site.regions.items():
+    for name, elements in ground.domain.regions.items():
         if su is not None and np.isfinite(su[elements]).any():
             used = np.isfinite(su[elements])
-            volumes = ground.site.elements.weights[elements][used]
+            volumes = ground.domain.elements.weights[elements][used]
             values = np.quantile(su[elements][used], [0, 0.5, 1], weights=volumes, method="inverted_cdf")
             ranges[name] = dict(zip(("least", "median", "greatest"), values.tolist(), strict=True))
     return ranges
@@ -76,7 +76,7 @@ def _bounds(found: Entry) -> str:
 
 def safety_warnings(ground: Ground, safety: list[Entry], *, complete: bool) -> Iterator[str]:
     """A run that is not `complete` has its own message for its last factor."""
-    options = ground.site.spec.mesh
+    options = ground.domain.spec.mesh
     for found, kept in zip(safety, ground.safety, strict=True):
         if "error" not in kept:
             continue

@@ -20,7 +20,7 @@ DEFINITION = (
 def _strains(ground: Ground) -> Array:
     """Vertical, volume and delayed strain; a rate law's hardening and its secondary part; wetting; and the material."""
     strain, of_laws = ground.strain, map(ground.read, ("creep_strain", "hardening", "secondary"))
-    vertical, volume = strain[..., ground.site.vertical], strain[..., :3].sum(axis=-1)
+    vertical, volume = strain[..., ground.domain.vertical], strain[..., :3].sum(axis=-1)
     return np.array(
         [vertical, volume, *of_laws, ground.wetness.vertical_strain, ground.materials[:, None] + 0 * volume]
     )
@@ -34,8 +34,8 @@ class Split(Resumable):
     def __init__(self, ground: Ground, points: list[tuple[float, float]], elements: Indices) -> None:
         """A line that runs down an edge is taken on the side of its point's element."""
         self.ground = ground
-        sides = ground.site.mesh.centres[elements, 0]
-        lines = [Vertical(ground.site, x, y, side) for (x, y), side in zip(points, sides, strict=True)]
+        sides = ground.domain.mesh.centres[elements, 0]
+        lines = [Vertical(ground.domain, x, y, side) for (x, y), side in zip(points, sides, strict=True)]
         self._lines = [(line.probes([0.5])[0], line.high - line.low) for line in lines]
         self.totals = np.zeros((len(points), len(PARTS)))
         self.strains = _strains(ground)  # when it last looked
@@ -47,13 +47,13 @@ class Split(Resumable):
 
     def observe(self, moment: Moment, counting: Array) -> None:
         """Add what has come since it last looked to the points marked `counting`."""
-        ground, site = self.ground, self.ground.site
-        phase, now = site.schedule.phases[moment.phase], _strains(ground)
+        ground, domain = self.ground, self.ground.domain
+        phase, now = domain.schedule.phases[moment.phase], _strains(ground)
         stage = phase.stage
         vertical, volume, delayed, hardening, secondary, wetting, changed = now - self.strains
         flowed = (hardening > 1e-12) & (changed == 0)
         creep = np.where(flowed, secondary * np.clip(delayed / np.maximum(hardening, 1e-12), -2, 2), delayed)
-        natural = ground.by_element(site.in_natural_strain)[:, None]  # those two are in the law's own measure
+        natural = ground.by_element(domain.in_natural_strain)[:, None]  # those two are in the law's own measure
         creep, wetting = np.array([creep, wetting]) * (1 - natural * (now[1] + self.strains[1]) / 2)
         loading = bool(stage.load or stage.place or stage.remove or stage.top_up)
         draining = ground.saturated & (stage.duration > 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.state.zones import values_of, zones_of
 from materials.in_series.strength import principal_range
 from materials.support.arrays import Array, Indices
@@ -17,9 +17,9 @@ def in_tension(stress: Array) -> Array:
     return least < -np.maximum(0.01 * np.abs(greatest), 0.1)
 
 
-def mobilised(stress: Array, site: Site, materials: Indices) -> Array:
+def mobilised(stress: Array, domain: Domain, materials: Indices) -> Array:
     """The radius of Mohr's circle over that at Mohr-Coulomb failure, for each element. NaN without a strength."""
-    zones, levels = zones_of(site, materials), site.levels[:, -1]
+    zones, levels = zones_of(domain, materials), domain.levels[:, -1]
     cohesion, angle = (values_of(zones, key, levels) for key in ("cohesion", "friction_angle"))
     least, greatest = principal_range(stress)
     strength = cohesion * np.cos(np.radians(angle)) + (least + greatest) / 2 * np.sin(np.radians(angle))

@@ -18,15 +18,15 @@ class Structures(Resumable):
 
     def __init__(self, ground: Ground) -> None:
         self._ground, self._loads = ground, dict[str, tuple[int, Any]]()
-        for number, stage in enumerate(ground.site.spec.stages):
+        for number, stage in enumerate(ground.domain.spec.stages):
             strips = [load for load in stage.load if load.x and load.pressure > 0 and not load.name]
             for load in (load for load in stage.load if load.name or load in strips):
                 name = load.name or stage.name + f" {strips.index(load) + 1}" * (len(strips) > 1)
                 self._loads.setdefault(name, (number, load))
         self.starts: dict[str, tuple[float, Array]] = {}  # when each began, and the last surface's settlement then
-        schedule = ground.site.schedule
+        schedule = ground.domain.schedule
         last = schedule.present(len(schedule.phases) - 1)
-        self._surface = Surface(ground.site, last) if self._loads and last.any() else None
+        self._surface = Surface(ground.domain, last) if self._loads and last.any() else None
         self._note(0, Moment(0.0, -1, 1.0))
 
     def _note(self, stage: int, moment: Moment) -> None:
@@ -35,14 +35,14 @@ class Structures(Resumable):
 
     def _settlement(self, moment: Moment) -> Array:
         assert self._surface
-        probes, schedule = self._surface.probes, self._ground.site.schedule
+        probes, schedule = self._surface.probes, self._ground.domain.schedule
         return probes.movement(self._ground)[:, 1] * schedule.finished(
             moment.phase, moment.load_factor, probes.elements
         )
 
     def observe(self, moment: Moment) -> None:
         if moment.ends_stage:
-            self._note(self._ground.site.schedule.phases[moment.phase].stage_number + 1, moment)
+            self._note(self._ground.domain.schedule.phases[moment.phase].stage_number + 1, moment)
 
     def figures(self, last: Moment) -> list[dict[str, Any]]:
         """For the summary of a finished run. Tilt is positive where the right edge settles more."""
@@ -57,7 +57,7 @@ class Structures(Resumable):
                 {
                     "name": name,
                     "named": bool(load.name),
-                    "stage": self._ground.site.spec.stages[number].name,
+                    "stage": self._ground.domain.spec.stages[number].name,
                     "start_d": time,
                     "x_m": edges.round(6).tolist(),
                     "settlement_m": float(under[np.abs(under).argmax()]),

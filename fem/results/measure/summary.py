@@ -30,36 +30,36 @@ _LARGE_SHARE_WITHOUT_WORKS = 0.2
 
 def _rates(analysis: Analysis, recorder: Recorder) -> Array | None:
     """[element, node, direction]: velocity in the last step, in m a day."""
-    site = analysis.site
-    phase = analysis.site.schedule.phases[recorder.last.phase]
+    domain = analysis.domain
+    phase = analysis.domain.schedule.phases[recorder.last.phase]
     if recorder.last.phase < 0 or not phase.duration or not len(analysis.progress.slope):
         return None
-    return analysis.progress.slope[site.node_dofs[site.mesh.elements]] / phase.duration
+    return analysis.progress.slope[domain.node_dofs[domain.mesh.elements]] / phase.duration
 
 
 def _ground_beneath(recorder: Recorder, places: list[tuple[float, float]]) -> Array:
     """The settlement after construction of the top of the existing ground, at or below each place. Rock has none."""
-    site, moved, found = recorder.site, recorder.moved_after(), np.zeros(len(places))
-    existing = (site.schedule.born < 0) & site.schedule.present(recorder.last.phase)
-    for k, line in enumerate(Vertical(site, x, y) for x, y in places):
+    domain, moved, found = recorder.domain, recorder.moved_after(), np.zeros(len(places))
+    existing = (domain.schedule.born < 0) & domain.schedule.present(recorder.last.phase)
+    for k, line in enumerate(Vertical(domain, x, y) for x, y in places):
         if existing[line.elements].any():
             found[k] = line.probes([0.0])[0].interpolate(moved)[existing[line.elements].argmax(), 1]
     return found
 
 
 def _points(recorder: Recorder, rates: Array | None, complete: bool) -> dict[str, dict[str, float | None]]:
-    site, probes, ended = recorder.site, recorder.probes, recorder.record.reference_time
+    domain, probes, ended = recorder.domain, recorder.probes, recorder.record.reference_time
     total = probes.movement(recorder.ground)[:, 1]
     parts = recorder.split.totals.T
     idle = (
-        settlement_without_works(site, list(output_points(site).values()), [ended or 0.0, recorder.last.time])
+        settlement_without_works(domain, list(output_points(domain).values()), [ended or 0.0, recorder.last.time])
         if complete
         else None
     )
     after = None if ended is None else total - probes.interpolate(recorder.reference)[:, 1]
-    beneath = _ground_beneath(recorder, list(output_points(site).values()))
+    beneath = _ground_beneath(recorder, list(output_points(domain).values()))
     if after is not None:  # a point in the existing ground has nothing else beneath it
-        beneath = np.where(site.schedule.born[probes.elements] < 0, after, beneath)
+        beneath = np.where(domain.schedule.born[probes.elements] < 0, after, beneath)
     columns = {
         "settlement_m": total,
         "level_m": recorder.levels(),
@@ -115,19 +115,23 @@ def _idle_warnings(points: dict[str, dict[str, Any]]) -> list[str]:
 
 def _reaction(recorder: Recorder) -> dict[str, float]:
     """The upward force of the supports, from total stress, and the weight and loads that they carry."""
-    site, ground, moment = recorder.site, recorder.ground, recorder.last
-    present = site.schedule.present(moment.phase)
-    actions = site.schedule.actions(moment.phase, moment.load_factor)
-    water = still_water(site, actions, site.elements.positions)
-    water += ground.x[site.first_pressure + site.mesh.corners] @ site.elements.linear.T * ground.saturated[:, None]
+    domain, ground, moment = recorder.domain, recorder.ground, recorder.last
+    present = domain.schedule.present(moment.phase)
+    actions = domain.schedule.actions(moment.phase, moment.load_factor)
+    water = still_water(domain, actions, domain.elements.positions)
+    water += (
+        ground.x[domain.first_pressure + domain.mesh.corners] @ domain.elements.linear.T * ground.saturated[:, None]
+    )
     total = (ground.stress + water[..., None] * UNIT) * present[:, None, None]
     weights = ground.unit_weights(actions)
-    if site.spec.buoyancy:
+    if domain.spec.buoyancy:
         weights[present] -= Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)
-    applied = weight_forces(site, present, weights, actions, effective=False) + surface_forces(site, present, actions)
-    upward = np.unique(site.node_dofs[:, -1])
-    fixed = np.intersect1d(upward, site.fixed_dofs(present))
-    reaction = stress_forces(site, total[..., 1:2] if site.components == 1 else total) - applied
+    applied = weight_forces(domain, present, weights, actions, effective=False) + surface_forces(
+        domain, present, actions
+    )
+    upward = np.unique(domain.node_dofs[:, -1])
+    fixed = np.intersect1d(upward, domain.fixed_dofs(present))
+    reaction = stress_forces(domain, total[..., 1:2] if domain.components == 1 else total) - applied
     return {"vertical_reaction_kn": float(reaction[fixed].sum()), "weight_and_load_kn": float(-applied[upward].sum())}
 
 
@@ -138,25 +142,25 @@ def summarise(
     mesh_error: dict[str, Any] | None,
     mesh_warnings: list[str],
 ) -> dict[str, Any]:
-    site, progress, moment = analysis.site, analysis.progress, recorder.last
-    stage = site.spec.reference_stage
+    domain, progress, moment = analysis.domain, analysis.progress, recorder.last
+    stage = domain.spec.reference_stage
     ended = recorder.record.reference_time
-    present = site.schedule.present(moment.phase)
+    present = domain.schedule.present(moment.phase)
     rates, surface = _rates(analysis, recorder), None
     points = _points(recorder, rates, not failure)
     if ended is not None and present.any():
-        line = Surface(site, present)
+        line = Surface(domain, present)
         surface = line.figures(
             line.probes.interpolate(recorder.moved_after())[:, 1],
             None if rates is None else line.probes.interpolate(rates)[:, 1],
         )
         beneath = float(_ground_beneath(recorder, [(surface["largest_settlement_x_m"], np.inf)])[0])
-        fill = (surface["largest_settlement_m"] - beneath) * bool((present & (site.schedule.born >= 0)).any())
+        fill = (surface["largest_settlement_m"] - beneath) * bool((present & (domain.schedule.born >= 0)).any())
         surface |= {"largest_in_fill_m": fill, "largest_in_ground_m": surface["largest_settlement_m"] - fill}
         surface["peak"] = None if failure else _peak(recorder.timeline)
         surface["lowest"] = _lowest(line, recorder.ground)
     used = recorder.watch.strength(moment)
-    volume, factors = float(site.elements.weights.sum()), safety.entries(recorder.ground)
+    volume, factors = float(domain.elements.weights.sum()), safety.entries(recorder.ground)
     summary = {
         "format_version": FORMAT_VERSION,
         "creepfem_version": version(),
@@ -171,23 +175,23 @@ def summarise(
             + idle_wetting(recorder.ground, complete=not failure),
             mesh_warnings,
         ),
-        "assumptions": assumptions(site),
-        "geometry": site.spec.geometry,
+        "assumptions": assumptions(domain),
+        "geometry": domain.spec.geometry,
         "end_time_d": moment.time,
-        "end_of_construction": {"stage": site.spec.stages[stage].name if stage >= 0 else None, "time_d": ended},
+        "end_of_construction": {"stage": domain.spec.stages[stage].name if stage >= 0 else None, "time_d": ended},
         "points": points,
         "split_definition": split.DEFINITION,
-        "strength": {"note": strength.ACTING_NOTE if site.spec.can_fail else strength.NOTE, "materials": used}
+        "strength": {"note": strength.ACTING_NOTE if domain.spec.can_fail else strength.NOTE, "materials": used}
         if used
         else None,
         "safety": factors,
         "top_up": [{"stage": name, "extra_volume_m3": extra} for name, extra in recorder.ground.topped_up.items()],
-        "regions": site.mesh.region_names,
-        "elements": len(site.mesh.elements),
+        "regions": domain.mesh.region_names,
+        "elements": len(domain.mesh.elements),
         "unknowns": progress.unknowns,
         "steps": progress.steps,
         "accuracy": {
-            "tolerance": site.spec.solver.tolerance,
+            "tolerance": domain.spec.solver.tolerance,
             "mesh_error": safety.with_errors(mesh_error, factors),
             "rejected_steps": progress.rejected,
             "newton_iterations": progress.iterations,
@@ -198,4 +202,4 @@ def summarise(
         "boreholes": recorder.last_profiles(),
         "loads": [] if failure else recorder.structures.figures(moment),
     }
-    return summary | judged(recorder.timeline, site.spec, summary)
+    return summary | judged(recorder.timeline, domain.spec, summary)

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.mesh.boundaries import LEVEL
 from fem.results.measure.probes import Probes
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.arrays import Array, Mask
 
 _GAUGE_LENGTH = 5.0  # m, or a tenth of a narrower surface
@@ -16,22 +16,22 @@ _ALONG = np.linspace(0, 1, 5)
 class Surface:
     """Points along the upward faces of the soil that is present, from left to right."""
 
-    def __init__(self, site: Site, present: Mask) -> None:
-        facets, behind, normals = site.mesh.exposed(present)
-        ends = site.mesh.nodes[site.mesh.facets[facets[normals[:, 1] > LEVEL], :2]]
-        along = _ALONG[: 1 if site.spec.is_column else None, None] * (1 - 2e-9) + 1e-9
+    def __init__(self, domain: Domain, present: Mask) -> None:
+        facets, behind, normals = domain.mesh.exposed(present)
+        ends = domain.mesh.nodes[domain.mesh.facets[facets[normals[:, 1] > LEVEL], :2]]
+        along = _ALONG[: 1 if domain.spec.is_column else None, None] * (1 - 2e-9) + 1e-9
         points = (ends[:, :1] + along * (ends[:, -1:] - ends[:, :1])).reshape(-1, 2)
         order = np.argsort(points[:, 0], kind="stable")
         points = points[order]
         elements = np.repeat(behind[normals[:, 1] > LEVEL], len(along))[order]
         self.x, self.y = points.T
-        self.probes = Probes(site, elements, site.mesh.area_coordinates(points[:, None], elements))
-        born, beyond = site.schedule.born[elements], site.mesh.facet_elements[facets[normals[:, 1] > LEVEL]]
-        dug = np.repeat(beyond.min(axis=1) >= 0, len(along))[order] | (site.spec.valley.left_out > 0)
+        self.probes = Probes(domain, elements, domain.mesh.area_coordinates(points[:, None], elements))
+        born, beyond = domain.schedule.born[elements], domain.mesh.facet_elements[facets[normals[:, 1] > LEVEL]]
+        dug = np.repeat(beyond.min(axis=1) >= 0, len(along))[order] | (domain.spec.valley.left_out > 0)
         filled, cut = born >= 0, (born < 0) & dug
         meeting = (filled[1:] & cut[:-1]) | (cut[1:] & filled[:-1])
         self.cut_to_fill = self.x[1:][meeting & (np.abs(np.diff(self.y)) < 1e-3)]  # where the two meet at one level
-        self.gauge = min(site.spec.output.gauge_length or min(_GAUGE_LENGTH, np.ptp(self.x) / 10), np.ptp(self.x))
+        self.gauge = min(domain.spec.output.gauge_length or min(_GAUGE_LENGTH, np.ptp(self.x) / 10), np.ptp(self.x))
 
     @property
     def distinct(self) -> Mask:

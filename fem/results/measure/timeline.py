@@ -95,17 +95,17 @@ class Timeline(Resumable):
     kept = ("times", "stages", "settlements", "is_whole")
 
     def __init__(self, ground: Ground) -> None:
-        site = ground.site
-        self._ground, self._spells = ground, _spells(site.spec)
-        last = site.schedule.present(len(site.schedule.phases) - 1)
-        self.surface = Surface(site, last) if last.any() else None
+        domain = ground.domain
+        self._ground, self._spells = ground, _spells(domain.spec)
+        last = domain.schedule.present(len(domain.schedule.phases) - 1)
+        self.surface = Surface(domain, last) if last.any() else None
         self.is_whole = True  # unless the run began in a release that did not follow the surface
-        self._first = self._spells[min(site.spec.reference_stage + 1, len(self._spells) - 1)][0]
+        self._first = self._spells[min(domain.spec.reference_stage + 1, len(self._spells) - 1)][0]
         self.times, self.stages = [0.0], [self._first - 1]
         self.settlements = [np.zeros(len(self.surface.x) if self.surface else 0)]
 
     def observe(self, moment: Moment) -> None:
-        schedule = self._ground.site.schedule
+        schedule = self._ground.domain.schedule
         stage = schedule.phases[moment.phase].stage_number
         if self.surface and self.is_whole and moment.phase >= 0 and (stage >= self._first or moment.ends_stage):
             probes, keep = self.surface.probes, slice(None) if stage >= self._first else slice(0)
@@ -118,7 +118,7 @@ class Timeline(Resumable):
     @property
     def _end_of_construction(self) -> int:
         """Its place among the readings."""
-        return max(k for k, stage in enumerate(self.stages) if stage <= self._ground.site.spec.reference_stage)
+        return max(k for k, stage in enumerate(self.stages) if stage <= self._ground.domain.spec.reference_stage)
 
     def peak(self) -> Peak:
         """Of a finished analysis."""

@@ -32,7 +32,7 @@ class _Use:
 
     @property
     def soil(self) -> Soil:
-        return self.watch.ground.site.spec.materials[self.name]
+        return self.watch.ground.domain.spec.materials[self.name]
 
 
 def _no_voids(use: _Use) -> Iterator[str]:
@@ -47,8 +47,8 @@ def _no_voids(use: _Use) -> Iterator[str]:
 
 def _beyond_any_soil(use: _Use) -> Iterator[str]:
     """For soil with no strength in a section. Weightless soil is an idealisation, and rock is stronger than this."""
-    watch, soil, site = use.watch, use.soil, use.watch.ground.site
-    if site.spec.is_column or soil.strength or not soil.unit_weight or soil.is_rock:
+    watch, soil, domain = use.watch, use.soil, use.watch.ground.domain
+    if domain.spec.is_column or soil.strength or not soil.unit_weight or soil.is_rock:
         return
     strain = watch.strain[use.inside]
     shares = use.shares * np.minimum(strain / (0.25 * strain.max() + 1e-300), 1)  # of the part that does the work
@@ -74,10 +74,10 @@ def _beyond_any_soil(use: _Use) -> Iterator[str]:
 
 
 def _endless(use: _Use) -> Iterator[str]:
-    site, law = use.watch.ground.site, use.soil.law
-    born, tested = site.schedule.born[use.inside].min(), law.to_dict().get("tested_time")
-    age = use.moment.time - (site.schedule.phases[born].start if born >= 0 else 0)
-    if use.soil.behaviour.kernel(site.components).endless and age > _FAR_BEYOND * (tested or 1):
+    domain, law = use.watch.ground.domain, use.soil.law
+    born, tested = domain.schedule.born[use.inside].min(), law.to_dict().get("tested_time")
+    age = use.moment.time - (domain.schedule.phases[born].start if born >= 0 else 0)
+    if use.soil.behaviour.kernel(domain.components).endless and age > _FAR_BEYOND * (tested or 1):
         yield f"has the law '{law.law}', whose creep never stops, and runs " + (
             f"{age / tested:,.0f} times longer than its test of {tested:.3g} d. Do not rely on the late settlement."
             if tested
@@ -88,9 +88,9 @@ def _endless(use: _Use) -> Iterator[str]:
 
 def _large_strain(use: _Use) -> Iterator[str]:
     """A modulus that was measured at small strain does not say which measure of strain it holds for beyond that."""
-    site = use.watch.ground.site
+    domain = use.watch.ground.domain
     strain = use.watch.strain[use.inside].max()
-    is_said = site.spec.large_strain is not None or site.large_strain or site.in_natural_strain(use.soil)
+    is_said = domain.spec.large_strain is not None or domain.large_strain or domain.in_natural_strain(use.soil)
     if strain > _LARGE_STRAIN and not (is_said or use.soil.behaviour.law.engineering):
         yield (
             f"reaches a strain of {strain:.0%}, which is taken as a share of its first thickness. If its moduli refer "
@@ -124,9 +124,9 @@ def _untested_stress(use: _Use) -> Iterator[str]:
 
 
 def _idle_drains(watch: Watch) -> Iterator[str]:
-    site = watch.ground.site
-    for name, drains in site.spec.drains.items():
-        if not (within_drains(site, drains) & site.mesh.of_regions(permeable_regions(site.spec))).any():
+    domain = watch.ground.domain
+    for name, drains in domain.spec.drains.items():
+        if not (within_drains(domain, drains) & domain.mesh.of_regions(permeable_regions(domain.spec))).any():
             yield f"The drains '{name}' reach no soil that has a permeability, so they do nothing."
 
 
@@ -140,5 +140,5 @@ def run_warnings(watch: Watch, moment: Moment, of_the_ground: list[str], of_the_
             (_large_strain, _gives_back, _untested_stress),
         )
     )
-    found = [*watch.ground.site.warnings, *grave, *_idle_drains(watch), *of_the_ground, *of_the_mesh]
+    found = [*watch.ground.domain.warnings, *grave, *_idle_drains(watch), *of_the_ground, *of_the_mesh]
     return list(dict.fromkeys([*found, *lesser]))

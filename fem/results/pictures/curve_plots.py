@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.results.measure.recorder import Record
 from fem.results.wording import time_unit
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.arrays import Array
 from materials.support.figures import COLOURS, legend, log_axis, new_figure
 
@@ -34,9 +34,9 @@ def smooth(times: Array, values: Array) -> tuple[Array, Array]:
     return np.exp(np.append((x[:-1] + t * width).T, x[-1])), np.append(between.T, y[-1])
 
 
-def _works(site: Site) -> tuple[list[float], list[float], list[float]]:
+def _works(domain: Domain) -> tuple[list[float], list[float], list[float]]:
     """The height of fill and the largest surface load at each phase's end."""
-    schedule, mesh = site.schedule, site.mesh
+    schedule, mesh = domain.schedule, domain.mesh
     placed = schedule.born >= 0
     base = mesh.nodes[mesh.corners[placed], 1].min(initial=np.inf)
     heights, loads = [], []
@@ -50,8 +50,8 @@ def _works(site: Site) -> tuple[list[float], list[float], list[float]]:
     return [0.0, *(phase.end for phase in schedule.phases)], heights, loads
 
 
-def _draw_works(axes: Any, site: Site) -> None:
-    times, heights, loads = _works(site)
+def _draw_works(axes: Any, domain: Domain) -> None:
+    times, heights, loads = _works(domain)
     if any(heights):
         axes.fill_between(times, heights, color="#EEDD88", edgecolor="#8a7a2a")
         axes.set_ylabel("Fill height (m)")
@@ -76,7 +76,7 @@ def draw_settlement(axes: Any, record: Record, names: list[str]) -> None:
     legend(axes, handles, names, fontsize=8)
 
 
-def settlement_figure(site: Site, record: Record, names: list[str]) -> Any:
+def settlement_figure(domain: Domain, record: Record, names: list[str]) -> Any:
     """On the left, the works and the settlement that they cause. On the right, what follows, in log time."""
     curve = np.array(record.curve)
     times = curve[:, 0]
@@ -89,7 +89,7 @@ def settlement_figure(site: Site, record: Record, names: list[str]) -> Any:
     rows = ["works", "settlement", *["excess"] * wet]
     layout = [[row, "later excess" if row == "excess" else "later"] if later else [row] for row in rows]
     panels = figure.subplot_mosaic(layout, height_ratios=[1, 2.6, 1.4][: len(rows)])
-    _draw_works(panels["works"], site)
+    _draw_works(panels["works"], domain)
     handles, (unit, days) = [], time_unit(times[-1] - (ended or 0))
     for k in range(len(names)):
         handles += panels["settlement"].plot(times, settlement[:, k], **line_style(k))

@@ -8,7 +8,7 @@ import numpy as np
 from fem.results.measure.fields import Frame, frame_nodes
 from fem.results.wording import duration
 from fem.saving import Resumable
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.arrays import Array, Mask
 
 _MAX_FRAMES = 32
@@ -29,13 +29,13 @@ class Film(Resumable):
 
     kept = ("frames", "seen", "stride")
 
-    def __init__(self, site: Site) -> None:
-        self.site = site
-        (nodes, cells, _) = frame_nodes(site, np.ones(len(site.mesh.elements), dtype=bool))
+    def __init__(self, domain: Domain) -> None:
+        self.domain = domain
+        (nodes, cells, _) = frame_nodes(domain, np.ones(len(domain.mesh.elements), dtype=bool))
         self._cells, self._count = cells, len(nodes)
         drawn = (
             cells[:, [[0, 2], [2, 1]]].reshape(-1, 2)
-            if site.spec.is_column
+            if domain.spec.is_column
             else Frame(0, nodes, cells, {}, {}).triangles
         )
         self._kept, shapes = np.unique(drawn, return_inverse=True)
@@ -69,8 +69,8 @@ class Film(Resumable):
         points = self._points
         triangles = self._shapes
         values = np.array([values for _, _, values in self.frames])
-        if self.site.spec.is_column:  # a strip
-            width, (a, b) = np.array([self.site.mesh.height / 4, 0]), triangles.T
+        if self.domain.spec.is_column:  # a strip
+            width, (a, b) = np.array([self.domain.mesh.height / 4, 0]), triangles.T
             triangles = np.vstack(
                 [np.column_stack([a, b, a + len(points)]), np.column_stack([b, b + len(points), a + len(points)])]
             )
@@ -93,7 +93,7 @@ class Film(Resumable):
         return {
             "origin": points.min(axis=0).tolist(),
             "size": np.ptp(points, axis=0).tolist(),
-            "column": self.site.spec.is_column,
+            "column": self.domain.spec.is_column,
             "points": _packed((points - points.min(axis=0)) / np.ptp(points, axis=0), "<f4"),
             "triangles": _packed(triangles, "<u4"),
             "frames": [f"{duration(time)}, {stage}" for time, stage, _ in self.frames],

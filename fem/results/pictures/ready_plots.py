@@ -7,7 +7,7 @@ import numpy as np
 from fem.results.measure.criteria import NOTHING
 from fem.results.pictures.section_plots import draw_regions, section_height
 from fem.results.wording import YEAR
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.figures import COLOURS, legend, new_figure
 
 
@@ -27,22 +27,22 @@ def _draw_wait(axes: Any, summary: dict[str, Any]) -> None:
         axes.legend(fontsize=8, ncols=4, loc="upper right")
 
 
-def ready_figure(site: Site, summary: dict[str, Any]) -> Any:
+def ready_figure(domain: Domain, summary: dict[str, Any]) -> Any:
     """The wait and the gradient along the surface, above the section."""
-    if not summary["ready"] or site.spec.is_column:
+    if not summary["ready"] or domain.spec.is_column:
         return None
-    height, surface = min(section_height(site, 8), 3.0), summary["surface_after_construction"]
+    height, surface = min(section_height(domain, 8), 3.0), summary["surface_after_construction"]
     figure = new_figure(9, 4.6 + height)
     wait, gradient, section = figure.subplots(3, sharex=True, height_ratios=[2.2, 1.6, height])
     _draw_wait(wait, summary)
     gradient.plot(surface["profile"]["x_m"], 100 * np.abs(surface["profile"]["gradient"]))
-    if limit := site.spec.criteria.gradient:
+    if limit := domain.spec.criteria.gradient:
         gradient.axhline(100 * limit, color=COLOURS[1], linestyle="--", label="limit")
         gradient.legend(fontsize=8, loc="upper right")
     gradient.set(title="Gradient of all the settlement after construction", ylabel="%", ylim=(0, None))
-    handles, labels = draw_regions(section, site, site.schedule.present(len(site.schedule.phases) - 1))
-    section.set(xlim=(site.mesh.nodes[:, 0].min(), site.mesh.nodes[:, 0].max()), xlabel="x (m)", ylabel="y (m)")
-    section.set_ylim(site.mesh.nodes[:, 1].min(), max(surface["profile"]["y_m"]) + 0.05 * site.mesh.height)
+    handles, labels = draw_regions(section, domain, domain.schedule.present(len(domain.schedule.phases) - 1))
+    section.set(xlim=(domain.mesh.nodes[:, 0].min(), domain.mesh.nodes[:, 0].max()), xlabel="x (m)", ylabel="y (m)")
+    section.set_ylim(domain.mesh.nodes[:, 1].min(), max(surface["profile"]["y_m"]) + 0.05 * domain.mesh.height)
     section.grid(False)
     legend(figure, handles, labels, loc="outside lower left", ncols=4, fontsize=8)
     return figure

@@ -118,14 +118,14 @@ def slide_as_meshed(
 
     Raises NoSolution.
     """
-    site = ground.site
+    domain = ground.domain
     stress = ground.stress * present[:, None, None]
     strength = strengths(ground, undrained_strengths(ground, as_analysed=True) if undrained else None)
     strength[TENSION] += ground.uncracking
     scale = np.abs(stress).max() + 1e-6
-    state = LimitState(site, present, stress_forces(site, stress), scale, corner_means(site, strength))
+    state = LimitState(domain, present, stress_forces(domain, stress), scale, corner_means(domain, strength))
     for _ in range(MOST_BINDINGS):
-        slide = state.weakest(added_cohesion(crumbs.bindings, site.mesh), bound=bound)
+        slide = state.weakest(added_cohesion(crumbs.bindings, domain.mesh), bound=bound)
         if not crumbs.bind(slide):
             return slide
     raise NoSolution

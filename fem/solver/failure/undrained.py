@@ -31,7 +31,7 @@ def _by_law(ground: Ground, zone: Zone, elements: Indices) -> Array:
 
 
 def _by_ratio(ground: Ground, zone: Zone, elements: Indices) -> Array:
-    levels = ground.site.levels[elements, :-1]
+    levels = ground.domain.levels[elements, :-1]
     ratio = zone.soil.at("su_ratio", levels)
     exponent = zone.soil.at("su_exponent", levels, SU_EXPONENT)
     preconsolidation = np.fmax(ground.first_preconsolidation()[elements], ground.history.greatest[elements])

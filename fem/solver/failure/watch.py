@@ -38,7 +38,7 @@ class CollapseWatch:
     """Through the phase that `progress` is in."""
 
     def __init__(self, ground: Ground, progress: Progress) -> None:
-        schedule = ground.site.schedule
+        schedule = ground.domain.schedule
         self._ground, self._progress, self._present = ground, progress, schedule.present(progress.phase)
         self._phase = schedule.phases[progress.phase]
         if progress.load_factor == 0:
@@ -54,7 +54,7 @@ class CollapseWatch:
             equations.take_strengths()
             factor = slide.factor
             if factor < ground.nearest_failure.get("factor", math.inf):
-                when = ground.site.when(self._phase, progress.load_factor)
+                when = ground.domain.when(self._phase, progress.load_factor)
                 ground.nearest_failure = {"factor": factor, "when": when, "where": in_words(ground, slide)}
         if (reserve := min(factor, _AMPLE) - 1) > 0.05 or not loading:
             progress.overload = overload * (1.5 + 5 * reserve)
@@ -71,13 +71,13 @@ class CollapseWatch:
     def _check(self, least: float) -> Slide:
         """The weaker of the drained and the undrained slide, if its factor is above the least."""
         ground = self._ground
-        crumbs = Crumbs(ground.site, self._present, self._phase.after)
+        crumbs = Crumbs(ground.domain, self._present, self._phase.after)
         slides = [self._slide(crumbs, undrained=kind) for kind in drainage_conditions(ground)]
         weakest = min(slides, key=lambda slide: slide.factor)
         if weakest.factor <= least:
             raise self._collapse(weakest, [*(each.factor for each in slides), None])
         if crumbs.weakest <= _COLLAPSED:  # it would run away. A bond gives about half as much cohesion
-            ground.bond = np.maximum(ground.bond, 2 * added_cohesion(crumbs.bindings, ground.site.mesh)[:, None])
+            ground.bond = np.maximum(ground.bond, 2 * added_cohesion(crumbs.bindings, ground.domain.mesh)[:, None])
         return weakest
 
     def _slide(self, crumbs: Crumbs, *, undrained: bool) -> Slide:
@@ -95,7 +95,7 @@ class CollapseWatch:
         reached = phase.of_stage(progress.load_factor)
         load = f"{100 * reached:.1f} % of that stage's load" if phase.stage.is_work else "all of its load"
         collapse = Collapse(
-            f"the ground collapses {ground.site.when(phase, progress.load_factor)}, under {load}, with a factor of "
+            f"the ground collapses {ground.domain.when(phase, progress.load_factor)}, under {load}, with a factor of "
             f"safety of {slide.factor:.2f}. It slides {in_words(ground, slide)}. "
             "Build more slowly, flatten the slope, or load less."
         )

@@ -23,7 +23,7 @@ from fem.solver.layout.layout import Layout
 from materials.support.arrays import Array, Indices, Mask
 
 
-class Site(Layout):
+class Domain(Layout):
     """With the materials, and when each element is there."""
 
     def __init__(self, spec: Spec, plain: Mesh) -> None:
@@ -68,8 +68,8 @@ class Site(Layout):
             return not law.engineering
         return law.natural and self.spec.large_strain is None
 
-    def varied(self, schedule: Schedule | None = None, **tables: Any) -> "Site":
-        """The same layout with other `materials`, `output` or `solver`. For another mesh, make a new Site."""
+    def varied(self, schedule: Schedule | None = None, **tables: Any) -> "Domain":
+        """The same layout with other `materials`, `output` or `solver`. For another mesh, make a new Domain."""
         other = copy.copy(self)
         other.spec, other.schedule = self.spec.model_copy(update=tables), schedule or self.schedule
         return other

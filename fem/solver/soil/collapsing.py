@@ -16,7 +16,7 @@ class Curves:
     def __init__(self, ground: Ground, present: Mask) -> None:
         self._ground = ground
         self._present = present
-        curves = [soil.collapse for soil in ground.site.spec.materials.values()]
+        curves = [soil.collapse for soil in ground.domain.spec.materials.values()]
         self.knots = np.unique([0.0, *(level for curve in curves if curve for level in curve.stress)])
         self._table = np.array([curve.at(self.knots) if curve else 0 * self.knots for curve in curves])
         materials = np.repeat(ground.wetness.curve.max(axis=0)[present], ground.strain.shape[1])
@@ -49,14 +49,14 @@ class Curves:
 
 def _locked_stress(ground: Ground) -> Array:
     """At [element, point, component]."""
-    if ground.site.components == 1:
+    if ground.domain.components == 1:
         return np.zeros(ground.strain.shape)
     return ground.read(LOCKED)[..., None] * LATERAL
 
 
 def _carried_stress(ground: Ground) -> Array:
     """The effective stress that the laws carry, with the site's components."""
-    stress = ground.stress[..., 1:2] if ground.site.components == 1 else ground.stress
+    stress = ground.stress[..., 1:2] if ground.domain.components == 1 else ground.stress
     return stress - _locked_stress(ground)
 
 
@@ -112,7 +112,7 @@ class Collapsing:
             raise NoEquilibrium(failed // shape[1])
 
         collapsed[0, at] += amount
-        collapsed[1, at] += amount * direction[:, self._ground.site.vertical]
+        collapsed[1, at] += amount * direction[:, self._ground.domain.vertical]
         new["collapsed"] = collapsed.reshape(2, *shape[:2])
         new["soaked under"] = np.where(share > 0, soaked_under, 0)
         new["carried stress"] = stress
@@ -126,7 +126,7 @@ class Collapsing:
 
     def load(self) -> States:
         ground = self._ground
-        size = ground.site.components
+        size = ground.domain.components
         self._take_modulus()
         self._locked = _locked_stress(ground)[self._present].reshape(-1, size)
         return self._laws.load() | {

@@ -11,7 +11,7 @@ import numpy as np
 from fem.mesh.clipping import positive_near
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Phase
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.soil.collapsing import Curves
 from fem.solver.soil.laws import Constitutive, Increment, States
 from fem.solver.state.ground import Ground
@@ -19,9 +19,9 @@ from fem.solver.terms.loads import depths_under_water
 from materials.support.arrays import Array, Mask
 
 
-def has_front(site: Site, phase: Phase) -> bool:
+def has_front(domain: Domain, phase: Phase) -> bool:
     """A column's stress follows from its load alone, so no misfit can disturb it."""
-    return phase.moves_water and not site.spec.is_column
+    return phase.moves_water and not domain.spec.is_column
 
 
 def note_start(ground: Ground, phase: Phase) -> None:
@@ -30,7 +30,7 @@ def note_start(ground: Ground, phase: Phase) -> None:
     stage = phase.stage
     if stage.is_work or stage.load or stage.soak or stage.change:
         front.stress = np.zeros(front.stress.shape)
-    if has_front(ground.site, phase):
+    if has_front(ground.domain, phase):
         front.stress = undisturbed_stress(ground)
 
 
@@ -47,7 +47,7 @@ def undisturbed_stress(ground: Ground) -> Array:
 def note_arrival(ground: Ground, reached: Mask, cause: int) -> None:
     """Note the strain that these elements have still to gain by this cause."""
     wetness = ground.wetness
-    to_gain = wetness.gap[cause, ..., ground.site.vertical].copy()
+    to_gain = wetness.gap[cause, ..., ground.domain.vertical].copy()
     if (wetness.curve[cause, reached] >= 0).any():
         curves = Curves(ground, np.ones(len(reached), dtype=bool))
         to_collapse = curves.when_soaked() - curves.of_points(wetness.collapsed[0])
@@ -67,13 +67,13 @@ class FrontStrain:
 
     def _depths(self, load_factor: float) -> Array:
         """The most that each [element, corner] has been under water by then."""
-        site = self._ground.site
-        now = depths_under_water(site, self._phase.water(load_factor), site.mesh.nodes[site.mesh.corners])
+        domain = self._ground.domain
+        now = depths_under_water(domain, self._phase.water(load_factor), domain.mesh.nodes[domain.mesh.corners])
         return np.maximum(self._ground.wetness.front.depths, now)
 
     def _strain_at(self, load_factor: float) -> Array:
         """(W1), for the elements that are present."""
-        elements = self._ground.site.elements
+        elements = self._ground.domain.elements
         amount = self._ground.wetness.front.amount
         depths = self._depths(load_factor)
         crossed = (amount != 0) & (depths.min(axis=1) < 0) & (depths.max(axis=1) > 0)

@@ -80,5 +80,5 @@ class LargeStrain:
 
 
 def with_strain_measure(inner: Constitutive, ground: Ground, present: Mask) -> Constitutive:
-    natural = ground.by_element(ground.site.in_natural_strain)
+    natural = ground.by_element(ground.domain.in_natural_strain)
     return LargeStrain(inner, ground, present, natural) if natural[present].any() else inner

@@ -12,7 +12,7 @@ import numpy as np
 from fem.mesh.clipping import positive_near
 from fem.mesh.surfaces import within_soak
 from fem.model.phases import Phase
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.soil.collapsing import Collapsing
 from fem.solver.soil.front import has_front, note_arrival, undisturbed_stress
 from fem.solver.soil.laws import Increment, Laws, States
@@ -30,16 +30,16 @@ BY_STAGE, BY_WATER = range(2)  # the causes. Each has its own share, so that nei
 
 
 def _change_zone(ground: Ground, old: Zone, new: Zone, cause: int, time: float) -> None:
-    site, wetness, elements, shape = ground.site, ground.wetness, old.elements, ground.strain[old.elements].shape
+    domain, wetness, elements, shape = ground.domain, ground.wetness, old.elements, ground.strain[old.elements].shape
     was, now = (family(zone.soil.behaviour, functools.partial(ground.kernel, zone), shape[2]) for zone in (old, new))
     initial = ground.initial_stress[elements].reshape(-1, shape[2])
     if shape[2] == 1:
         lateral = ground.values("initial_K0", at_points=True)[elements].ravel() if old.soil.initial_K0 else was.K0
         initial = np.column_stack(np.broadcast_arrays(*on_rest_line(initial[:, 0], lateral)))
-    creeps_at_rest = site.schedule.born[elements[0]] < 0 and not old.soil.behaviour.recoverable
-    age = np.repeat(time - site.schedule.first_loaded(elements) * (not creeps_at_rest), shape[1])
+    creeps_at_rest = domain.schedule.born[elements[0]] < 0 and not old.soil.behaviour.recoverable
+    age = np.repeat(time - domain.schedule.first_loaded(elements) * (not creeps_at_rest), shape[1])
     states = ground.states[elements, :, : was.kernel.width].reshape(len(age), -1)
-    natural = site.in_natural_strain(old.soil), site.in_natural_strain(new.soil)
+    natural = domain.in_natural_strain(old.soil), domain.in_natural_strain(new.soil)
     past = Past(initial, np.maximum(age, 0), undisturbed_stress(ground)[elements].reshape(-1, 4))
     change = carry_over(was, now, states, past, natural)
     ground.set_states(new, change.states)
@@ -52,7 +52,7 @@ def _change_materials(ground: Ground, after: Indices, cause: int, time: float) -
     """Put elements into the state of their new material, with a share wetted of 0 and all its strain still to gain."""
     if not (changing := after != ground.materials).any():
         return
-    names = list(ground.site.spec.materials)
+    names = list(ground.domain.spec.materials)
     before = {key: ground.blended(key, 1.0) for key in BLENDED}
     for zone in ground.zones:
         for number in np.unique(after[zone.elements[changing[zone.elements]]]):
@@ -65,13 +65,13 @@ def _change_materials(ground: Ground, after: Indices, cause: int, time: float) -
     ground.wetness.offsets = offsets
 
 
-def _water(site: Site, phase: Phase, present: Mask) -> Callable[[float], Array]:
+def _water(domain: Domain, phase: Phase, present: Mask) -> Callable[[float], Array]:
     """What gives the part of the soil round each [element, point] that the table or a `soak` wets, at a load factor."""
-    limits = [within_soak(site.mesh, soak, present) for soak in phase.stage.soak]
+    limits = [within_soak(domain.mesh, soak, present) for soak in phase.stage.soak]
     soaked = np.max(
-        [np.prod([positive_near(site.elements.linear, it) for it in each], axis=0) for each in limits] or [0], axis=0
+        [np.prod([positive_near(domain.elements.linear, it) for it in each], axis=0) for each in limits] or [0], axis=0
     )
-    return lambda at: np.maximum(submerged(site, phase.water(at)), soaked * phase.of_stage(at)) * present[:, None]
+    return lambda at: np.maximum(submerged(domain, phase.water(at)), soaked * phase.of_stage(at)) * present[:, None]
 
 
 def _set_collapsing(ground: Ground, wetted: Mask, curves: Indices, cause: int) -> None:
@@ -83,23 +83,23 @@ def _set_collapsing(ground: Ground, wetted: Mask, curves: Indices, cause: int) -
 
 def begin_wetting(ground: Ground, phase: Phase, present: Mask, start: float, end: float) -> None:
     """Give new materials to the regions that a stage changes, and to what water reaches between two load factors."""
-    site, wetness, after, wet = ground.site, ground.wetness, ground.materials.copy(), ground.site.wetted_materials
+    domain, wetness, after, wet = ground.domain, ground.wetness, ground.materials.copy(), ground.domain.wetted_materials
     for region, material in phase.stage.change.items() if phase.of_stage(start) == 0 else ():
-        number = list(site.spec.materials).index(material)
-        after[site.regions[region]] = np.where(wetness.flooded[site.regions[region]], wet[number], number)
+        number = list(domain.spec.materials).index(material)
+        after[domain.regions[region]] = np.where(wetness.flooded[domain.regions[region]], wet[number], number)
     if (after != ground.materials).any():
-        tables = [soil.to_dict() | {"wetted": None} for soil in site.spec.materials.values()]
+        tables = [soil.to_dict() | {"wetted": None} for soil in domain.spec.materials.values()]
         twins = np.array([tables.index(table) for table in tables])  # a change to the same soil wets nothing
-        curves = site.collapse_curves(ground.materials, ground.materials)
+        curves = domain.collapse_curves(ground.materials, ground.materials)
         _set_collapsing(ground, twins[after] != twins[ground.materials], curves, BY_STAGE)
         _change_materials(ground, after, BY_STAGE, phase.time(start))
-    if any(soil.wetted or soil.collapse for soil in site.spec.materials.values()):
-        reach = np.maximum(*map(_water(site, phase, present), (start, end)))
+    if any(soil.wetted or soil.collapse for soil in domain.spec.materials.values()):
+        reach = np.maximum(*map(_water(domain, phase, present), (start, end)))
         wetness.flooded = wetness.flooded | (reached := (reach.mean(axis=1) > _TOUCHED) & ~wetness.flooded)
-        _set_collapsing(ground, reached, site.collapse_curves(after, wet[after]), BY_WATER)
+        _set_collapsing(ground, reached, domain.collapse_curves(after, wet[after]), BY_WATER)
         _change_materials(ground, np.where(reached, wet[after], after), BY_WATER, phase.time(start))
-        if reached.any() and has_front(site, phase):
-            note_arrival(ground, reached & submerged(site, phase.water(end)).any(axis=1), BY_WATER)
+        if reached.any() and has_front(domain, phase):
+            note_arrival(ground, reached & submerged(domain, phase.water(end)).any(axis=1), BY_WATER)
 
 
 class Wetting:
@@ -109,8 +109,8 @@ class Wetting:
         self._laws, self._ground, self._present, self._phase = laws, ground, present, phase
         self._inner = Collapsing(laws, ground, present) if (ground.wetness.curve[:, present] >= 0).any() else laws
         self._changed, self._water = (
-            ground.site.mesh.of_regions(list(phase.stage.change)),
-            _water(ground.site, phase, present),
+            ground.domain.mesh.of_regions(list(phase.stage.change)),
+            _water(ground.domain, phase, present),
         )
         self._softening, self.share = ground.wetness.softening[:, present], functools.lru_cache(2)(self._share)
         self.moves = bool((self._share(1.0) > ground.wetness.share).any()) or phase.moves_water
@@ -144,7 +144,7 @@ class Wetting:
         own = {
             "share": share,
             "gap": gap - gained,
-            "strain": states["strain"] + gained[..., self._ground.site.vertical],
+            "strain": states["strain"] + gained[..., self._ground.domain.vertical],
         }
         return new | own, stress, stiffer[-1, ..., None] * tangent
 

@@ -8,7 +8,7 @@ import numpy as np
 from fem.mesh.support import check_ledges
 from fem.model.checks import check_unloading
 from fem.model.soil import FREE
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.start.initial import moduli_on_first_loading
 from fem.solver.state.ground import Ground
 from fem.solver.terms import drainage
@@ -25,17 +25,17 @@ _STRAY = 0.05  # of a zone of drains, which may end short of a sloping outlet
 
 def _check_free_drainage(ground: Ground) -> None:
     """Soft ground under water is clay, whose permeability has been forgotten."""
-    site = ground.site
-    wet = submerged(site, site.schedule.initial).mean(axis=1) * site.mesh.sizes * site.schedule.present(-1)
+    domain = ground.domain
+    wet = submerged(domain, domain.schedule.initial).mean(axis=1) * domain.mesh.sizes * domain.schedule.present(-1)
     unsaid = []
     for zone in ground.zones:
         soil = zone.soil
-        is_said = soil.permeable or soil.tight or soil.drains_freely or zone.region in site.spec.water.heads
-        if not is_said and wet[zone.elements].sum() > _ROUNDING * site.mesh.sizes[zone.elements].sum():
+        is_said = soil.permeable or soil.tight or soil.drains_freely or zone.region in domain.spec.water.heads
+        if not is_said and wet[zone.elements].sum() > _ROUNDING * domain.mesh.sizes[zone.elements].sum():
             unsaid.append(zone)
     if not unsaid:
         return
-    moduli = moduli_on_first_loading(site)
+    moduli = moduli_on_first_loading(domain)
     for zone in unsaid:
         modulus = np.quantile(moduli[zone.elements], 0.5, weights=wet[zone.elements], method="inverted_cdf")
         if modulus < _SOFTEST_SAND:
@@ -49,15 +49,15 @@ def _check_free_drainage(ground: Ground) -> None:
 
 def _check_tight_soil(ground: Ground) -> None:
     """It has no pore pressure, so it compresses at once. Wet clay that lets no water out would not compress at all."""
-    site = ground.site
-    x, y = site.mesh.centres.T
-    flooded = y < site.schedule.highest_table(x, len(site.schedule.phases) - 1, 1)
-    wet = ground.by_element(lambda soil: soil.tight) & (flooded | site.schedule.present(-1))
+    domain = ground.domain
+    x, y = domain.mesh.centres.T
+    flooded = y < domain.schedule.highest_table(x, len(domain.schedule.phases) - 1, 1)
+    wet = ground.by_element(lambda soil: soil.tight) & (flooded | domain.schedule.present(-1))
     if not wet.any():
         return
-    moduli = moduli_on_first_loading(site)
-    compression = site.mesh.sizes / moduli
-    for number, name in enumerate(site.spec.materials):
+    moduli = moduli_on_first_loading(domain)
+    compression = domain.mesh.sizes / moduli
+    for number, name in enumerate(domain.spec.materials):
         soft = wet & (ground.materials == number) & (moduli < _SOFTEST_BASE)
         if compression[soft].sum() > _NOTICEABLE * compression.sum():
             raise InputError(
@@ -67,28 +67,28 @@ def _check_tight_soil(ground: Ground) -> None:
             )
 
 
-def _check_outlets(site: Site) -> None:
+def _check_outlets(domain: Domain) -> None:
     """Drains that are buried from the start do nothing, which nobody means."""
-    for name, drains in site.spec.drains.items():
-        stage = site.spec.first_stage_of(drains)
-        ground, present = drainage.after_stage(site, stage)
-        volumes = site.mesh.sizes * (within_drains(site, drains) & ground.saturated)
+    for name, drains in domain.spec.drains.items():
+        stage = domain.spec.first_stage_of(drains)
+        ground, present = drainage.after_stage(domain, stage)
+        volumes = domain.mesh.sizes * (within_drains(domain, drains) & ground.saturated)
         outlets = paths(ground, stage, present, drainage.drained_dofs(ground, present))[1]
         buried = volumes * ~outlets.any(axis=0)
         if buried.sum() > _STRAY * volumes.sum():
             raise InputError(
-                f"near {site.place(*site.mesh.centres[buried.argmax()])}, these drains reach neither the surface "
+                f"near {domain.place(*domain.mesh.centres[buried.argmax()])}, these drains reach neither the surface "
                 "nor soil that drains freely, so water cannot leave them. Extend them to one of those.",
                 ("drains", name, "y"),
             )
 
 
-def refuse_ambiguous(site: Site) -> None:
+def refuse_ambiguous(domain: Domain) -> None:
     """Raises InputError."""
-    check_unloading(site.spec, site.mesh.nodes[:, 0].min(), site.mesh.nodes[:, 0].max())
-    if not site.spec.is_column:
-        check_ledges(site.spec, site.mesh, site.named, site.supports)
-    ground = Ground(site)
+    check_unloading(domain.spec, domain.mesh.nodes[:, 0].min(), domain.mesh.nodes[:, 0].max())
+    if not domain.spec.is_column:
+        check_ledges(domain.spec, domain.mesh, domain.named, domain.supports)
+    ground = Ground(domain)
     _check_free_drainage(ground)
     _check_tight_soil(ground)
-    _check_outlets(site)
+    _check_outlets(domain)

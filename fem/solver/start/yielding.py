@@ -31,30 +31,30 @@ def within_strength(ground: Ground, present: Mask) -> Array:
 
     They are handed to one elastic soil with the real strengths and associated flow, which hardens ever less.
     """
-    site, stress = ground.site, ground.stress * present[:, None, None]
+    domain, stress = ground.domain, ground.stress * present[:, None, None]
     soils = {
         name: Soil.model_validate(
             STAND_IN | {"unit_weight": 0, "strength": soil.strength and soil.strength.mohr_coulomb()}
         )
-        for name, soil in site.spec.materials.items()
+        for name, soil in domain.spec.materials.items()
     }
-    stand_in = Ground(site.varied(materials=soils, drains={}))
+    stand_in = Ground(domain.varied(materials=soils, drains={}))
     stand_in.become(ground.materials)
     stand_in.rest_under(stress)
     equations = Equations(stand_in, present, sealed=True)
-    equations.enter(Phase.waiting(site.schedule.initial, 0.0))
+    equations.enter(Phase.waiting(domain.schedule.initial, 0.0))
     cohesion, friction, _, tension = ground.strengths()[:, present]
     tension += ground.uncracking[present]
-    least = 1e-3 * site.mesh.height * (np.abs(stress).max() + 1) / STAND_IN["E"]
-    newton = Newton(equations, Scales(1e-4, np.zeros(site.first_pressure), least, 1.0, 0), Progress(), 0.0, 1.0)
-    trials, at_once, forces = [equations.start], Increment(0.0, 0.0, 1.0, pace=1.0), stress_forces(site, stress)
+    least = 1e-3 * domain.mesh.height * (np.abs(stress).max() + 1) / STAND_IN["E"]
+    newton = Newton(equations, Scales(1e-4, np.zeros(domain.first_pressure), least, 1.0, 0), Progress(), 0.0, 1.0)
+    trials, at_once, forces = [equations.start], Increment(0.0, 0.0, 1.0, pace=1.0), stress_forces(domain, stress)
     with contextlib.suppress(NoEquilibrium):
         for hardening in _HARDENINGS:
             equations.laws.limits = limits_of(cohesion, friction, friction, tension, hardening)
             trials.append(newton.solve(trials[-1].x, equations.start, at_once, forces))
     if len(trials) <= len(_HARDENINGS) or np.abs(trials[-1].x).max() > _RUNS_AWAY * np.abs(trials[-2].x).max():
         with contextlib.suppress(NoSolution):
-            slide = slide_as_meshed(ground, present, Crumbs(site, present, site.schedule.initial))
+            slide = slide_as_meshed(ground, present, Crumbs(domain, present, domain.schedule.initial))
             if slide.factor < 1:
                 raise AnalysisError(
                     f"the existing ground would collapse under its own weight, {in_words(ground, slide)}: its factor "

@@ -8,7 +8,7 @@ import numpy as np
 from fem.model.phases import Actions
 from fem.model.soil import MOHR_COULOMB, Soil
 from fem.saving import Resumable, Saved
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.state.history import StressHistory
 from fem.solver.state.zones import Zone, values_of, zones_of
 from fem.solver.terms.loads import submerged, uncracking_pressure
@@ -64,40 +64,48 @@ class Ground(Resumable):
         "first_pressures", "safety", "nearest_failure", "topped_up", "bond", "history", "uncracking", "min_stresses",
     )  # fmt: skip
 
-    def __init__(self, site: Site) -> None:
+    def __init__(self, domain: Domain) -> None:
         """Ground that starts under water is of its `wetted` material."""
-        self.site = site
-        self.x = np.zeros(site.size)
-        self.strain = np.zeros((*site.elements.weights.shape, site.components))  # against the first size
+        self.domain = domain
+        self.x = np.zeros(domain.size)
+        self.strain = np.zeros((*domain.elements.weights.shape, domain.components))  # against the first size
         self.states = np.zeros((*self.strain.shape[:2], 0))  # [element, point, state], as wide as the widest law's
-        self.datum = np.zeros((*site.mesh.elements.shape, site.mesh.dimension))  # where its nodes were when finished
+        self.datum = np.zeros(
+            (*domain.mesh.elements.shape, domain.mesh.dimension)
+        )  # where its nodes were when finished
         self.initial_stress, self.wetness = np.zeros_like(self.strain), Wetness(self.strain.shape)
-        self.first_pressures = np.zeros(site.mesh.corner_count)  # the excess of steady seepage at the start
-        self.sunk = np.zeros(site.mesh.corner_count)  # how far a corner is below its drawn level, less its own movement
-        self.thickened = np.zeros(len(site.mesh.elements))  # the fill that topping up has added, over each volume
+        self.first_pressures = np.zeros(domain.mesh.corner_count)  # the excess of steady seepage at the start
+        self.sunk = np.zeros(
+            domain.mesh.corner_count
+        )  # how far a corner is below its drawn level, less its own movement
+        self.thickened = np.zeros(len(domain.mesh.elements))  # the fill that topping up has added, over each volume
         self.bond = np.zeros(self.strain.shape[:2])  # kPa more strength, where initial stress or a crumb needs it
-        self.saturated = np.zeros(len(site.mesh.elements), dtype=bool)
+        self.saturated = np.zeros(len(domain.mesh.elements), dtype=bool)
         self.history = StressHistory()
         self.uncracking = np.zeros(self.bond.shape)  # kPa of its pore pressure that cannot open a crack
-        self.follow_table(site.schedule.initial)
+        self.follow_table(domain.schedule.initial)
         self.safety: list[dict[str, Any]] = []  # the factors at the stages that ask, and at a collapse
         self.nearest_failure: dict[str, Any] = {}  # the least factor that `CollapseWatch` saw, with when and where
         self.topped_up: dict[str, float] = {}  # the volume of extra fill, by stage
         self.min_stresses: dict[str, float] = {}  # the default of each region of existing ground
         self._soils: dict[tuple[str, float], Soil] = {}  # by material and that default
         self._kernels: dict[tuple[str, str, int], Kernel] = {}
-        self.wetness.flooded = site.schedule.present(-1) & (submerged(site, site.schedule.initial).mean(axis=1) > 0.5)
-        self.become(np.where(self.wetness.flooded, site.wetted_materials[site.materials], site.materials))
-        self.wetness.curve[1] = np.where(self.wetness.flooded, site.collapse_curves(site.materials, self.materials), -1)
+        self.wetness.flooded = domain.schedule.present(-1) & (
+            submerged(domain, domain.schedule.initial).mean(axis=1) > 0.5
+        )
+        self.become(np.where(self.wetness.flooded, domain.wetted_materials[domain.materials], domain.materials))
+        self.wetness.curve[1] = np.where(
+            self.wetness.flooded, domain.collapse_curves(domain.materials, self.materials), -1
+        )
 
     def become(self, materials: Indices) -> None:
         """Give each element the material that has this place among the model's. Its states are left as they are."""
         self.materials = materials
-        self.zones = [self.zone(each.region, each.material, each.elements) for each in zones_of(self.site, materials)]
+        self.zones = [self.zone(each.region, each.material, each.elements) for each in zones_of(self.domain, materials)]
 
     def zone(self, region: str, material: str, elements: Indices) -> Zone:
         """With the `min_stress` that the material has in this region."""
-        soil = self.site.spec.materials[material]
+        soil = self.domain.spec.materials[material]
         if region in self.min_stresses:
             key = material, self.min_stresses[region]
             if key not in self._soils:
@@ -129,10 +137,10 @@ class Ground(Resumable):
 
     def kernel(self, zone: Zone, size: int | None = None) -> Kernel:
         """For the zone's points, with the site's number of components or with this one."""
-        key, region = (zone.region, zone.material, size or self.site.components), self.site.regions[zone.region]
+        key, region = (zone.region, zone.material, size or self.domain.components), self.domain.regions[zone.region]
         if key not in self._kernels:
             try:
-                self._kernels[key] = zone.soil.kernel(key[2], self.site.levels[region, :-1].reshape(-1, 2))
+                self._kernels[key] = zone.soil.kernel(key[2], self.domain.levels[region, :-1].reshape(-1, 2))
             except InputError as error:
                 raise error.under("materials", zone.material) from None
         points = self.strain.shape[1]
@@ -150,7 +158,7 @@ class Ground(Resumable):
 
     def by_element(self, value: Callable[[Any], Any]) -> Array:
         """Something of each element's `Soil`."""
-        return np.array([value(soil) for soil in self.site.spec.materials.values()])[self.materials]
+        return np.array([value(soil) for soil in self.domain.spec.materials.values()])[self.materials]
 
     def by_point(self, value: Callable[[Zone], Any]) -> Array:
         """[element, point], from one number for each zone, or one for each of its points."""
@@ -161,7 +169,7 @@ class Ground(Resumable):
 
     def values(self, key: str, default: float = np.nan, *, at_points: bool = False) -> Array:
         """A key of the materials, at each element's centre or at [element, point]."""
-        return values_of(self.zones, key, self.site.levels[:, slice(-1) if at_points else -1], default)
+        return values_of(self.zones, key, self.domain.levels[:, slice(-1) if at_points else -1], default)
 
     def blended(self, key: str, share: Array | float | None = None) -> Array:
         """A BLENDED key at [element, point], with the present share wetted or with this one."""
@@ -180,9 +188,9 @@ class Ground(Resumable):
     def unit_weights(self, actions: Actions, share: Array | float | None = None) -> Array:
         """Of each element, with the water where these actions have it."""
         weights = self.blended("unit_weight", share)
-        if any(soil.saturated_unit_weight for soil in self.site.spec.materials.values()):
-            weights += submerged(self.site, actions) * (self.blended("saturated_unit_weight", share) - weights)
-        return np.average(weights, axis=1, weights=self.site.elements.weights) * (1 + self.thickened)
+        if any(soil.saturated_unit_weight for soil in self.domain.spec.materials.values()):
+            weights += submerged(self.domain, actions) * (self.blended("saturated_unit_weight", share) - weights)
+        return np.average(weights, axis=1, weights=self.domain.elements.weights) * (1 + self.thickened)
 
     def strengths(self, share: Array | None = None) -> Array:
         """[(cohesion, friction, dilatancy, tension), element, point], in kPa and radians. NaN where none acts."""
@@ -209,7 +217,7 @@ class Ground(Resumable):
 
     def first_preconsolidation(self) -> Array:
         """The vertical one at [element, point], before any stage. NaN where the law has none."""
-        stress = self.initial_stress[..., self.site.vertical]
+        stress = self.initial_stress[..., self.domain.vertical]
 
         def of_zone(zone: Zone) -> Any:
             lines = self.law_at_points(zone).two_lines(stress[zone.elements].ravel())
@@ -218,22 +226,22 @@ class Ground(Resumable):
         return self.by_point(of_zone)
 
     def follow_table(self, actions: Actions) -> None:
-        if self.site.spec.can_fail:
-            self.uncracking = uncracking_pressure(self.site, actions, self.site.elements.positions)
+        if self.domain.spec.can_fail:
+            self.uncracking = uncracking_pressure(self.domain, actions, self.domain.elements.positions)
 
     def follow_history(self, *, sealed: bool) -> None:
         """After a step, if an undrained strength will need it. Nothing drains from ground that is `sealed`."""
-        site = self.site
-        if site.spec.needs_stress_history:
-            corners = (self.x[site.first_pressure :] - self.first_pressures)[site.mesh.corners]
-            excess = np.full(self.bond.shape, np.inf) if sealed else corners @ site.elements.linear.T
+        domain = self.domain
+        if domain.spec.needs_stress_history:
+            corners = (self.x[domain.first_pressure :] - self.first_pressures)[domain.mesh.corners]
+            excess = np.full(self.bond.shape, np.inf) if sealed else corners @ domain.elements.linear.T
             self.history.observe(self.stress, self.strain, np.where(self.saturated[:, None], excess, 0))
 
     def at_start(self) -> "Ground":
         """Ground with the first materials, stresses and pressures, though no states."""
-        first = Ground(self.site)
+        first = Ground(self.domain)
         first.take_min_stresses(self.min_stresses)
-        first.initial_stress, first.x[self.site.first_pressure :] = self.initial_stress, self.first_pressures
+        first.initial_stress, first.x[self.domain.first_pressure :] = self.initial_stress, self.first_pressures
         first.saturated = first.by_element(lambda soil: soil.permeable)
         return first
 
@@ -250,9 +258,9 @@ class Ground(Resumable):
 
     def moved(self, elements: Indices | slice = slice(None)) -> Array:
         """[element, node, direction]: displacement since it was finished to level."""
-        return self.x[self.site.node_dofs[self.site.mesh.elements[elements]]] - self.datum[elements]
+        return self.x[self.domain.node_dofs[self.domain.mesh.elements[elements]]] - self.datum[elements]
 
     def describe(self, element: int) -> str:
         """Where an element is, in words."""
-        zone, place = next(z for z in self.zones if element in z.elements), self.site.mesh.centres[element]
-        return f"near {self.site.place(*place)} in the material '{zone.material}' of the region '{zone.region}'"
+        zone, place = next(z for z in self.zones if element in z.elements), self.domain.mesh.centres[element]
+        return f"near {self.domain.place(*place)} in the material '{zone.material}' of the region '{zone.region}'"

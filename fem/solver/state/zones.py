@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.model.soil import Soil
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.support.arrays import Array, Indices
 
 
@@ -18,12 +18,12 @@ class Zone(NamedTuple):
     elements: Indices
 
 
-def zones_of(site: Site, materials: Indices) -> list[Zone]:
+def zones_of(domain: Domain, materials: Indices) -> list[Zone]:
     """`materials` has each element's place among the model's. The soils are as the model gives them."""
-    soils = list(site.spec.materials.items())
+    soils = list(domain.spec.materials.items())
     return [
         Zone(region, *soils[k], part.start + np.flatnonzero(materials[part] == k))
-        for region, part in site.regions.items()
+        for region, part in domain.regions.items()
         for k in np.unique(materials[part])
     ]
 

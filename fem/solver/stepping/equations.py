@@ -11,13 +11,12 @@ from fem.linear.matrix import Matrix, norm
 from fem.linear.sparse import SparseMatrix
 from fem.model.phases import Phase
 from fem.solver.errors import NoEquilibrium
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.soil.large_strain import with_strain_measure
 from fem.solver.soil.laws import Constitutive, Increment, Laws, States
 from fem.solver.state.ground import Ground
 from fem.solver.stepping.strain_limit import StrainLimit
-from fem.solver.terms import assembly
-from fem.solver.terms import drainage
+from fem.solver.terms import assembly, drainage
 from fem.solver.terms.follower_loads import FollowerLoad
 from materials.support.arrays import Array, Indices, Mask
 
@@ -33,20 +32,20 @@ class Trial(NamedTuple):
     vacuum: float  # in the drains
 
 
-def _layout(site: Site, present: Mask, saturated: Mask, drained: Indices) -> tuple[Indices, Matrix]:
+def _layout(domain: Domain, present: Mask, saturated: Mask, drained: Indices) -> tuple[Indices, Matrix]:
     """The degrees of freedom that are unknown, and an empty matrix for them."""
-    mesh, dofs = site.mesh, site.dofs[present]
-    dofs[~saturated[present], -mesh.dimension - 1 :] = site.size
-    unknown = np.zeros(site.size + 1, dtype=bool)
+    mesh, dofs = domain.mesh, domain.dofs[present]
+    dofs[~saturated[present], -mesh.dimension - 1 :] = domain.size
+    unknown = np.zeros(domain.size + 1, dtype=bool)
     unknown[dofs] = True
-    unknown[site.fixed_dofs(present)] = unknown[drained] = unknown[site.size] = False
+    unknown[domain.fixed_dofs(present)] = unknown[drained] = unknown[domain.size] = False
     free = np.flatnonzero(unknown)
-    if site.spec.is_column:  # in order of height, so that the matrix is a narrow band
+    if domain.spec.is_column:  # in order of height, so that the matrix is a narrow band
         y = mesh.nodes[:, 1]
         free = free[np.argsort(np.append(y, y[: mesh.corner_count])[free], kind="stable")]
-    row_of = np.full(site.size + 1, -1, dtype=np.int32)
+    row_of = np.full(domain.size + 1, -1, dtype=np.int32)
     row_of[free] = np.arange(len(free))
-    if site.spec.is_column:
+    if domain.spec.is_column:
         return free, BandMatrix(row_of[dofs])
     return free, SparseMatrix(row_of[dofs], mesh.centres[present], mesh.elements[present])
 
@@ -58,7 +57,7 @@ def _voids(ground: Ground) -> Array:
     """
     void_ratios = ground.void_ratios()
     is_true = ground.by_element(lambda soil: soil.permeable or soil.behaviour.law.tracks_void_ratio)
-    known = np.isfinite(void_ratios) & (is_true | ground.site.large_strain)
+    known = np.isfinite(void_ratios) & (is_true | ground.domain.large_strain)
     return np.where(known, void_ratios / (1 + void_ratios), 1.0)
 
 
@@ -67,15 +66,15 @@ class Equations:
 
     def __init__(self, ground: Ground, present: Mask, *, sealed: bool) -> None:
         """No water crosses the boundary if it is `sealed`, as under a sudden load."""
-        site, saturated = ground.site, ground.saturated
+        domain, saturated = ground.domain, ground.saturated
         self._ground, self._present, self._saturated, self._materials = ground, present, saturated, ground.materials
         self.chosen = slice(None) if present.all() else np.flatnonzero(present)
         self.sealed, self.consolidates = sealed, bool(saturated.any())
         self.drained = drainage.drained_dofs(ground, present)
-        self.free, self.jacobian = _layout(site, present, saturated, self.drained[:0] if sealed else self.drained)
-        self.free_pressures = self.free[self.free >= site.first_pressure]
-        self.geometry = assembly.geometry(site.elements, site.dofs, self.chosen)
-        self._lumped_fraction = drainage.lumped_fraction(site, self.chosen, self.drained)
+        self.free, self.jacobian = _layout(domain, present, saturated, self.drained[:0] if sealed else self.drained)
+        self.free_pressures = self.free[self.free >= domain.first_pressure]
+        self.geometry = assembly.geometry(domain.elements, domain.dofs, self.chosen)
+        self._lumped_fraction = drainage.lumped_fraction(domain, self.chosen, self.drained)
         self._assembled: tuple[float, Array, Array] | None = None  # the flow time, tangent and lumping in the Jacobian
         self._take_materials()
 
@@ -90,11 +89,11 @@ class Equations:
         return same
 
     def _take_materials(self) -> None:
-        ground, site, chosen = self._ground, self._ground.site, self.chosen
-        self._materials, self.laws = ground.materials, Laws(ground, self._present, strong=site.spec.can_fail)
+        ground, domain, chosen = self._ground, self._ground.domain, self.chosen
+        self._materials, self.laws = ground.materials, Laws(ground, self._present, strong=domain.spec.can_fail)
         self._storing = Laws(ground, self._saturated) if self.consolidates else None
         self._storage = self._storing and with_strain_measure(self._storing, ground, self._saturated)
-        self._limit = StrainLimit(site.patches, chosen, _voids(ground)[chosen], site.components)
+        self._limit = StrainLimit(domain.patches, chosen, _voids(ground)[chosen], domain.components)
 
     def take_strengths(self) -> None:
         """Take up the strengths that the ground now has."""
@@ -105,7 +104,7 @@ class Equations:
         self, phase: Phase, soil: Constitutive | None = None, follower_loads: Sequence[FollowerLoad] = ()
     ) -> None:
         """Take up the ground's state and a phase's water. `soil` is a part that wraps the `laws`."""
-        ground, site = self._ground, self._ground.site
+        ground, domain = self._ground, self._ground.domain
         self.take_strengths()
         self._soil = with_strain_measure(soil or self.laws, ground, self._present)
         self.follower_loads, self.remember = follower_loads, self.laws.remember or soil is not None
@@ -116,7 +115,7 @@ class Equations:
         self._flow_varies = bool(seepage.permeability_decay.any() or seepage.thins.any())
         self._vacuum = phase.before.vacuum, phase.after.vacuum - phase.before.vacuum
         before, after = (drainage.given_pressures(ground, self._present, at) for at in (phase.before, phase.after))
-        self._given = np.array([before, after - before])[:, self.drained - site.first_pressure]
+        self._given = np.array([before, after - before])[:, self.drained - domain.first_pressure]
         self._strain, self.lumping = ground.strain[self.chosen].copy(), np.zeros(len(self._lumped_fraction))
         self.start = Trial(ground.x.copy(), self._soil.load(), np.empty(0), np.empty(0), np.empty(0), 0.0)
 
@@ -179,7 +178,7 @@ class Equations:
         """
         if self._storing and self._storage:
             with contextlib.suppress(NoEquilibrium):
-                wet, vertical = self._seepage.saturated, self._ground.site.vertical
+                wet, vertical = self._seepage.saturated, self._ground.domain.vertical
                 states, no_strain = self._storage.load(), np.zeros(self._storing.shape)
                 tangent = self._storage.update(states, no_strain, Increment(age, 0, 0))[2]
                 moduli = np.abs(tangent[:, :, vertical, vertical]).sum(axis=1) / tangent.shape[1]

@@ -6,13 +6,13 @@ import numpy as np
 
 from fem.mesh.clipping import way_out
 from fem.model.schema import Drains
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array, Indices, Mask
 
 
-def within_drains(site: Site, drains: Drains) -> Mask:
-    x, y = site.mesh.centres.T
+def within_drains(domain: Domain, drains: Drains) -> Mask:
+    x, y = domain.mesh.centres.T
     left, right = drains.x or (-np.inf, np.inf)
     return (left < x) & (x < right) & (drains.y[0] < y) & (y < drains.y[1])
 
@@ -22,9 +22,9 @@ def paths(ground: Ground, stage: int, present: Mask, drained: Indices) -> tuple[
 
     They always do at the bare surface. Those that a vacuum is ever put on are piped to its pumps at the top.
     """
-    site = ground.site
-    mesh = site.mesh
-    inside = np.any([within_drains(site, drains) for drains in site.spec.working_drains(stage)], axis=0)
+    domain = ground.domain
+    mesh = domain.mesh
+    inside = np.any([within_drains(domain, drains) for drains in domain.spec.working_drains(stage)], axis=0)
     inside &= ground.saturated | (present & ground.by_element(lambda soil: soil.tight))
     lengths = np.zeros((2, len(inside)))
     outlets = np.zeros((2, len(inside)), dtype=bool)
@@ -33,17 +33,17 @@ def paths(ground: Ground, stage: int, present: Mask, drained: Indices) -> tuple[
     surface = mesh.exposed(present)[0]
     for k, direction in enumerate((1, -1)):
         facets, lengths[k, inside] = way_out(mesh, inside, mesh.centres[inside], direction)
-        outlets[k, inside] = np.isin(site.first_pressure + mesh.facets[facets, : mesh.dimension], drained).all(axis=1)
+        outlets[k, inside] = np.isin(domain.first_pressure + mesh.facets[facets, : mesh.dimension], drained).all(axis=1)
         if direction > 0:
             outlets[k, inside] |= np.isin(facets, surface)
-    if site.spec.all_drains_flow or any(each.vacuum for each in site.spec.stages):
+    if domain.spec.all_drains_flow or any(each.vacuum for each in domain.spec.stages):
         outlets[0] |= inside & ~outlets[1]
     return lengths, outlets
 
 
 def radial_flow(ground: Ground, stage: int, present: Mask, drained: Indices, permeability: Array) -> Array:
     """What drains take from each element, for each metre of head. Where zones overlap, the later one holds."""
-    spec = ground.site.spec
+    spec = ground.domain.spec
     flow = np.zeros(len(present))
     if not spec.working_drains(stage):
         return flow
@@ -56,5 +56,5 @@ def radial_flow(ground: Ground, stage: int, present: Mask, drained: Indices, per
         own = 8 * permeability / (drains.cell_diameter**2 * factor)
         if spec.all_drains_flow:
             own += flow
-        flow = np.where(within_drains(ground.site, drains), own, flow)
+        flow = np.where(within_drains(ground.domain, drains), own, flow)
     return flow * (top | bottom)

@@ -30,7 +30,7 @@ class Weight:
         def forces(load_factor: float) -> Array:
             actions = phase.water(load_factor)
             weights = ground.unit_weights(actions, share(load_factor) if share else None)
-            return weight_forces(ground.site, present, weights, actions)
+            return weight_forces(ground.domain, present, weights, actions)
 
         self._forces, self._steady = forces, not share and not phase.moves_water
 
@@ -42,14 +42,14 @@ class Buoyancy:
     """The weight that soil loses by sinking below the water table."""
 
     def __init__(self, ground: Ground, present: Mask, phase: Phase) -> None:
-        site, mesh = ground.site, ground.site.mesh
+        domain, mesh = ground.domain, ground.domain.mesh
         (x, y), corners = mesh.nodes[: mesh.corner_count].T, np.ascontiguousarray(mesh.corners[present].T)
         self._before, self._after = ((actions.table_at(x) - y)[corners] for actions in (phase.before, phase.after))
-        self._sunk, self._corner_dofs = ground.sunk[corners], site.node_dofs[corners, -1]
-        self._water, self._volumes = site.water_weight, 1 + ground.thickened[present]
+        self._sunk, self._corner_dofs = ground.sunk[corners], domain.node_dofs[corners, -1]
+        self._water, self._volumes = domain.water_weight, 1 + ground.thickened[present]
         self._soaked_up = (ground.values("saturated_unit_weight") - ground.values("unit_weight"))[present]
-        self._dofs = site.node_dofs[:, -1][mesh.elements[present]].ravel()
-        self._nodal_volumes = site.elements.weights[present] @ site.elements.shapes
+        self._dofs = domain.node_dofs[:, -1][mesh.elements[present]].ravel()
+        self._nodal_volumes = domain.elements.weights[present] @ domain.elements.shapes
 
     def lost_weight(self, x: Array, load_factor: float) -> Array:
         """The unit weight that each element has lost."""
@@ -70,18 +70,18 @@ class TopUp:
 
     def __init__(self, ground: Ground, present: Mask, phase: Phase, start: Array) -> None:
         """`start` has the displacements when the phase began."""
-        site, mesh = ground.site, ground.site.mesh
+        domain, mesh = ground.domain, ground.domain.mesh
         facets, behind, normals = mesh.exposed(present)
-        fill = (normals[:, 1] > LEVEL) & (site.schedule.born[behind] >= 0)
+        fill = (normals[:, 1] > LEVEL) & (domain.schedule.born[behind] >= 0)
         self._ground, self._elements, self._corners = ground, behind[fill], mesh.facets[facets[fill], : mesh.dimension]
         x = mesh.nodes[self._corners, 0]
-        self._areas = np.ones(len(x)) if site.spec.is_column else np.ptp(x, axis=1)  # in plan
-        if site.spec.geometry == "axisymmetric":
+        self._areas = np.ones(len(x)) if domain.spec.is_column else np.ptp(x, axis=1)  # in plan
+        if domain.spec.geometry == "axisymmetric":
             self._areas *= 2 * np.pi * x.mean(axis=1)
-        self._heights, weights = site.node_dofs[self._corners, -1], site.elements.weights[self._elements]
-        self._volumes, self._dofs = weights.sum(axis=1), site.node_dofs[mesh.elements[self._elements], -1].ravel()
+        self._heights, weights = domain.node_dofs[self._corners, -1], domain.elements.weights[self._elements]
+        self._volumes, self._dofs = weights.sum(axis=1), domain.node_dofs[mesh.elements[self._elements], -1].ravel()
         unit_weights = (ground.unit_weights(phase.after, 1.0) / (1 + ground.thickened))[self._elements]
-        self._weights = weights @ site.elements.shapes * (unit_weights * self._areas / self._volumes)[:, None]
+        self._weights = weights @ domain.elements.shapes * (unit_weights * self._areas / self._volumes)[:, None]
         self._short = ground.sunk[self._corners] - start[self._heights]
 
     def _thickness(self, x: Array, load_factor: float) -> Array:
@@ -102,13 +102,13 @@ class TopUp:
 
 def inherit_sinking(ground: Ground, before: Mask, now: Mask) -> None:
     """A new lift is laid on ground that has already settled, so it starts that much lower against the table."""
-    site, mesh = ground.site, ground.site.mesh
+    domain, mesh = ground.domain, ground.domain.mesh
     facets, _, normals = mesh.exposed(before)
     surface = np.unique(mesh.facets[facets[normals[:, 1] > LEVEL], : mesh.dimension])
     new = np.setdiff1d(mesh.corners[now], mesh.corners[before])
     if len(surface) and len(new):
         surface = surface[np.argsort(mesh.nodes[surface, 0])]
-        sunk = ground.sunk[surface] - ground.x[site.node_dofs[surface, -1]]
+        sunk = ground.sunk[surface] - ground.x[domain.node_dofs[surface, -1]]
         ground.sunk[new] = (
-            np.interp(mesh.nodes[new, 0], mesh.nodes[surface, 0], sunk) + ground.x[site.node_dofs[new, -1]]
+            np.interp(mesh.nodes[new, 0], mesh.nodes[surface, 0], sunk) + ground.x[domain.node_dofs[new, -1]]
         )

@@ -9,7 +9,7 @@ from fem.mesh.build import build_mesh
 from fem.model.model import Model, spec_of
 from fem.results.measure.probes import Gauges, named_probes
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials.errors import AnalysisError
 from materials.families.law import Parameter
 from materials.lab.classical import LN10, classical_figures
@@ -129,8 +129,8 @@ class Saturated(Forward):
             limits={"steps": 300 * len(stages)},
         )
         spec = spec_of(model)
-        analysis = Analysis(Site(spec, build_mesh(spec)))
-        top = Gauges(named_probes(analysis.site), analysis.ground)
+        analysis = Analysis(Domain(spec, build_mesh(spec)))
+        top = Gauges(named_probes(analysis.domain), analysis.ground)
         curves = [list[tuple[float, float]]() for _ in loading(test).steps]
         for moment in analysis.run():
             if moment.phase % 2 or moment.load_factor == 1:

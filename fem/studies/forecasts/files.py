@@ -136,20 +136,20 @@ def report_readings(page: Page, update: Update, readings: dict[str, Any]) -> Non
 
 
 def _fields(study: Study) -> tuple[Frame, Any]:
-    site, fields = study.job.site, study.outlook.figures["fields"]
-    present = site.schedule.present(len(site.schedule.phases) - 1)
-    (nodes, cells, _), data = frame_nodes(site, present), dict[str, Any]()
+    domain, fields = study.job.domain, study.outlook.figures["fields"]
+    present = domain.schedule.present(len(domain.schedule.phases) - 1)
+    (nodes, cells, _), data = frame_nodes(domain, present), dict[str, Any]()
     for k, name in enumerate(("settlement", "settlement_after_construction")):
         low, high = np.percentile(fields[:, k], [2.5, 97.5], axis=0)
         mean = fields[:, k].mean(axis=0, dtype=float)
         sd = fields[:, k].std(axis=0, dtype=float, ddof=1)
         data |= {f"{name}_mean_m": mean, f"{name}_sd_m": sd, f"{name}_p2.5_m": low, f"{name}_p97.5_m": high}
     return Frame(
-        site.spec.duration,
+        domain.spec.duration,
         np.pad(nodes, [(0, 0), (0, 1)]),
         cells,
         data,
-        {"region": site.mesh.region[present].astype(np.int32)},
+        {"region": domain.mesh.region[present].astype(np.int32)},
     ), present
 
 
@@ -170,7 +170,7 @@ def _report(study: Study, summary: dict[str, Any], bands: Picture | None, sectio
         * (not study.update)
     )
     page.heading("Input")
-    page.sections(describe(findings_of(study.central).site.spec))
+    page.sections(describe(findings_of(study.central).domain.spec))
     return page
 
 
@@ -178,7 +178,7 @@ def write(
     study: Study, summary: dict[str, Any], tables: dict[str, dict[str, Array]], folder: Path, report: bool
 ) -> None:
     """`tables` has the columns of each file of bands, by its name."""
-    site = study.job.site
+    domain = study.job.domain
     for name, columns in tables.items():
         write_csv(
             folder / f"{name}.csv", list(columns), zip(*(values.tolist() for values in columns.values()), strict=True)
@@ -190,7 +190,7 @@ def write(
     )
     write_json(folder / "forecast.json", summary)
     frame = None
-    present = np.ones(len(site.mesh.elements), dtype=bool)
+    present = np.ones(len(domain.mesh.elements), dtype=bool)
     names = []
     if study.job.fields:
         (frame, present) = _fields(study)
@@ -198,4 +198,4 @@ def write(
         write_vtu(folder / "forecast.vtu", frame)
     bands = draw(bands_figure, study, summary, path=folder / "bands.png")
     if report:
-        _report(study, summary, bands, draw(section_figure, site, frame, present, names)).write(folder)
+        _report(study, summary, bands, draw(section_figure, domain, frame, present, names)).write(folder)

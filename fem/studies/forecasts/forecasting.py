@@ -17,7 +17,7 @@ from fem.results.files.folder import OutputFolder
 from fem.results.result import findings_of
 from fem.results.wording import in_words
 from fem.runner import run
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.studies.forecasts.files import answers, tables, write
 from fem.studies.forecasts.jobs import forecast_job
 from fem.studies.forecasts.observations import Observations
@@ -148,8 +148,8 @@ def forecast(
     limits = [None if value is None else quantity(value, unit) for value, unit in ((limit, "m"), (gradient_limit, ""))]
     with locating(model):
         check_sampling(spec, samples, seed, sampling)
-        prior, site = Prior(model), Site(spec, build_mesh(spec))
-        observations = None if readings is None else Observations(readings, site)
+        prior, domain = Prior(model), Domain(spec, build_mesh(spec))
+        observations = None if readings is None else Observations(readings, domain)
         if observations:
             check_count(samples, prior)
         normal, rejected = prior.draw(samples, seed, sampling)
@@ -159,7 +159,7 @@ def forecast(
     with contextlib.nullcontext() if out is None else OutputFolder(out, "forecast") as folder:
         with Workers(workers, scheduler, Store(folder.draft if folder else None), progress) as pool:
             central = run(model)  # which chooses the mesh for all the samples
-            job = forecast_job(spec, findings_of(central).site.plain, observations, asked)
+            job = forecast_job(spec, findings_of(central).domain.plain, observations, asked)
             analysed = functools.partial(analyse, pool, job, fingerprint(spec), prior)
             before = analysed(normal, "Samples")
             update = Update(job, observations, prior, before, analysed, seed) if observations else None

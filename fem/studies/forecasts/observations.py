@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.results.measure.probes import named_probes, output_points
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.studies.forecasts.readings import Readings
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array, Indices, Mask
@@ -59,9 +59,9 @@ def _between(times: Array, wanted: Array) -> Array:
 class Observations:
     """Usable readings, sorted by time. `point` holds each one's place among the output points."""
 
-    def __init__(self, readings: Readings, site: Site) -> None:
-        spec = site.spec
-        self.names = list(output_points(site))
+    def __init__(self, readings: Readings, domain: Domain) -> None:
+        spec = domain.spec
+        self.names = list(output_points(domain))
         self.source, self._levels = readings.source, bool(readings.levelled)  # whose sign is known
         self.warnings = list[str]()
         self.notes = list(readings.notes)
@@ -86,10 +86,10 @@ class Observations:
             )
             raise InputError(cause, place=self.source)
         point = np.array([self.names.index(label) for label in labels], dtype=int)
-        elements = named_probes(site).elements
-        phases = site.schedule.phases
-        placed = np.array([phases[k].end if k >= 0 else 0 for k in site.schedule.born[elements]])
-        removed = np.array([phases[k].start if k < len(phases) else np.inf for k in site.schedule.gone[elements]])
+        elements = named_probes(domain).elements
+        phases = domain.schedule.phases
+        placed = np.array([phases[k].end if k >= 0 else 0 for k in domain.schedule.born[elements]])
+        removed = np.array([phases[k].start if k < len(phases) else np.inf for k in domain.schedule.gone[elements]])
         self.installed = np.array([spec.monitoring.installed.get(name, np.nan) for name in self.names])
         for k in np.flatnonzero((self.installed < placed) | (self.installed > spec.duration)):
             raise InputError(

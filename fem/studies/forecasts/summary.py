@@ -34,7 +34,7 @@ class Study:
 
     @property
     def names(self) -> list[str]:
-        return list(output_points(self.job.site))
+        return list(output_points(self.job.domain))
 
     @property
     def after(self) -> Ensemble:

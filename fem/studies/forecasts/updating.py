@@ -82,7 +82,7 @@ class Update:
         """In proportion to the samples, at [sample, time, point] of this job, that come nearest to the readings."""
         misses = np.linalg.norm(groups.levelled(groups.of(settlement) - groups.values), axis=1)
         curve = settlement[np.argsort(misses, kind="stable")[: max(2, len(misses) // _NEAR)]].mean(axis=0)
-        places = np.array(list(output_points(job.site).values())) / job.site.mesh.height
+        places = np.array(list(output_points(job.domain).values())) / job.domain.mesh.height
         return ModelError(Movement(job.times, curve, places), groups, self.observations.error, self.factor)
 
     def _physical(self, particles: Array, count: int) -> tuple[Array, Array]:

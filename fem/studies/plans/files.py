@@ -90,7 +90,7 @@ def _trade_off_figure(summary: dict[str, Any]) -> Any:
 
 def write(summary: dict[str, Any], chosen: Result, update: Update | None, folder: Path, report: bool) -> None:
     """`chosen` is the run at the plan's value, or at the best one."""
-    spec = findings_of(chosen).site.spec
+    spec = findings_of(chosen).domain.spec
     write_json(folder / "plan.json", summary)
     picture = draw(_trade_off_figure, summary, path=folder / "plan.png")
     if not report:

@@ -9,7 +9,7 @@ from fem.mesh.mesh import Mesh
 from fem.model import paths
 from fem.model.model import Model, fingerprint, spec_of
 from fem.model.schema import Spec
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.studies.forecasts.jobs import forecast_job
 from fem.studies.forecasts.observations import Observations
 from fem.studies.forecasts.readings import Readings
@@ -43,7 +43,7 @@ def update_for(
     """`ends` are the model at each end of the range, the longer first. They must agree up to the last reading."""
     specs, prior = [spec_of(end) for end in ends], Prior(ends[0])
     check_count(sampling[0], prior)
-    observations = Observations(readings, Site(specs[0], mesh_for(specs[0])))
+    observations = Observations(readings, Domain(specs[0], mesh_for(specs[0])))
     jobs = [forecast_job(spec, mesh_for(spec), observations) for spec in specs]
     outcomes = [pool.run(job, fingerprint(job.spec), [Sample()], "The range's ends")[0] for job in jobs]
     read = [

@@ -163,7 +163,7 @@ class _Search:
         ends = [spec_of(self.variant(value)).stages for value in (self.first, self.last)]
         count = min([*(a == b for a, b in zip(*ends, strict=True)), False].index(False), spec.reference_stage)
         if count > 0 and (key := (count, job.mesh.nodes.tobytes())) not in self._starts:
-            self._starts = {key: first_stages(job.site, count)}
+            self._starts = {key: first_stages(job.domain, count)}
         return self._starts[key] if count > 0 else None
 
     def _samples(self, variant: Model, mesh: Mesh) -> list[Sample]:
@@ -207,7 +207,7 @@ class _Search:
         figures, repeats, _ = outlook(update, job, own) if update else Outlook(own)
         settlement, gradient = figures["surface"].T
         if plan.point:
-            settlement = figures["peak"][:, list(output_points(job.site)).index(plan.point)]
+            settlement = figures["peak"][:, list(output_points(job.domain)).index(plan.point)]
         limits = [stage.safety_limit(plan.safety or 1) for stage in spec.stages if stage.safety]
         found = [
             np.abs(settlement),

@@ -25,7 +25,7 @@ from fem.results.measure.timeline import Course, Timeline, gradients_to_come, gr
 from fem.results.pictures.curve_plots import smooth
 from fem.saving import Saved
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
@@ -43,11 +43,11 @@ class Sample:
     valley: ValleySurvey = field(default_factory=ValleySurvey, repr=False)
     mesh: Mesh | None = field(default=None, repr=False)  # if the job's does not fit it
 
-    def site(self, job: "Job") -> Site:
+    def domain(self, job: "Job") -> Domain:
         materials = job.spec.materials | {name: Soil.model_validate(table) for name, table in self.soils.items()}
         if not self.tables:
-            return job.site.varied(materials=materials)
-        return Site(job.spec.on_valley(self.valley, materials=materials, **self.tables), self.mesh or job.mesh)
+            return job.domain.varied(materials=materials)
+        return Domain(job.spec.on_valley(self.valley, materials=materials, **self.tables), self.mesh or job.mesh)
 
 
 @dataclass
@@ -70,11 +70,11 @@ class Job:
         return cloudpickle.dumps((own, pickle.dumps(self)))
 
     @functools.cached_property
-    def site(self) -> Site:
-        return Site(self.spec, self.mesh)
+    def domain(self) -> Domain:
+        return Domain(self.spec, self.mesh)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "site"}
+        return {key: value for key, value in vars(self).items() if key != "domain"}
 
 
 @functools.lru_cache(maxsize=1)
@@ -110,25 +110,25 @@ def _worst_along(surface: Surface, course: Course, times: Array) -> Array:
     return np.array([np.interp(times, course.times, greatest(values, axis=1)) for values in followed])
 
 
-def _fields(job: Job, site: Site, moved: list[Array]) -> Array:
+def _fields(job: Job, domain: Domain, moved: list[Array]) -> Array:
     """Settlement at the nodes of the job's last frame. A sample with a mesh of its own is read at those places."""
-    last = len(site.schedule.phases) - 1
-    own, present = job.site.mesh, job.site.schedule.present(last)
-    if np.array_equal(site.mesh.nodes, own.nodes):
+    last = len(domain.schedule.phases) - 1
+    own, present = job.domain.mesh, job.domain.schedule.present(last)
+    if np.array_equal(domain.mesh.nodes, own.nodes):
         values = [-part[present, :, -1] for part in moved]
     else:
         inside = own.nodes[own.elements[present]] * (1 - 1e-6) + 1e-6 * own.centres[present, None]
-        probes = Probes(site, *Locator(site.mesh, site.schedule.present(last)).find(inside.reshape(-1, 2)))
+        probes = Probes(domain, *Locator(domain.mesh, domain.schedule.present(last)).find(inside.reshape(-1, 2)))
         values = [probes.interpolate(part)[:, 1] for part in moved]
-    return np.array(list(map(frame_nodes(job.site, present)[2], values)), dtype=np.float32)
+    return np.array(list(map(frame_nodes(job.domain, present)[2], values)), dtype=np.float32)
 
 
 def _analyse(job: Job, sample: Sample) -> dict[str, Array]:
-    site = sample.site(job)
-    analysis = Analysis(site, copy.deepcopy(job.start))
-    probes = named_probes(site)
-    schedule = site.schedule
-    stage = site.spec.reference_stage
+    domain = sample.domain(job)
+    analysis = Analysis(domain, copy.deepcopy(job.start))
+    probes = named_probes(domain)
+    schedule = domain.schedule
+    stage = domain.spec.reference_stage
     ground = analysis.ground
     reference = np.zeros_like(analysis.ground.datum)
     ended, gauges, timeline = 0.0, Gauges(probes, ground), Timeline(ground)
@@ -157,15 +157,15 @@ def _analyse(job: Job, sample: Sample) -> dict[str, Array]:
         "peak": np.where(present[probes.elements], greatest(later), np.nan),
         "surface": np.array([peak.movement, peak.gradient]),
     }
-    if timeline.surface and site.spec.follows_surface:
+    if timeline.surface and domain.spec.follows_surface:
         course = timeline.course()
         figures["rate"] = np.array(np.abs(course.rate).max())
-        days = days_by_place(timeline, course, site.spec, ground.safety)
+        days = days_by_place(timeline, course, domain.spec, ground.safety)
         figures["ready_day"] = np.array(max(each.max() for each in days.values()))
         figures["safe_day"] = np.array(np.max(days.get("safety", 0)))
         figures["course"] = _worst_along(timeline.surface, course, job.times)
     if job.fields:
-        figures["fields"] = _fields(job, site, [ground.moved(), after])
+        figures["fields"] = _fields(job, domain, [ground.moved(), after])
     return figures
 
 
@@ -180,12 +180,12 @@ def _one_thread() -> Iterator[None]:
         os.environ["CREEPFEM_THREADS"] = before
 
 
-def first_stages(site: Site, count: int) -> Saved | None:
+def first_stages(domain: Domain, count: int) -> Saved | None:
     """The analysis after this many stages, as a job's `start`. None if it fails before then."""
     with _one_thread(), contextlib.suppress(AnalysisError):
-        analysis = Analysis(site)
+        analysis = Analysis(domain)
         for moment in with_safety(analysis, listing=False):
-            if moment.ends_stage and site.schedule.phases[moment.phase].stage_number == count - 1:
+            if moment.ends_stage and domain.schedule.phases[moment.phase].stage_number == count - 1:
                 return analysis.save()
     return None
 

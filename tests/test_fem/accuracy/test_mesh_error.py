@@ -18,7 +18,7 @@ from fem.results.files import checkpoint
 from fem.results.report.run_report import answers
 from fem.results.result import findings_of
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 
 def error_of(result):
@@ -59,7 +59,7 @@ def test_a_refined_mesh_that_fails_leaves_the_one_before(monkeypatch):
     real = fem.solver.analysis.Analysis._check_steps
 
     def fails_when_fine(analysis):
-        if analysis.site.size > 1000:
+        if analysis.domain.size > 1000:
             raise fem.AnalysisError("no equilibrium")
         real(analysis)
 
@@ -159,7 +159,7 @@ def test_only_a_layer_with_few_rows_that_is_still_draining_must_be_halved(rows, 
     clay = CLAY | {"unit_weight": 16, "cv": "1 m2/year"}
     tables = section({"clay": box(0, 6, -rows, 0)}, [{"name": "Wait", "duration": 1}], clay, water={"table": 0})
     spec, (x, y) = spec_of(fem.Model(**tables)), (np.arange(7.0), np.arange(-rows, 1.0))
-    ground = Analysis(Site(spec, quadratic(rectangles(x, y, np.zeros((6, rows), dtype=int)), ["clay"]))).ground
+    ground = Analysis(Domain(spec, quadratic(rectangles(x, y, np.zeros((6, rows), dtype=int)), ["clay"]))).ground
     present = ground.saturated = np.ones(12 * rows, dtype=bool)
-    ground.x[ground.site.first_pressure :] = excess
+    ground.x[ground.domain.first_pressure :] = excess
     assert set(halvings_in_thin_layers(ground, present)) == {halvings}

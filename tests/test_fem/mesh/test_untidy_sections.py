@@ -16,7 +16,7 @@ import fem
 from fem.mesh import netgen_mesher, section
 from fem.mesh.build import build_mesh
 from fem.model import paths
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 
 def meshed(name, changes=None):
@@ -26,8 +26,8 @@ def meshed(name, changes=None):
     for path, value in (changes or {}).items():
         operator.setitem(*paths.find(tables, path), value)
     spec = fem.Model(**tables)._spec
-    site = Site(spec, build_mesh(spec))
-    return areas(site.mesh), " ".join(site.warnings)
+    domain = Domain(spec, build_mesh(spec))
+    return areas(domain.mesh), " ".join(domain.warnings)
 
 
 DRAWN, PARTS = {"clay": 600, "fill": 88}, {"clay": [30, -5], "fill": [[30, 1]]}

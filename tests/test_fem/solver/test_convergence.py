@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 import fem
 from fem.mesh.build import build_mesh
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.soil.laws import Increment
 from fem.solver.stepping import newton
 from fem.solver.stepping.stepper import GAMMA
@@ -45,11 +45,11 @@ def test_at_least_third_order_in_space_for_displacement():
 def stepper_for(tables):
     """The model's one stage, ready to be stepped by hand."""
     spec = fem.Model(**tables)._spec
-    analysis = Analysis(Site(spec, build_mesh(spec)))
-    phase, present = analysis.site.schedule.phases[0], analysis.site.schedule.present(0)
+    analysis = Analysis(Domain(spec, build_mesh(spec)))
+    phase, present = analysis.domain.schedule.phases[0], analysis.domain.schedule.present(0)
     stepper = analysis.renew(phase, present, 1.0)
-    stepper.scales = newton.Scales(1e-9, np.zeros(analysis.site.first_pressure), 1.0, 100.0, stepper.scales.pressures)
-    return stepper, analysis.site.first_pressure
+    stepper.scales = newton.Scales(1e-9, np.zeros(analysis.domain.first_pressure), 1.0, 100.0, stepper.scales.pressures)
+    return stepper, analysis.domain.first_pressure
 
 
 def strip_on(soil):

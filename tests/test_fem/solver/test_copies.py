@@ -9,13 +9,13 @@ from fem.mesh.build import build_mesh
 from fem.model.model import spec_of
 from fem.model.soil import Soil
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 
 
 def loaded(name):
     """An analysis at the end of its first stage, and its steps to come."""
     spec = spec_of(fem.Model(**case(name)))
-    analysis = Analysis(Site(spec, build_mesh(spec)))
+    analysis = Analysis(Domain(spec, build_mesh(spec)))
     steps = analysis.run()
     next(moment for moment in steps if moment.ends_stage)
     return analysis, steps
@@ -23,7 +23,7 @@ def loaded(name):
 
 def settlement(analysis, steps=None):
     list(steps or analysis.run())
-    return -analysis.ground.x[: analysis.site.first_pressure].min()
+    return -analysis.ground.x[: analysis.domain.first_pressure].min()
 
 
 def test_a_copy_repeats_the_original_and_leaves_it_alone():
@@ -37,9 +37,9 @@ def test_a_copy_repeats_the_original_and_leaves_it_alone():
 def test_a_copy_goes_on_with_changed_materials():
     """The sudden load is all on the water, so soil made twice as stiff after it settles half as much."""
     analysis, steps = loaded("terzaghi")
-    ((name, soil),) = analysis.site.spec.materials.items()
+    ((name, soil),) = analysis.domain.spec.materials.items()
     stiffer = Soil.model_validate(
         soil.to_dict() | {"Eoed": 2 * soil.law["Eoed"], "permeability": soil.permeability / 2}
     )
-    changed = settlement(analysis.copy(analysis.site.varied(materials={name: stiffer})))
+    changed = settlement(analysis.copy(analysis.domain.varied(materials={name: stiffer})))
     assert changed == pytest.approx(settlement(analysis, steps) / 2, rel=2e-3)

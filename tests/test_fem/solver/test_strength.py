@@ -28,7 +28,7 @@ from fem.mesh.build import build_mesh
 from fem.results.files import checkpoint
 from fem.results.result import findings_of
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from materials import Material
 from materials.in_series import strength
 from materials.in_series.return_mapping import Found, return_mapping
@@ -125,15 +125,15 @@ def test_a_hole_in_mohr_coulomb_ground(dilatancy, moved):
         "output": {"times": [0.75], "points": {"wall": [1.0001, 0.1]}},
     }
     spec = fem.Model(**tables)._spec
-    site = Site(spec, build_mesh(spec))
-    free = np.ones((len(site.mesh.nodes), 2), dtype=bool)
+    domain = Domain(spec, build_mesh(spec))
+    free = np.ones((len(domain.mesh.nodes), 2), dtype=bool)
     free[:, 1] = False  # plane strain along the hole
-    free[np.isin(site.mesh.nodes[:, 0], (0, 60)), 0] = False
-    analysis = Analysis(site)
-    site.fixed_dofs = lambda _: site.node_dofs[~free]
+    free[np.isin(domain.mesh.nodes[:, 0], (0, 60)), 0] = False
+    analysis = Analysis(domain)
+    domain.fixed_dofs = lambda _: domain.node_dofs[~free]
     next(moment for moment in analysis.run() if moment.is_output)
-    wall = np.isclose(site.mesh.nodes[:, 0], 1)
-    assert -analysis.ground.x[site.node_dofs[wall, 0]].mean() == pytest.approx(moved, rel=0.01)
+    wall = np.isclose(domain.mesh.nodes[:, 0], 1)
+    assert -analysis.ground.x[domain.node_dofs[wall, 0]].mean() == pytest.approx(moved, rel=0.01)
 
 
 def test_the_viscosity_does_not_move_the_answer(monkeypatch):

@@ -11,7 +11,7 @@ import fem
 from fem.linear.matrix import NoSolution
 from fem.mesh.build import build_mesh
 from fem.solver.failure import limit_state
-from fem.solver.layout.domain import Site
+from fem.solver.layout.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.terms.loads import weight_forces
 
@@ -128,10 +128,12 @@ def test_the_undrained_factor_is_that_on_the_load_at_which_the_coupled_analysis_
 @pytest.mark.parametrize("scale", [0.002, 0.1, 0.5, 5])
 def test_the_factor_is_in_proportion_to_the_strength_however_far_from_one(scale):
     spec = fem.Model(**case("slope_steep") | {"mesh": {"size": 3}})._spec
-    site = Site(spec, build_mesh(spec))
-    present, ground = site.schedule.present(-1), Ground(site)
-    forces = weight_forces(site, present, ground.unit_weights(site.schedule.initial), site.schedule.initial)
-    states = (limit_state.LimitState(site, present, forces, 400, k * limit_state.strengths(ground)) for k in (1, scale))
+    domain = Domain(spec, build_mesh(spec))
+    present, ground = domain.schedule.present(-1), Ground(domain)
+    forces = weight_forces(domain, present, ground.unit_weights(domain.schedule.initial), domain.schedule.initial)
+    states = (
+        limit_state.LimitState(domain, present, forces, 400, k * limit_state.strengths(ground)) for k in (1, scale)
+    )
     usual, found = (state.weakest(np.zeros(len(present))).factor for state in states)
     assert found == pytest.approx(max(scale * usual, 0.05), rel=2e-3)
 

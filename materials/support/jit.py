@@ -23,6 +23,7 @@ from materials.support.lock import Taken, locked
 Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 _LOCK = threading.RLock()
+_SHARED_BY_LOOPS = "jit.py", "instructions.py", "small_matrices.py"
 _PATIENCE = 120  # seconds, for another process to compile one function
 
 
@@ -42,7 +43,8 @@ def _announce() -> None:
 @functools.cache
 def _cache_folder(package: Path) -> Path:
     """Named after every file that a function may draw on. numba would notice a change only in the function's own."""
-    sources = Path(__file__), Path(__file__).with_name("instructions.py"), *package.glob("*.py")
+    shared = [file for name in _SHARED_BY_LOOPS for file in Path(__file__).parent.glob(name)]
+    sources = *shared, *package.glob("*.py")
     return cache.folder() / "solver" / cache.files_digest(*sources)
 
 

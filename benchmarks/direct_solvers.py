@@ -14,7 +14,7 @@ from fem.linear.sparse import SuperLU
 from fem.mesh.build import build_mesh
 from fem.model.model import spec_of
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 
 class Pardiso:

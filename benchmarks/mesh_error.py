@@ -16,7 +16,7 @@ from fem.accuracy.survey import Survey
 from fem.mesh.build import build_mesh
 from fem.mesh.split import halved
 from fem.model.model import spec_of
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 sys.path.append(str(ROOT / "tests"))
 import families

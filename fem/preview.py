@@ -18,8 +18,8 @@ from fem.results.measure.recorder import Recorder
 from fem.results.pictures.section_plots import draw_layout, section_figure
 from fem.results.pictures.start_plots import start_figure
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
 from fem.solver.start.ambiguities import refuse_ambiguous
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from materials.support.figures import draw, legend
 

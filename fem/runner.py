@@ -22,7 +22,7 @@ from fem.results.measure.summary import summarise
 from fem.results.result import Result, findings_of
 from fem.saving import Resumable, Saved
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 

@@ -14,7 +14,7 @@ from fem.mesh.split import halved
 from fem.model.schema import Criteria, Spec
 from fem.results.wording import duration, figure
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.errors import AnalysisError
 from materials.support.arrays import Array
 from materials.support.processes import Aside

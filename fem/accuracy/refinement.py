@@ -16,8 +16,8 @@ from fem.mesh.mesh import Mesh
 from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
 from fem.solver.errors import Collapse
-from fem.solver.layout.domain import Domain
 from fem.solver.start.ambiguities import refuse_ambiguous
+from fem.solver.state.domain import Domain
 from materials.errors import AnalysisError
 from materials.support.arrays import Array, Indices
 

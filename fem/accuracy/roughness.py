@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array
 
 _OWN_SHARE = 0.05  # of the variation within an element, which is all that one with no like neighbour shows

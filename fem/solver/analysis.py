@@ -9,12 +9,12 @@ from fem.model.phases import Phase
 from fem.saving import Resumable, Saved
 from fem.solver.errors import ImpossibleStrain, StepFailure
 from fem.solver.failure.watch import CollapseWatch, overload
-from fem.solver.layout.domain import Domain
 from fem.solver.soil.collapsing import collapse_at_rest
 from fem.solver.soil.front import FrontStrain, has_front, note_start
 from fem.solver.soil.laws import Constitutive, Increment
 from fem.solver.soil.wetting import Wetting, begin_wetting
 from fem.solver.start.initial import start_at_rest
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.stepping import step_size
 from fem.solver.stepping.equations import Equations

@@ -14,7 +14,7 @@ from fem.model.schema import Limits, MeshOptions
 from fem.solver.analysis import Analysis
 from fem.solver.failure.slide import Slide
 from fem.solver.failure.undrained import has_undrained_strength, undrained_strengths
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.stepping.progress import Moment
 from fem.stability.distinct import distinct

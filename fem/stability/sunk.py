@@ -7,8 +7,8 @@ import numpy as np
 from fem.mesh.locate import Locator
 from fem.mesh.mesh import Cells, Mesh, quadratic, signed_areas
 from fem.mesh.split import halved
-from fem.solver.layout.domain import Domain
 from fem.solver.layout.layout import Layout
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array, Mask
 

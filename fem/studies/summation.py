@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from fem.mesh.build import build_mesh
 from fem.model.model import Model, locating, spec_of
 from fem.results.measure.probes import named_probes, output_points
-from fem.solver.layout.domain import Domain
 from fem.solver.start.initial import min_stresses_of
+from fem.solver.state.domain import Domain
 from fem.solver.terms.loads import hydrostatic
 from materials.errors import InputError
 from materials.lab.element import oedometer

@@ -14,7 +14,7 @@ from fem.results.pictures.painters import draw_files
 from fem.results.pictures.run_plots import run_figures
 from fem.results.report.run_report import run_report
 from fem.saving import Resumable
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 
 class Written(Resumable):

@@ -7,7 +7,7 @@ import numpy as np
 from fem.mesh.cuts import permeable_regions, softening_regions
 from fem.model.schema import Spec
 from fem.model.soil import Soil
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 
 def _listed(names: Iterable[str]) -> str:

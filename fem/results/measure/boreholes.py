@@ -3,7 +3,7 @@
 import numpy as np
 
 from fem.results.measure.probes import Probes
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array
 
 PROFILE_COLUMNS = (

@@ -7,8 +7,8 @@ import numpy as np
 from fem.mesh.cuts import softening_regions
 from fem.mesh.surfaces import within_soak
 from fem.model.soil import FREE
-from fem.solver.layout.domain import Domain
 from fem.solver.start.initial import moduli_on_first_loading
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.terms.drainage import after_stage
 

@@ -10,7 +10,7 @@ from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.terms.loads import still_water
 from materials.support.arrays import Array, Indices, Mask
 

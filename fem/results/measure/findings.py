@@ -5,7 +5,7 @@ from typing import Any
 
 from fem.results.measure.fields import Snapshot
 from fem.results.measure.recorder import Record
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 
 

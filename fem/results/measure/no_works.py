@@ -7,7 +7,7 @@ from fem.model.phases import Phase
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.probes import Probes
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.errors import AnalysisError
 from materials.support.arrays import Array
 

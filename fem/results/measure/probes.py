@@ -3,8 +3,8 @@
 import numpy as np
 
 from fem.mesh.mesh import coordinates
-from fem.solver.layout.domain import Domain
 from fem.solver.layout.elements import quadratic_shapes
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.stepping.progress import Moment
 from materials.errors import InputError

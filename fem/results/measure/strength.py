@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.zones import values_of, zones_of
 from materials.in_series.strength import principal_range
 from materials.support.arrays import Array, Indices

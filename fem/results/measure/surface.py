@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.mesh.boundaries import LEVEL
 from fem.results.measure.probes import Probes
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array, Mask
 
 _GAUGE_LENGTH = 5.0  # m, or a tenth of a narrower surface

@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.results.measure.recorder import Record
 from fem.results.wording import time_unit
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array
 from materials.support.figures import COLOURS, legend, log_axis, new_figure
 

@@ -8,7 +8,7 @@ import numpy as np
 from fem.results.measure.fields import Frame, frame_nodes
 from fem.results.wording import duration
 from fem.saving import Resumable
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array, Mask
 
 _MAX_FRAMES = 32

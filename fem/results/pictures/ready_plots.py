@@ -7,7 +7,7 @@ import numpy as np
 from fem.results.measure.criteria import NOTHING
 from fem.results.pictures.section_plots import draw_regions, section_height
 from fem.results.wording import YEAR
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.figures import COLOURS, legend, new_figure
 
 

@@ -9,7 +9,7 @@ from fem.results.measure.fields import Frame, frame_nodes, mechanism_at_nodes
 from fem.results.measure.safety import governing
 from fem.results.pictures.section_plots import draw_outlines, frame_axes, section_height
 from fem.results.wording import duration
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array
 from materials.support.figures import new_figure
 

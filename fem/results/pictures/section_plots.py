@@ -8,7 +8,7 @@ import numpy as np
 from fem.results.measure.fields import Frame
 from fem.results.measure.probes import output_points
 from fem.results.wording import duration
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.terms.drainage import drained_dofs, saturated_elements
 from materials.support.arrays import Array, Mask

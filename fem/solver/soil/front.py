@@ -11,9 +11,9 @@ import numpy as np
 from fem.mesh.clipping import positive_near
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Phase
-from fem.solver.layout.domain import Domain
 from fem.solver.soil.collapsing import Curves
 from fem.solver.soil.laws import Constitutive, Increment, States
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.terms.loads import depths_under_water
 from materials.support.arrays import Array, Mask

@@ -12,10 +12,10 @@ import numpy as np
 from fem.mesh.clipping import positive_near
 from fem.mesh.surfaces import within_soak
 from fem.model.phases import Phase
-from fem.solver.layout.domain import Domain
 from fem.solver.soil.collapsing import Collapsing
 from fem.solver.soil.front import has_front, note_arrival, undisturbed_stress
 from fem.solver.soil.laws import Increment, Laws, States
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import BLENDED, Ground
 from fem.solver.state.zones import Zone
 from fem.solver.terms.loads import submerged

@@ -8,8 +8,8 @@ import numpy as np
 from fem.mesh.support import check_ledges
 from fem.model.checks import check_unloading
 from fem.model.soil import FREE
-from fem.solver.layout.domain import Domain
 from fem.solver.start.initial import moduli_on_first_loading
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.terms import drainage
 from fem.solver.terms.drains import paths, within_drains

@@ -4,9 +4,9 @@ import numpy as np
 
 from fem.linear.matrix import NoSolution
 from fem.model.phases import Phase
-from fem.solver.layout.domain import Domain
 from fem.solver.start.uplift import check_uplift
 from fem.solver.start.yielding import within_strength
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.state.zones import Zone
 from fem.solver.stepping.equations import Equations

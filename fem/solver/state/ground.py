@@ -8,7 +8,7 @@ import numpy as np
 from fem.model.phases import Actions
 from fem.model.soil import MOHR_COULOMB, Soil
 from fem.saving import Resumable, Saved
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.history import StressHistory
 from fem.solver.state.zones import Zone, values_of, zones_of
 from fem.solver.terms.loads import submerged, uncracking_pressure

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.model.soil import Soil
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.support.arrays import Array, Indices
 
 

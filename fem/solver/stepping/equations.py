@@ -11,9 +11,9 @@ from fem.linear.matrix import Matrix, norm
 from fem.linear.sparse import SparseMatrix
 from fem.model.phases import Phase
 from fem.solver.errors import NoEquilibrium
-from fem.solver.layout.domain import Domain
 from fem.solver.soil.large_strain import with_strain_measure
 from fem.solver.soil.laws import Constitutive, Increment, Laws, States
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.stepping.strain_limit import StrainLimit
 from fem.solver.terms import assembly, drainage

@@ -7,7 +7,7 @@ import numpy as np
 
 from fem.mesh.mesh import within_rings
 from fem.model.phases import Actions
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.state.zones import Zone
 from fem.solver.terms.assembly import Seepage

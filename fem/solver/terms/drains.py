@@ -6,7 +6,7 @@ import numpy as np
 
 from fem.mesh.clipping import way_out
 from fem.model.schema import Drains
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array, Indices, Mask
 

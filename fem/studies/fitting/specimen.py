@@ -9,7 +9,7 @@ from fem.mesh.build import build_mesh
 from fem.model.model import Model, spec_of
 from fem.results.measure.probes import Gauges, named_probes
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials.errors import AnalysisError
 from materials.families.law import Parameter
 from materials.lab.classical import LN10, classical_figures

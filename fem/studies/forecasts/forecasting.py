@@ -17,7 +17,7 @@ from fem.results.files.folder import OutputFolder
 from fem.results.result import findings_of
 from fem.results.wording import in_words
 from fem.runner import run
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.studies.forecasts.files import answers, tables, write
 from fem.studies.forecasts.jobs import forecast_job
 from fem.studies.forecasts.observations import Observations

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.results.measure.probes import named_probes, output_points
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.studies.forecasts.readings import Readings
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array, Indices, Mask

@@ -9,7 +9,7 @@ from fem.mesh.mesh import Mesh
 from fem.model import paths
 from fem.model.model import Model, fingerprint, spec_of
 from fem.model.schema import Spec
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.studies.forecasts.jobs import forecast_job
 from fem.studies.forecasts.observations import Observations
 from fem.studies.forecasts.readings import Readings

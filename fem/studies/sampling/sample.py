@@ -25,7 +25,7 @@ from fem.results.measure.timeline import Course, Timeline, gradients_to_come, gr
 from fem.results.pictures.curve_plots import smooth
 from fem.saving import Saved
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.stability.factors import with_safety
 from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array

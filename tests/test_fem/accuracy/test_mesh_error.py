@@ -18,7 +18,7 @@ from fem.results.files import checkpoint
 from fem.results.report.run_report import answers
 from fem.results.result import findings_of
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 
 def error_of(result):

@@ -16,7 +16,7 @@ import fem
 from fem.mesh import netgen_mesher, section
 from fem.mesh.build import build_mesh
 from fem.model import paths
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 
 def meshed(name, changes=None):

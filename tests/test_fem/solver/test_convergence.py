@@ -8,8 +8,8 @@ from scipy.integrate import simpson
 import fem
 from fem.mesh.build import build_mesh
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
 from fem.solver.soil.laws import Increment
+from fem.solver.state.domain import Domain
 from fem.solver.stepping import newton
 from fem.solver.stepping.stepper import GAMMA
 

@@ -9,7 +9,7 @@ from fem.mesh.build import build_mesh
 from fem.model.model import spec_of
 from fem.model.soil import Soil
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 
 
 def loaded(name):

@@ -28,7 +28,7 @@ from fem.mesh.build import build_mesh
 from fem.results.files import checkpoint
 from fem.results.result import findings_of
 from fem.solver.analysis import Analysis
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from materials import Material
 from materials.in_series import strength
 from materials.in_series.return_mapping import Found, return_mapping

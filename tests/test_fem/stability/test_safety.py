@@ -11,7 +11,7 @@ import fem
 from fem.linear.matrix import NoSolution
 from fem.mesh.build import build_mesh
 from fem.solver.failure import limit_state
-from fem.solver.layout.domain import Domain
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.terms.loads import weight_forces
 

@@ -15,6 +15,8 @@ NEVER = 2**30
 
 @dataclass
 class Schedule:
+    """Phases are given by their number. Phase -1 is the time before the first."""
+
     phases: list[Phase]
     born: Indices  # the phase in which each element is placed, and at whose end it is finished. -1 for existing ground
     gone: Indices  # the phase in which it is removed
@@ -24,46 +26,48 @@ class Schedule:
         return (self.born <= phase) & (phase < self.gone)
 
     def actions(self, phase: int, load_factor: float) -> Actions:
-        return self.initial if phase < 0 else self.phases[phase].actions(load_factor)
+        if phase < 0:
+            return self.initial
+        return self.phases[phase].actions(load_factor)
 
     def finished(self, phase: int, load_factor: float, elements: Indices | slice = slice(None)) -> Mask:
         """Which of these elements are present, and finished to level, this far through a phase."""
-        return self.present(phase)[elements] & (self.born[elements] < phase + (load_factor == 1))
-
-    def first_table(self, x: Array) -> Array:
-        """Above each element's x, once it has been placed. Infinite for one that never is."""
-        levels = np.full(len(x), np.inf)
-        for phase in np.unique(self.born[self.born < NEVER]):
-            levels[self.born == phase] = self.actions(phase, 1).table_at(x[self.born == phase])
-        return levels
-
-    def highest_table(self, x: Array, phase: int, load_factor: float) -> Array:
-        """Above each element's x, since it was placed and until this far through a phase."""
-        highest = self.actions(phase, load_factor).table_at(x)
-        for k, earlier in enumerate(self.phases[: phase + 1]):
-            if earlier.moves_water:
-                highest = np.where(self.born <= k, np.maximum(highest, earlier.before.table_at(x)), highest)
-        return highest
+        last_ended = phase if load_factor == 1 else phase - 1
+        return self.present(phase)[elements] & (self.born[elements] <= last_ended)
 
     def first_loaded(self, elements: Indices) -> Array:
         """When each was placed; or for existing ground, when anything first happened to it."""
-        worked = {*np.unique(self.born).tolist(), *np.unique(self.gone).tolist()}
-        first = next((p.start for k, p in enumerate(self.phases) if k in worked or p.before != p.after), 0.0)
-        return np.array([*(phase.start for phase in self.phases), first])[self.born[elements]]
+        earthworks = set(np.union1d(self.born, self.gone).tolist())
+        first_event = 0.0
+        for number, phase in enumerate(self.phases):
+            if number in earthworks or phase.before != phase.after:
+                first_event = phase.start
+                break
+        starts = [phase.start for phase in self.phases]
+        return np.array([*starts, first_event])[self.born[elements]]
 
 
 def make_schedule(spec: Spec, mesh: Mesh) -> Schedule:
-    phases, (born, gone) = phases_of(spec), np.full((2, len(mesh.elements)), [[-1], [NEVER]])
-    vertices = {name: mesh.nodes[mesh.corners[mesh.region == k]].reshape(-1, 2) for k, name in enumerate(spec.regions)}
+    phases = phases_of(spec)
+    born = np.full(len(mesh.elements), -1)
+    gone = np.full(len(mesh.elements), NEVER)
     born[mesh.of_regions([name for stage in spec.stages for name in stage.place])] = NEVER
+    vertices = {}
+    for number, name in enumerate(spec.regions):
+        vertices[name] = mesh.nodes[mesh.corners[mesh.region == number]].reshape(-1, 2)
+
+    y = mesh.centres[:, 1]
     for first, phase in enumerate(phases):
-        if phase.number == 0 and (regions := phase.stage.place or phase.stage.remove):
-            levels, y = lift_levels(spec, phase.stage_number, vertices), mesh.centres[:, 1]
-            inside = (
-                mesh.of_regions(regions) & (y < levels[-1]) & (born == NEVER if phase.stage.place else born < NEVER)
-            )
-            lift = np.searchsorted(levels[1:-1], y[inside])
-            (born if phase.stage.place else gone)[inside] = first + (
-                lift if phase.stage.place else phase.count - 1 - lift
-            )
+        stage = phase.stage
+        if phase.number > 0 or not (stage.place or stage.remove):
+            continue
+        levels = lift_levels(spec, phase.stage_number, vertices)
+        lift = np.searchsorted(levels[1:-1], y)  # counted from the bottom
+        within = mesh.of_regions(stage.place or stage.remove) & (y < levels[-1])
+        if stage.place:
+            placed = within & (born == NEVER)
+            born[placed] = first + lift[placed]
+        else:
+            removed = within & (born < NEVER)
+            gone[removed] = first + phase.count - 1 - lift[removed]
     return Schedule(phases, born, gone, phases[0].before)

@@ -1,6 +1,7 @@
 """Stages divided into phases, in each of which the same soil is present and every action changes linearly."""
 
 from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -9,40 +10,46 @@ from materials.support.arrays import Array
 
 _WAIT = Stage.model_construct(name="", duration=0.0)
 
+Line = list[tuple[float, float]]
+Part = TypeVar("Part")
+Weighted = tuple[tuple[Part, float], ...]  # things, each with the factor on it
+
+
+def _scaled(parts: Weighted[Part], factor: float) -> Weighted[Part]:
+    return tuple((part, weight * factor) for part, weight in parts)
+
 
 @dataclass(frozen=True)
 class Actions:
     """What acts on the soil at one moment, besides its weight."""
 
-    loads: tuple[tuple[Load, float], ...]  # each with its load factor
-    tables: tuple[tuple[list[tuple[float, float]], float], ...]  # the water table, as a blend of lines
+    loads: Weighted[Load]
+    tables: Weighted[Line]  # the water table, as a blend of lines
     heads: dict[str, float] = field(default_factory=dict)  # by region
     vacuum: float = 0.0
 
     def largest_load(self) -> float:
         """The greatest surface pressure anywhere."""
         edges = np.unique([x for load, _ in self.loads for x in load.x or ()])
-        x = np.append((edges[1:] + edges[:-1]) / 2, np.inf)
-        parts = [
-            factor * load.pressure * ((x > load.x[0]) & (x < load.x[1]) if load.x else x == x)
-            for load, factor in self.loads
-        ]
-        return float(np.max(sum(parts)))
+        between_edges = (edges[1:] + edges[:-1]) / 2
+        beyond_every_strip = edges.max(initial=0) + 1
+        return max(self.load_at(x) for x in [*between_edges, beyond_every_strip])
+
+    def load_at(self, x: float) -> float:
+        """The surface pressure there."""
+        pressure = 0.0
+        for load, factor in self.loads:
+            if not load.x or load.x[0] < x < load.x[1]:
+                pressure += factor * load.pressure
+        return pressure
 
     def towards(self, other: "Actions", factor: float) -> "Actions":
         """The actions at this load factor on the way to others."""
-        loads = [
-            (load, part * weight)
-            for actions, weight in ((self, 1 - factor), (other, factor))
-            for load, part in actions.loads
-        ]
-        tables = [
-            (line, part * weight)
-            for actions, weight in ((self, 1 - factor), (other, factor))
-            for line, part in actions.tables
-        ]
+        loads = _scaled(self.loads, 1 - factor) + _scaled(other.loads, factor)
+        tables = _scaled(self.tables, 1 - factor) + _scaled(other.tables, factor)
         heads = {name: level + factor * (other.heads[name] - level) for name, level in self.heads.items()}
-        return Actions(tuple(loads), tuple(tables), heads, self.vacuum + factor * (other.vacuum - self.vacuum))
+        vacuum = self.vacuum + factor * (other.vacuum - self.vacuum)
+        return Actions(loads, tables, heads, vacuum)
 
     def table_bends(self) -> Array:
         """Each x at which the table may change its slope."""
@@ -51,11 +58,17 @@ class Actions:
     def table_at(self, x: Array) -> Array:
         if not self.tables:
             return np.full(np.shape(x), -np.inf)
-        return sum((factor * np.interp(x, *np.array(line).T) for line, factor in self.tables), np.zeros(np.shape(x)))
+        levels = np.zeros(np.shape(x))
+        for line, factor in self.tables:
+            line_x, line_y = np.array(line).T
+            levels = levels + factor * np.interp(x, line_x, line_y)
+        return levels
 
 
 @dataclass(frozen=True)
 class Phase:
+    """A lift, or a whole stage that has none. Through it, the load factor runs from 0 to 1."""
+
     stage: Stage
     stage_number: int  # -1 for ground that is left alone
     start: float
@@ -76,11 +89,17 @@ class Phase:
         return self.number + 1 == self.count
 
     @property
+    def moves_table(self) -> bool:
+        return self.before.tables != self.after.tables
+
+    @property
     def moves_water(self) -> bool:
-        return self.before.tables != self.after.tables or self.before.heads != self.after.heads
+        return self.moves_table or self.before.heads != self.after.heads
 
     def time(self, load_factor: float) -> float:
-        return self.end if load_factor == 1 else self.start + load_factor * self.duration
+        if load_factor == 1:
+            return self.end
+        return self.start + load_factor * self.duration
 
     def of_stage(self, load_factor: float) -> float:
         """The load factor of the whole stage."""
@@ -88,31 +107,50 @@ class Phase:
 
     def water(self, load_factor: float) -> Actions:
         """Actions whose water is as it is then."""
-        return self.actions(load_factor) if self.moves_water else self.after
+        if self.moves_water:
+            return self.actions(load_factor)
+        return self.after
 
     def actions(self, load_factor: float) -> Actions:
-        return self.after if load_factor == 1 else self.before.towards(self.after, load_factor)
+        if load_factor == 1:
+            return self.after
+        return self.before.towards(self.after, load_factor)
+
+
+def _initial_actions(spec: Spec) -> Actions:
+    loads = tuple((load, 1.0) for load in spec.initial.load)
+    tables = ((spec.water.table, 1.0),) if spec.water.table else ()
+    return Actions(loads, tables, spec.water.heads)
+
+
+def _part_way(first: Actions, stage: Stage, factor: float) -> Actions:
+    """The actions this far through a stage that began with the `first` ones."""
+    loads = first.loads + tuple((load, factor) for load in stage.load)
+
+    tables = first.tables
+    if stage.water_table:
+        left = _scaled(first.tables, 1 - factor) if factor < 1 else ()
+        tables = (*left, (stage.water_table, factor))
+
+    vacuum = first.vacuum if stage.vacuum is None else stage.vacuum
+    pumped = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), factor)
+    return Actions(loads, tables, pumped.heads, pumped.vacuum)
 
 
 def phases_of(spec: Spec) -> list[Phase]:
     """One for each lift, or else for the whole stage."""
-    loads = tuple((load, 1.0) for load in spec.initial.load)
-    water = spec.water
-    actions = Actions(loads, ((water.table, 1.0),) if water.table else (), water.heads)
     phases: list[Phase] = []
-    start = 0.0
-    for number, stage in enumerate(spec.stages):
-        first, count = actions, stage.lifts
-        for k in range(count):
-            factor, tables = (k + 1) / count, first.tables
-            if stage.water_table:
-                left = [(line, part * (1 - factor)) for line, part in tables if factor < 1]
-                tables = (*left, (stage.water_table, factor))
-            vacuum = first.vacuum if stage.vacuum is None else stage.vacuum
-            pumped = first.towards(replace(first, heads=first.heads | stage.heads, vacuum=vacuum), factor)
-            after = replace(pumped, loads=first.loads + tuple((load, factor) for load in stage.load), tables=tables)
-            times = start + stage.duration * k / count, stage.duration / count, start + stage.duration * factor
-            phases.append(Phase(stage, number, *times, actions, after, k, count))
+    actions = _initial_actions(spec)
+    stage_start = 0.0
+    for stage_number, stage in enumerate(spec.stages):
+        first = actions
+        for lift in range(stage.lifts):
+            factor = (lift + 1) / stage.lifts
+            start = stage_start + stage.duration * lift / stage.lifts
+            duration = stage.duration / stage.lifts
+            end = stage_start + stage.duration * factor
+            after = _part_way(first, stage, factor)
+            phases.append(Phase(stage, stage_number, start, duration, end, actions, after, lift, stage.lifts))
             actions = after
-        start += stage.duration
+        stage_start += stage.duration
     return phases

@@ -9,7 +9,8 @@ from fem.solver.failure.slide import Slide
 from fem.solver.layout.elements import quadratic_shapes
 from fem.solver.layout.layout import Layout
 from fem.solver.state.ground import Ground
-from fem.solver.terms.loads import submerged, surface_forces, uncracking_pressure, weight_forces
+from fem.solver.terms.loads import surface_forces, weight_forces
+from fem.solver.water.field import WaterField
 from fem.stability.sunk import layout_of
 from materials.support.arrays import Array, Indices
 
@@ -84,9 +85,10 @@ class State:
         elements, shares = self._locator.find(points.reshape(-1, 2), layout.mesh.region.repeat(3))
         strength = (self._strength[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
         weights = self._moist_weights[elements].reshape(-1, 3).mean(axis=1)
-        if self.domain.spec.water.table:
-            strength[TENSION] += uncracking_pressure(layout, self.actions, points)
-            wet = np.average(submerged(layout, self.actions), axis=1, weights=layout.elements.weights)
+        water = WaterField(layout, self.actions)
+        if water.exists:
+            strength[TENSION] += water.uncracking_pressure(points)
+            wet = np.average(water.saturation(), axis=1, weights=layout.elements.weights)
             weights += wet * (self._saturated_weights[elements].reshape(-1, 3).mean(axis=1) - weights)
         return points, strength, weights
 
@@ -94,7 +96,8 @@ class State:
         layout = layout_of(self.domain, mesh)
         whole = np.ones(len(mesh.elements), dtype=bool)
         _, strength, weights = self.sampled(layout)
-        forces = weight_forces(layout, whole, weights, self.actions) + surface_forces(layout, whole, self.actions)
+        forces = weight_forces(layout, whole, weights, WaterField(layout, self.actions))
+        forces += surface_forces(layout, whole, self.actions)
         return LimitState(layout, whole, forces, self._scale, strength)
 
     def velocity(self, slide: Slide) -> Array:

@@ -10,7 +10,6 @@ from fem.model.model import Model, locating, spec_of
 from fem.results.measure.probes import named_probes, output_points
 from fem.solver.start.initial import min_stresses_of
 from fem.solver.state.domain import Domain
-from fem.solver.terms.loads import hydrostatic
 from materials.errors import InputError
 from materials.lab.element import oedometer
 from materials.material import behaviour
@@ -40,17 +39,18 @@ def _effective_stress(domain: Domain, phase: int) -> Array:
     """At the middle of each layer once this phase has ended and drained; 0 where there is no soil."""
     present = domain.schedule.present(phase)
     actions = domain.schedule.actions(phase, 1)
+    water = domain.flooding.water_at(phase, 1)
     y = domain.mesh.centres[:, 1]
     thickness = domain.elements.weights.sum(axis=1)
-    soils, wet = [domain.spec.soil_of(name) for name in domain.regions], y < actions.table_at(0 * y)
+    soils, wet = [domain.spec.soil_of(name) for name in domain.regions], y < water.table(0 * y)
     weights = np.array([(soil.unit_weight, soil.saturated_unit_weight or soil.unit_weight) for soil in soils])
     weights = weights[domain.mesh.region, wet.astype(int)] * thickness * present
     order = np.argsort(-y)
     total = np.empty(len(y))
     total[order] = np.cumsum(weights[order]) - weights[order] / 2
     surface = np.array([0, (y + thickness / 2)[present].max(initial=-np.inf)])
-    standing = hydrostatic(domain, actions, surface) if present.any() else 0
-    return (total + actions.largest_load() + standing - hydrostatic(domain, actions, domain.mesh.centres)) * present
+    standing = water.hydrostatic(surface) if present.any() else 0
+    return (total + actions.largest_load() + standing - water.hydrostatic(domain.mesh.centres)) * present
 
 
 def _strain(domain: Domain, phase: int, times: Array) -> Array:

@@ -130,7 +130,7 @@ def test_the_factor_is_in_proportion_to_the_strength_however_far_from_one(scale)
     spec = fem.Model(**case("slope_steep") | {"mesh": {"size": 3}})._spec
     domain = Domain(spec, build_mesh(spec))
     present, ground = domain.schedule.present(-1), Ground(domain)
-    forces = weight_forces(domain, present, ground.unit_weights(domain.schedule.initial), domain.schedule.initial)
+    forces = weight_forces(domain, present, ground.unit_weights(domain.water), domain.water)
     states = (
         limit_state.LimitState(domain, present, forces, 400, k * limit_state.strengths(ground)) for k in (1, scale)
     )

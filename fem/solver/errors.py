@@ -34,7 +34,8 @@ class NoEquilibrium(StepFailure):
 
 class ImpossibleStrain(StepFailure):
     def __init__(self, element: int, cause: str) -> None:
-        self.element, self.cause = element, cause
+        super().__init__(element)
+        self.cause = cause
 
     def explain(self, when_and_where: str) -> str:
         return (

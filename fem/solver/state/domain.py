@@ -20,11 +20,18 @@ from fem.model.phases import Phase
 from fem.model.schema import Spec
 from fem.model.soil import Soil
 from fem.solver.layout.layout import Layout
+from fem.solver.water.field import WaterField
+from fem.solver.water.flooding import Flooding
 from materials.support.arrays import Array, Indices, Mask
+
+NO_CURVE = -1  # in place of a material, for soil that does not collapse
 
 
 class Domain(Layout):
-    """With the materials, and when each element is there."""
+    """A layout with its materials, its water, and when each element is there.
+
+    A material is given by its number, which is its place among the model's.
+    """
 
     def __init__(self, spec: Spec, plain: Mesh) -> None:
         """`mesh` is the `plain` one with soil that replaces other soil added, and `origins` leads back from that."""
@@ -38,25 +45,42 @@ class Domain(Layout):
         super().__init__(spec, mesh, supports, plates, edge_widths(spec, mesh, self.schedule))
 
         names = list(spec.materials)
-        self.materials = np.array([names.index(spec.regions[name].material) for name in mesh.region_names])[mesh.region]
+        of_regions = np.array([names.index(spec.regions[region].material) for region in mesh.region_names])
+        self.materials = of_regions[mesh.region]  # of each element, at the start
         self.wetted_materials = np.array([names.index(soil.wetted or name) for name, soil in spec.materials.items()])
         self.large_strain = self._has_soft_ground() if spec.large_strain is None else spec.large_strain
         self.patches = Patches(mesh)
         self.drained = np.zeros(len(mesh.facets), dtype=bool)
         for name in spec.water.drained:
             self.drained |= boundaries.select(self.named, name, ("water", "drained"))
+
         self.warnings = cautions(spec) + mesh.warnings
-        if mesh.dimension == 2:
+        if not spec.is_column:
             self.warnings += check_section(spec, plain, mesh, self.schedule, self.named, self.supports)
         check_phases(spec, plain, self.origins, self.schedule, self.supports)
 
+    def varied(self, schedule: Schedule | None = None, **tables: Any) -> "Domain":
+        """The same layout with other `materials`, `output` or `solver`. For another mesh, make a new Domain."""
+        other = copy.copy(self)
+        other.spec = self.spec.model_copy(update=tables)
+        other.schedule = schedule or self.schedule
+        return other
+
+    @property
+    def water(self) -> WaterField:
+        """At the start."""
+        return WaterField(self, self.schedule.initial)
+
+    @property
+    def flooding(self) -> Flooding:
+        return Flooding(self, self.schedule)
+
     def _has_soft_ground(self) -> bool:
         """Whether soil consolidates whose law compresses for good, as clay and peat do."""
-        x, y = self.mesh.centres.T
-        flooded = y < self.schedule.highest_table(x, len(self.schedule.phases) - 1, 1)
-        for region, part in self.regions.items():
+        flooded = self.flooding.flooded()
+        for region, elements in self.regions.items():
             for soil in self.spec.soils_of(region):
-                consolidates = self.spec.is_saturated(region, soil) or (soil.permeable and flooded[part].any())
+                consolidates = self.spec.is_saturated(region, soil) or (soil.permeable and flooded[elements].any())
                 if consolidates and not soil.behaviour.recoverable:
                     return True
         return False
@@ -68,12 +92,6 @@ class Domain(Layout):
             return not law.engineering
         return law.natural and self.spec.large_strain is None
 
-    def varied(self, schedule: Schedule | None = None, **tables: Any) -> "Domain":
-        """The same layout with other `materials`, `output` or `solver`. For another mesh, make a new Domain."""
-        other = copy.copy(self)
-        other.spec, other.schedule = self.spec.model_copy(update=tables), schedule or self.schedule
-        return other
-
     @cached_property
     def on_interface(self) -> Mask:
         """Whether a facet lies between two regions."""
@@ -83,12 +101,13 @@ class Domain(Layout):
     @cached_property
     def levels(self) -> Array:
         """(y, depth below the top of its region) at [element, point], with each element's centre as a last point."""
-        return levels_in_regions(self.spec, self.mesh, np.hstack([self.elements.positions, self.mesh.centres[:, None]]))
+        positions = np.hstack([self.elements.positions, self.mesh.centres[:, None]])
+        return levels_in_regions(self.spec, self.mesh, positions)
 
-    def collapse_curves(self, old: Indices, new: Indices) -> Indices:
-        """The material whose `collapse` acts on soil that is wetted from one to another, or -1."""
-        has = np.array([soil.collapse is not None for soil in self.spec.materials.values()])
-        return np.where(has[old], old, np.where(has[new], new, -1))
+    def collapse_curves(self, dry: Indices, wet: Indices) -> Indices:
+        """The material whose `collapse` acts on soil that is wetted from one to another, or NO_CURVE."""
+        has_curve = np.array([soil.collapse is not None for soil in self.spec.materials.values()])
+        return np.select([has_curve[dry], has_curve[wet]], [dry, wet], NO_CURVE)
 
     def place(self, x: float, y: float) -> str:
         """For a message."""

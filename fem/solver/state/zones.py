@@ -19,18 +19,20 @@ class Zone(NamedTuple):
 
 
 def zones_of(domain: Domain, materials: Indices) -> list[Zone]:
-    """`materials` has each element's place among the model's. The soils are as the model gives them."""
+    """`materials` has each element's number. The soils are as the model gives them."""
     soils = list(domain.spec.materials.items())
-    return [
-        Zone(region, *soils[k], part.start + np.flatnonzero(materials[part] == k))
-        for region, part in domain.regions.items()
-        for k in np.unique(materials[part])
-    ]
+    zones = []
+    for region, elements in domain.regions.items():
+        for number in np.unique(materials[elements]):
+            name, soil = soils[number]
+            members = elements.start + np.flatnonzero(materials[elements] == number)
+            zones.append(Zone(region, name, soil, members))
+    return zones
 
 
 def values_of(zones: list[Zone], key: str, levels: Array, default: float = np.nan) -> Array:
     """A key of the zones' materials, at levels whose first axis is the element."""
-    found = np.empty(levels.shape[:-1])
+    values = np.empty(levels.shape[:-1])
     for zone in zones:
-        found[zone.elements] = zone.soil.at(key, levels[zone.elements], default)
-    return found
+        values[zone.elements] = zone.soil.at(key, levels[zone.elements], default)
+    return values

@@ -3,8 +3,11 @@
 import numpy as np
 
 from fem.solver.errors import NoEquilibrium
-from fem.solver.soil.laws import Increment, Laws, States
+from fem.solver.soil.constitutive import Increment, States
+from fem.solver.soil.laws import Laws
+from fem.solver.state.domain import NO_CURVE
 from fem.solver.state.ground import Ground
+from fem.solver.state.wetness import AS_IN_OEDOMETER, VERTICAL
 from materials.families.locked import LATERAL, LOCKED
 from materials.in_series.collapse import Soaked, in_series, levels, reachable
 from materials.support.arrays import Array, Indices, Mask
@@ -18,11 +21,14 @@ class Curves:
         self._present = present
         curves = [soil.collapse for soil in ground.domain.spec.materials.values()]
         self.knots = np.unique([0.0, *(level for curve in curves if curve for level in curve.stress)])
-        self._table = np.array([curve.at(self.knots) if curve else 0 * self.knots for curve in curves])
-        materials = np.repeat(ground.wetness.curve.max(axis=0)[present], ground.strain.shape[1])
-        self.points = np.flatnonzero(materials >= 0)
+        self._table = np.zeros((len(curves), len(self.knots)))  # each material's strain at those stresses
+        for material, curve in enumerate(curves):
+            if curve:
+                self._table[material] = curve.at(self.knots)
+        materials = np.repeat(ground.wetness.acting_curve[present], ground.strain.shape[1])
+        self.points = np.flatnonzero(materials != NO_CURVE)
         self._rows = materials[self.points]
-        self.K0 = self.of_points(ground.by_point(lambda zone: ground.law_at_points(zone).K0))
+        self.K0 = self.of_points(ground.K0())
 
     def of_points(self, values: Array) -> Array:
         """From [element, point, ...] of the whole mesh."""
@@ -62,66 +68,74 @@ def _carried_stress(ground: Ground) -> Array:
 
 def collapse_at_rest(ground: Ground) -> None:
     """Ground that starts under water has collapsed already, as far as its stress takes it."""
-    if (ground.wetness.curve >= 0).any():
+    if (ground.wetness.curve != NO_CURVE).any():
         curves = Curves(ground, np.ones(len(ground.strain), dtype=bool))
-        ground.wetness.collapsed[0].flat[curves.points] = curves.when_soaked()
+        ground.wetness.collapsed[AS_IN_OEDOMETER].flat[curves.points] = curves.when_soaked()
 
 
 class Collapsing:
-    """The `laws`, with collapse in series. `Wetting` puts the share wetted, before and now, among their states."""
+    """The `laws`, with collapse in series. It must be told the share `wetted` in each increment."""
 
     def __init__(self, laws: Laws, ground: Ground, present: Mask) -> None:
         self._laws = laws
         self._ground = ground
         self._present = present
         self._curves = Curves(ground, present)
-        causes = np.repeat(ground.wetness.curve[:, present] >= 0, ground.strain.shape[1], axis=1)
+        causes = np.repeat(ground.wetness.curve[:, present] != NO_CURVE, ground.strain.shape[1], axis=1)
         self._causes = causes[:, self._curves.points]
-        self._elastic = Laws(ground, present & (ground.wetness.curve.max(axis=0) >= 0))
+        self._elastic = Laws(ground, present & (ground.wetness.acting_curve != NO_CURVE))
 
     def _share(self, by_cause: Array) -> Array:
         """Of the points that have a curve, by the causes that have set it going."""
         return np.asarray((by_cause.reshape(2, -1)[:, self._curves.points] * self._causes).max(axis=0))
 
-    def update(self, states: States, strain: Array, increment: Increment) -> tuple[States, Array, Array]:
+    def _soaked(self, states: States, share: Array, soaked_under: Array) -> Soaked:
         curves = self._curves
-        at = curves.points
-        shape = strain.shape
-        size = shape[2]
+        so_far = states["collapsed"][AS_IN_OEDOMETER].ravel()[curves.points]
+        return Soaked(
+            curves.points, curves.knots, curves.reachable(soaked_under), curves.K0, self._modulus, share, so_far
+        )
+
+    def update(self, states: States, strain: Array, increment: Increment) -> tuple[States, Array, Array]:
+        assert increment.wetted
+        elements, points, components = strain.shape
+        soaked_points = self._curves.points
+        share_before, share = map(self._share, increment.wetted)
+        stress_before = states["carried stress"]
+        soaked_under = np.maximum(states["soaked under"], self._curves.levels(stress_before[soaked_points]))
         new = States()
 
-        def laws(points: Indices | None, taken: Array) -> tuple[Array, Array]:
-            if points is not None:
-                stress, tangent = self._laws.update_again(states, new, increment, points, taken)
-                return stress - self._locked[points], tangent
-            found, stress, tangent = self._laws.update(states, taken.reshape(shape), increment)
-            new.update(found)
-            return stress.reshape(-1, size) - self._locked, tangent.reshape(-1, size, size)
+        def laws(again: Indices | None, their_strain: Array) -> tuple[Array, Array]:
+            """The stress that they carry, and their tangent: first at every point, and then at some again."""
+            if again is not None:
+                stress, tangent = self._laws.update_again(states, new, increment, again, their_strain)
+                return stress - self._locked[again], tangent
+            of_laws, stress, tangent = self._laws.update(states, their_strain.reshape(strain.shape), increment)
+            new.update(of_laws)
+            return stress.reshape(-1, components) - self._locked, tangent.reshape(-1, components, components)
 
-        before = states["carried stress"]
-        share = self._share(states["next share"])
-        soaking = share > self._share(states["share"])
-        soaked_under = np.maximum(states["soaked under"], curves.levels(before[at]))
-        collapsed = states["collapsed"].reshape(2, -1).copy()
-        soaked = Soaked(
-            at, curves.knots, curves.reachable(soaked_under), curves.K0, self._modulus, share, collapsed[0, at]
+        # Divide the strain between collapse and the laws.
+        soaked = self._soaked(states, share, soaked_under)
+        by_point = np.ascontiguousarray(strain).reshape(-1, components)
+        stress, tangent, amount, direction, failed = in_series(
+            soaked, share > share_before, stress_before, by_point, laws
         )
-        flat = np.ascontiguousarray(strain).reshape(-1, size)
-        stress, tangent, amount, direction, failed = in_series(soaked, soaking, before, flat, laws)
         if failed >= 0:
-            raise NoEquilibrium(failed // shape[1])
+            raise NoEquilibrium(failed // points)
 
-        collapsed[0, at] += amount
-        collapsed[1, at] += amount * direction[:, self._ground.domain.vertical]
-        new["collapsed"] = collapsed.reshape(2, *shape[:2])
+        collapsed = states["collapsed"].reshape(2, -1).copy()
+        collapsed[AS_IN_OEDOMETER, soaked_points] += amount
+        collapsed[VERTICAL, soaked_points] += amount * direction[:, self._ground.domain.vertical]
+        new["collapsed"] = collapsed.reshape(2, elements, points)
         new["soaked under"] = np.where(share > 0, soaked_under, 0)
         new["carried stress"] = stress
-        return new, (stress + self._locked).reshape(shape), tangent.reshape(*shape, -1)
+        return new, (stress + self._locked).reshape(strain.shape), tangent.reshape(*strain.shape, components)
 
     def _take_modulus(self) -> None:
         """The elastic one at the start of the step, which need only be about right."""
         self._elastic.forget()
-        tangent = self._elastic.update(self._elastic.load(), np.full(self._elastic.shape, -1e-9), Increment(0, 0, 0))[2]
+        unloading = np.full(self._elastic.shape, -1e-9)
+        tangent = self._elastic.update(self._elastic.load(), unloading, Increment(0, 0, 0))[2]
         self._modulus = np.abs(tangent[..., 0, 0]).ravel() + 1e-9
 
     def load(self) -> States:

@@ -12,10 +12,10 @@ from fem.mesh.clipping import positive_near
 from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Phase
 from fem.solver.soil.collapsing import Curves
-from fem.solver.soil.laws import Constitutive, Increment, States
-from fem.solver.state.domain import Domain
+from fem.solver.soil.constitutive import Constitutive, Increment, States
+from fem.solver.state.domain import NO_CURVE, Domain
 from fem.solver.state.ground import Ground
-from fem.solver.terms.loads import depths_under_water
+from fem.solver.state.wetness import AS_IN_OEDOMETER, BY_WATER
 from materials.support.arrays import Array, Mask
 
 
@@ -44,13 +44,13 @@ def undisturbed_stress(ground: Ground) -> Array:
     return np.where(kept.any(axis=2, keepdims=True), kept, ground.stress)
 
 
-def note_arrival(ground: Ground, reached: Mask, cause: int) -> None:
-    """Note the strain that these elements have still to gain by this cause."""
+def note_arrival(ground: Ground, reached: Mask) -> None:
+    """Note the strain that these elements have still to gain, now that the table has reached them."""
     wetness = ground.wetness
-    to_gain = wetness.gap[cause, ..., ground.domain.vertical].copy()
-    if (wetness.curve[cause, reached] >= 0).any():
+    to_gain = wetness.gap[BY_WATER, ..., ground.domain.vertical].copy()
+    if (wetness.curve[BY_WATER, reached] != NO_CURVE).any():
         curves = Curves(ground, np.ones(len(reached), dtype=bool))
-        to_collapse = curves.when_soaked() - curves.of_points(wetness.collapsed[0])
+        to_collapse = curves.when_soaked() - curves.of_points(wetness.collapsed[AS_IN_OEDOMETER])
         to_gain.flat[curves.points] += np.maximum(to_collapse, 0)
     wetness.front.amount[reached] = to_gain[reached].mean(axis=1)
 
@@ -67,8 +67,7 @@ class FrontStrain:
 
     def _depths(self, load_factor: float) -> Array:
         """The most that each [element, corner] has been under water by then."""
-        domain = self._ground.domain
-        now = depths_under_water(domain, self._phase.water(load_factor), domain.mesh.nodes[domain.mesh.corners])
+        now = self._ground.domain.water.advance(self._phase, load_factor).corner_depths()
         return np.maximum(self._ground.wetness.front.depths, now)
 
     def _strain_at(self, load_factor: float) -> Array:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from fem.solver.soil.laws import Constitutive, Increment, States
+from fem.solver.soil.constitutive import Constitutive, Increment, States
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.jit import compiled, inner

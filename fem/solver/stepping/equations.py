@@ -1,8 +1,7 @@
-"""Equilibrium and the balance of water, for the soil that is present: `internal_force - dt flow = forces`."""
+"""Equilibrium and the balance of water, for the soil that is present: `internal_force - flow_time flow = forces`."""
 
-import contextlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,149 +9,158 @@ from fem.linear.band import BandMatrix
 from fem.linear.matrix import Matrix, norm
 from fem.linear.sparse import SparseMatrix
 from fem.model.phases import Phase
-from fem.solver.errors import NoEquilibrium
-from fem.solver.soil.large_strain import with_strain_measure
-from fem.solver.soil.laws import Constitutive, Increment, Laws, States
+from fem.solver.soil.constitutive import Constitutive, Increment
+from fem.solver.state.consolidation import drained_dofs, given_pressures
 from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
-from fem.solver.stepping.strain_limit import StrainLimit
-from fem.solver.terms import assembly, drainage
-from fem.solver.terms.follower_loads import FollowerLoad
+from fem.solver.terms.coupling import Coupling
+from fem.solver.terms.drains import radial_flow
+from fem.solver.terms.flow import Flow
+from fem.solver.terms.permeability import permeability_of
+from fem.solver.terms.pores import pores_of
+from fem.solver.terms.skeleton import Skeleton
+from fem.solver.terms.term import Term, Trial
 from materials.support.arrays import Array, Indices, Mask
 
-
-class Trial(NamedTuple):
-    """The unknowns at one time, and what follows from them."""
-
-    x: Array
-    states: States
-    tangent: Array
-    internal_force: Array  # less the follower loads; and in the rows of pressure, the water squeezed out in this step
-    flow: Array  # the rate at which water leaves
-    vacuum: float  # in the drains
+_SAME_TIME = 1e-10  # the share by which the flow times of equal steps differ, by round-off
 
 
-def _layout(domain: Domain, present: Mask, saturated: Mask, drained: Indices) -> tuple[Indices, Matrix]:
-    """The degrees of freedom that are unknown, and an empty matrix for them."""
-    mesh, dofs = domain.mesh, domain.dofs[present]
-    dofs[~saturated[present], -mesh.dimension - 1 :] = domain.size
-    unknown = np.zeros(domain.size + 1, dtype=bool)
-    unknown[dofs] = True
-    unknown[domain.fixed_dofs(present)] = unknown[drained] = unknown[domain.size] = False
-    free = np.flatnonzero(unknown)
+def _unknowns(domain: Domain, present: Mask, saturated: Mask, given: Indices) -> tuple[Indices, Matrix]:
+    """The degrees of freedom that are unknown, and an empty matrix for them. Some pressures are `given`."""
+    mesh = domain.mesh
+    nowhere = domain.size  # stands for the pressures of an element that does not consolidate
+    dofs = domain.dofs[present]
+    dofs[~saturated[present], -mesh.corners.shape[1] :] = nowhere
+
+    is_unknown = np.zeros(domain.size + 1, dtype=bool)
+    is_unknown[dofs] = True
+    is_unknown[domain.fixed_dofs(present)] = False
+    is_unknown[given] = False
+    is_unknown[nowhere] = False
+    free = np.flatnonzero(is_unknown)
     if domain.spec.is_column:  # in order of height, so that the matrix is a narrow band
         y = mesh.nodes[:, 1]
-        free = free[np.argsort(np.append(y, y[: mesh.corner_count])[free], kind="stable")]
-    row_of = np.full(domain.size + 1, -1, dtype=np.int32)
-    row_of[free] = np.arange(len(free))
+        heights = np.append(y, y[: mesh.corner_count])
+        free = free[np.argsort(heights[free], kind="stable")]
+
+    rows = np.full(domain.size + 1, -1, dtype=np.int32)
+    rows[free] = np.arange(len(free))
     if domain.spec.is_column:
-        return free, BandMatrix(row_of[dofs])
-    return free, SparseMatrix(row_of[dofs], mesh.centres[present], mesh.elements[present])
-
-
-def _voids(ground: Ground) -> Array:
-    """The share of each element's first volume that it can lose. All of it, if its void ratio is not known.
-
-    In dry soil at small strain, the e0 of most laws only scales their indices, and benchmarks give it any value.
-    """
-    void_ratios = ground.void_ratios()
-    is_true = ground.by_element(lambda soil: soil.permeable or soil.behaviour.law.tracks_void_ratio)
-    known = np.isfinite(void_ratios) & (is_true | ground.domain.large_strain)
-    return np.where(known, void_ratios / (1 + void_ratios), 1.0)
+        return free, BandMatrix(rows[dofs])
+    return free, SparseMatrix(rows[dofs], mesh.centres[present], mesh.elements[present])
 
 
 class Equations:
-    """Element arrays cover only the soil that is present. `start` is the trial that a step starts from."""
+    """The sum of their `Term`s. `start` is the trial that a step starts from."""
 
     def __init__(self, ground: Ground, present: Mask, *, sealed: bool) -> None:
         """No water crosses the boundary if it is `sealed`, as under a sudden load."""
-        domain, saturated = ground.domain, ground.saturated
-        self._ground, self._present, self._saturated, self._materials = ground, present, saturated, ground.materials
-        self.chosen = slice(None) if present.all() else np.flatnonzero(present)
-        self.sealed, self.consolidates = sealed, bool(saturated.any())
-        self.drained = drainage.drained_dofs(ground, present)
-        self.free, self.jacobian = _layout(domain, present, saturated, self.drained[:0] if sealed else self.drained)
-        self.free_pressures = self.free[self.free >= domain.first_pressure]
-        self.geometry = assembly.geometry(domain.elements, domain.dofs, self.chosen)
-        self._lumped_fraction = drainage.lumped_fraction(domain, self.chosen, self.drained)
-        self._assembled: tuple[float, Array, Array] | None = None  # the flow time, tangent and lumping in the Jacobian
-        self._take_materials()
+        self._ground = ground
+        self._present = present
+        self._saturated = ground.saturated
+        self._materials = ground.materials
+        self.sealed = sealed
+        self.consolidates = bool(ground.saturated.any())
+
+        self.drained = drained_dofs(ground, present)
+        given = np.empty(0, dtype=int) if sealed else self.drained
+        self.free, self.jacobian = _unknowns(ground.domain, present, ground.saturated, given)
+        self.free_pressures = self.free[self.free >= ground.domain.first_pressure]
+        self._assembled_for: float | None = None  # the flow time in the Jacobian, if that may serve again
+
+        self.skeleton = Skeleton(ground, present)
+        self._coupling: Coupling | None = None
+        self._flow: Flow | None = None
+        if self.consolidates:
+            pores = pores_of(ground, present)
+            self._coupling = Coupling(ground, present, pores, self.drained)
+            self._flow = Flow(ground, pores)
 
     def adapt(self, present: Mask, sealed: bool) -> bool:
         """Take up the ground's materials, if it still has the same unknowns. Returns whether it has."""
         ground = self._ground
-        same = np.array_equal(self._present, present) and np.array_equal(self._saturated, ground.saturated)
-        same = same and (self.sealed == sealed or not self.consolidates)
-        if same and self._materials is not ground.materials:
-            self._take_materials()
-            return np.array_equal(self.drained, drainage.drained_dofs(ground, present))
-        return same
+        if not (np.array_equal(self._present, present) and np.array_equal(self._saturated, ground.saturated)):
+            return False
+        if self.consolidates and self.sealed != sealed:
+            return False
+        if self._materials is ground.materials:
+            return True
+        self._materials = ground.materials
+        self.skeleton.take_materials()
+        if self._coupling:
+            self._coupling.take_materials()
+        return np.array_equal(self.drained, drained_dofs(ground, present))
 
-    def _take_materials(self) -> None:
-        ground, domain, chosen = self._ground, self._ground.domain, self.chosen
-        self._materials, self.laws = ground.materials, Laws(ground, self._present, strong=domain.spec.can_fail)
-        self._storing = Laws(ground, self._saturated) if self.consolidates else None
-        self._storage = self._storing and with_strain_measure(self._storing, ground, self._saturated)
-        self._limit = StrainLimit(domain.patches, chosen, _voids(ground)[chosen], domain.components)
+    def enter(self, phase: Phase, soil: Constitutive | None = None, loads: Sequence[Term] = ()) -> None:
+        """Take up the ground's state and a phase's water. `soil` wraps the skeleton's laws, and `loads` follow it."""
+        ground = self._ground
+        self.skeleton.enter(soil)
+        self._terms: list[Term] = [self.skeleton]
+        if self._coupling and self._flow:
+            permeability = permeability_of(ground)
+            into_drains = radial_flow(ground, phase.stage_number, self._present, self.drained, permeability.horizontal)
+            self._flow.enter(phase, permeability, into_drains)
+            self._terms += [self._coupling, self._flow]
+        self._terms += loads
 
-    def take_strengths(self) -> None:
-        """Take up the strengths that the ground now has."""
-        if self.laws.limits is not None:
-            self.laws.limits = self._ground.limits()[self._present]
+        self._first_given = self._given_at(phase, 0.0)
+        self._change_of_given = self._given_at(phase, 1.0) - self._first_given
+        self.lumping = np.zeros(len(self.skeleton.weights))
+        x = ground.x.copy()
+        self.start = Trial(x, x, Increment(0.0, 0.0, 0.0), np.empty(0), np.empty(0), self.skeleton.soil.load())
 
-    def enter(
-        self, phase: Phase, soil: Constitutive | None = None, follower_loads: Sequence[FollowerLoad] = ()
-    ) -> None:
-        """Take up the ground's state and a phase's water. `soil` is a part that wraps the `laws`."""
-        ground, domain = self._ground, self._ground.domain
-        self.take_strengths()
-        self._soil = with_strain_measure(soil or self.laws, ground, self._present)
-        self.follower_loads, self.remember = follower_loads, self.laws.remember or soil is not None
-        seepage = drainage.seepage(ground, phase.stage_number, self._present)
-        if self._assembled and not np.array_equal(seepage, self._seepage):
-            self._assembled = None
-        self._seepage: assembly.Seepage = seepage
-        self._flow_varies = bool(seepage.permeability_decay.any() or seepage.thins.any())
-        self._vacuum = phase.before.vacuum, phase.after.vacuum - phase.before.vacuum
-        before, after = (drainage.given_pressures(ground, self._present, at) for at in (phase.before, phase.after))
-        self._given = np.array([before, after - before])[:, self.drained - domain.first_pressure]
-        self._strain, self.lumping = ground.strain[self.chosen].copy(), np.zeros(len(self._lumped_fraction))
-        self.start = Trial(ground.x.copy(), self._soil.load(), np.empty(0), np.empty(0), np.empty(0), 0.0)
+    def _given_at(self, phase: Phase, load_factor: float) -> Array:
+        """The `drained` pressures."""
+        domain = self._ground.domain
+        at_corners = given_pressures(self._ground, self._present, domain.water.advance(phase, load_factor))
+        return at_corners[self.drained - domain.first_pressure]
 
     def with_given(self, x: Array, load_factor: float) -> Array:
         """Put into x the pressures that drained soil has this far through the phase, unless it is sealed off."""
         if not self.sealed:
-            x[self.drained] = self._given[0] + load_factor * self._given[1]
+            x[self.drained] = self._first_given + load_factor * self._change_of_given
         return x
 
-    def strain(self, x: Array, since: Array) -> Array:
-        """[element, point, component]"""
-        strain = np.empty(self._strain.shape)
-        assembly.strains(self.geometry, x, since, strain)
-        return strain
+    @property
+    def lumping(self) -> Array:
+        """Of each element that is present: see `Coupling`."""
+        return self._coupling.lumping if self._coupling else np.zeros(len(self.skeleton.weights))
+
+    @lumping.setter
+    def lumping(self, lumping: Array) -> None:
+        if self._coupling:
+            self._coupling.lumping = lumping
+
+    def lump(self, age: float) -> Array:
+        """Renew the `lumping`, this long after the stage began, and return it."""
+        if self._coupling:
+            self._coupling.lump(age)
+        return self.lumping
 
     def evaluate(self, x: Array, previous: Trial, increment: Increment) -> Trial:
-        """Take the laws from `previous` to x. Raises NoEquilibrium if one fails."""
-        states, stress, tangent = self._soil.update(previous.states, self.strain(x, previous.x), increment)
-        internal_force, flow = np.zeros(len(x)), np.zeros(len(x))
-        vacuum = self._vacuum[0] + increment.load_factor * self._vacuum[1]
-        given = self.geometry, self._seepage, self.lumping, self._strain
-        assembly.balance(*given, stress, x, self.start.x, vacuum, internal_force, flow)
-        for load in self.follower_loads:
-            internal_force -= load.force(x, increment.load_factor)
-        return Trial(x, states, tangent, internal_force, flow, vacuum)
+        """Take the soil from `previous` to x, and add up the terms there. Raises NoEquilibrium if a law fails."""
+        trial = Trial(x, self.start.x, increment, np.zeros(len(x)), np.zeros(len(x)))
+        for term in self._terms:
+            term.residual(trial, previous)
+        return trial
+
+    def _is_assembled(self, trial: Trial, flow_time: float) -> bool:
+        if self._assembled_for is None or abs(flow_time - self._assembled_for) > _SAME_TIME * flow_time:
+            return False
+        return all(term.keeps_tangent(trial) for term in self._terms)
 
     def linearise(self, trial: Trial, flow_time: float) -> None:
-        """Assemble the Jacobian of `internal_force - flow_time flow` at a trial, unless that is there already."""
-        dt = flow_time if self.consolidates else 0.0
-        if self._assembled and not self._flow_varies:
-            old_dt, tangent, lumping = self._assembled
-            if abs(dt - old_dt) <= 1e-10 * dt and assembly.unchanged(tangent, trial.tangent, lumping, self.lumping):
-                return
-        given = self.geometry, self._seepage, self.lumping, self._strain, trial.tangent, trial.x, self.start.x
-        symmetric = assembly.jacobian(*given, dt, trial.vacuum, self.jacobian.slots, self.jacobian.values)
-        self.jacobian.changed(symmetric, dt)
-        self._assembled = dt, trial.tangent, self.lumping
+        """Assemble the Jacobian at a trial, unless that is there already."""
+        if not self.consolidates:
+            flow_time = 0.0
+        if self._is_assembled(trial, flow_time):
+            return
+        self.jacobian.values[:] = 0
+        symmetric = True
+        for term in self._terms:
+            symmetric &= term.tangent(trial, flow_time, self.jacobian)
+        self.jacobian.changed(symmetric, flow_time)
+        self._assembled_for = flow_time
 
     def solve(self, residual: Array, tolerance: float) -> Array:
         """The change of x that removes a residual of the `free` unknowns, by the matrix. Raises NoSolution."""
@@ -168,35 +176,23 @@ class Equations:
         return norm(residual * self.jacobian.scaling)
 
     def worst_element(self, residual: Array) -> int:
+        """One that has the largest residual, among those that are present."""
         worst = self.free[np.nan_to_num(np.abs(residual) * self.jacobian.scaling).argmax()]
-        return int((self.geometry.dofs == worst).any(axis=1).argmax())
-
-    def lump(self, age: float) -> Array:
-        """From now on, lump each element's storage by its vertical compliance over this time. Returns that `lumping`.
-
-        The last step's own would not do: that tends to the elastic one as steps shrink, and the answer drifts with it.
-        """
-        if self._storing and self._storage:
-            with contextlib.suppress(NoEquilibrium):
-                wet, vertical = self._seepage.saturated, self._ground.domain.vertical
-                states, no_strain = self._storage.load(), np.zeros(self._storing.shape)
-                tangent = self._storage.update(states, no_strain, Increment(age, 0, 0))[2]
-                moduli = np.abs(tangent[:, :, vertical, vertical]).sum(axis=1) / tangent.shape[1]
-                self.lumping = np.zeros(len(wet))
-                self.lumping[wet] = self._lumped_fraction[wet] / np.maximum(moduli, 1e-9)
-        return self.lumping
+        dofs = self._ground.domain.dofs[self._present]
+        return int((dofs == worst).any(axis=1).argmax())
 
     def accept(self, trial: Trial) -> None:
         """Bring the ground to a trial, from which the next step starts. Raises ImpossibleStrain, and then does not."""
-        strain = self._strain + self.strain(trial.x, self.start.x)
-        self._limit.check(strain)
-        self.start, self._strain = trial, strain
-        self._ground.x[:], self._ground.strain[self.chosen] = trial.x, strain
-        self._soil.store(trial.states)
+        for term in self._terms:  # the skeleton comes first, and is the only one that may refuse
+            term.accept(trial)
+        self._ground.x[:] = trial.x
+        self.start = trial
 
     def forget(self) -> None:
         """Drop what only saves time, so that what follows depends on the ground alone."""
-        self._assembled, self.start = None, self.start._replace(states=self._soil.load())
-        for laws in filter(None, (self.laws, self._storing)):
-            laws.forget()
+        self._assembled_for = None
+        self.start = replace(self.start, states=self.skeleton.soil.load())
+        self.skeleton.laws.forget()
+        if self._coupling:
+            self._coupling.forget()
         self.jacobian.forget()

@@ -45,7 +45,7 @@ def main() -> None:
     spec = spec_of(fem.Model(**case("strip") | {"mesh": {"size": 0.3125}}))
     analysis = Analysis(Domain(spec, build_mesh(spec)))
     next(analysis.run())
-    ours = analysis._equations.jacobian
+    ours = analysis.preparation.equations.jacobian
     matrix, scaling = ours.csr, ours.scaling
     rhs = np.random.default_rng(0).normal(size=len(scaling))
     solvers = {"ours": Multifrontal(matrix, ours.tree, True), "SuperLU": SuperLU(matrix, pivoting=False)}

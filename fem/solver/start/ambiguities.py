@@ -8,12 +8,11 @@ import numpy as np
 from fem.mesh.support import check_ledges
 from fem.model.checks import check_unloading
 from fem.model.soil import FREE
-from fem.solver.start.initial import moduli_on_first_loading
+from fem.solver.start.stress import moduli_on_first_loading
+from fem.solver.state.consolidation import after_stage, drained_dofs
 from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
-from fem.solver.terms import drainage
 from fem.solver.terms.drains import paths, within_drains
-from fem.solver.terms.loads import submerged
 from materials.errors import InputError
 
 _SOFTEST_SAND = 1e4  # kPa, as an oedometer's modulus
@@ -26,7 +25,7 @@ _STRAY = 0.05  # of a zone of drains, which may end short of a sloping outlet
 def _check_free_drainage(ground: Ground) -> None:
     """Soft ground under water is clay, whose permeability has been forgotten."""
     domain = ground.domain
-    wet = submerged(domain, domain.schedule.initial).mean(axis=1) * domain.mesh.sizes * domain.schedule.present(-1)
+    wet = domain.water.saturation().mean(axis=1) * domain.mesh.sizes * domain.schedule.present(-1)
     unsaid = []
     for zone in ground.zones:
         soil = zone.soil
@@ -50,8 +49,7 @@ def _check_free_drainage(ground: Ground) -> None:
 def _check_tight_soil(ground: Ground) -> None:
     """It has no pore pressure, so it compresses at once. Wet clay that lets no water out would not compress at all."""
     domain = ground.domain
-    x, y = domain.mesh.centres.T
-    flooded = y < domain.schedule.highest_table(x, len(domain.schedule.phases) - 1, 1)
+    flooded = domain.flooding.flooded()
     wet = ground.by_element(lambda soil: soil.tight) & (flooded | domain.schedule.present(-1))
     if not wet.any():
         return
@@ -71,9 +69,9 @@ def _check_outlets(domain: Domain) -> None:
     """Drains that are buried from the start do nothing, which nobody means."""
     for name, drains in domain.spec.drains.items():
         stage = domain.spec.first_stage_of(drains)
-        ground, present = drainage.after_stage(domain, stage)
+        ground, present = after_stage(domain, stage)
         volumes = domain.mesh.sizes * (within_drains(domain, drains) & ground.saturated)
-        outlets = paths(ground, stage, present, drainage.drained_dofs(ground, present))[1]
+        outlets = paths(ground, stage, present, drained_dofs(ground, present))[1]
         buried = volumes * ~outlets.any(axis=0)
         if buried.sum() > _STRAY * volumes.sum():
             raise InputError(

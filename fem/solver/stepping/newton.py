@@ -3,21 +3,30 @@
 import contextlib
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from fem.linear.matrix import NoSolution, dot, largest, norm
 from fem.solver.errors import NoEquilibrium
-from fem.solver.soil.laws import Increment
-from fem.solver.stepping.equations import Equations, Trial
+from fem.solver.soil.constitutive import Increment
+from fem.solver.stepping.equations import Equations
 from fem.solver.stepping.progress import Progress
+from fem.solver.terms.term import Trial
 from materials.support.arrays import Array
 
 _MAX_ITERATIONS = 25
-_SHARE_OF_TOLERANCE = 0.03
+_SHARE_OF_TOLERANCE = 0.03  # of a step's, so that Newton's error does not disturb the estimate of that
 _LINEAR_TOLERANCE = 3e-3
+_OF_ALL_MOVEMENT = 0.25  # that counts beside the movement in this stage, since a stage starts with none
+
+# The line search
 _ARMIJO = 0.1  # the least fall of the residual, for a whole correction
-_SHORTEST, _SHORTEST_IN_YIELD = 1e-3, 1e-5  # lengths of a correction, below which a shorter step does better
-_CUT, _DEEP_CUT, _WILD = 0.5, 0.25, 10  # the second is for a law that fails, or a residual that grows this many times
-_MOST_RISE, _MOST_OVERSHOOT = 30, 0.5  # of the residual and of the energy's slope, while points start and stop yielding
+_SHORTEST = 1e-3  # length of a correction, below which a shorter step does better
+_SHORTEST_IN_YIELD = 1e-5
+_CUT = 0.5
+_DEEP_CUT = 0.25  # for a law that fails, or a wild residual
+_WILD = 10  # times the residual before
+_MOST_RISE = 30  # of the residual, while points start and stop yielding
+_MOST_OVERSHOOT = 0.5  # of the energy's slope, likewise
 
 
 @dataclass
@@ -34,12 +43,28 @@ class Scales:
         """The size of each change in tolerances at x: the largest of a displacement, or the rms of the pressures."""
         first_pressure = len(self.stage_start)
         moved = x[:first_pressure]
-        movement = max(largest(moved - self.stage_start) + 0.25 * largest(moved), self.least_movement)
-        pressure = max(largest(x[first_pressure:]), self.least_pressure) * math.sqrt(self.pressures or 1)
-        return [
-            max(largest(change[:first_pressure]) / movement, norm(change[first_pressure:]) / pressure) / self.tolerance
-            for change in changes
-        ]
+        movement = max(largest(moved - self.stage_start) + _OF_ALL_MOVEMENT * largest(moved), self.least_movement)
+        pressure = max(largest(x[first_pressure:]), self.least_pressure)
+        pressure_norm = pressure * math.sqrt(self.pressures or 1)
+        errors = []
+        for change in changes:
+            of_movement = largest(change[:first_pressure]) / movement
+            of_pressure = norm(change[first_pressure:]) / pressure_norm
+            errors.append(max(of_movement, of_pressure) / self.tolerance)
+        return errors
+
+
+class _Stage(NamedTuple):
+    """What is to be solved."""
+
+    previous: Trial  # which the laws go from
+    increment: Increment
+    target: Array
+
+
+class _Iterate(NamedTuple):
+    trial: Trial
+    residual: Array  # of the unknowns that are free
 
 
 class Newton:
@@ -48,52 +73,81 @@ class Newton:
     def __init__(
         self, equations: Equations, scales: Scales, progress: Progress, flow_time: float, tolerance_factor: float
     ) -> None:
-        self._equations, self._scales, self._progress = equations, scales, progress
-        self._flow_time, self._allowed = flow_time, _SHARE_OF_TOLERANCE * tolerance_factor
+        self._equations = equations
+        self._scales = scales
+        self._progress = progress
+        self._flow_time = flow_time
+        self._allowed = _SHARE_OF_TOLERANCE * tolerance_factor
         self.overshot = False  # whether a correction has had to be shortened
 
     def solve(self, guess: Array, previous: Trial, increment: Increment, target: Array) -> Trial:
         """The laws go from `previous`. Raises NoEquilibrium."""
         equations = self._equations
-        self._problem = previous, increment, target
-        try:
-            trial, residual = self._residual(guess)
-        except NoEquilibrium:  # the guess was too bold for a law
-            trial, residual = self._residual(guess + equations.spread((previous.x - guess)[equations.free]))
+        stage = _Stage(previous, increment, target)
+        iterate = self._first_iterate(stage, guess)
         with contextlib.suppress(NoSolution):
             for _ in range(_MAX_ITERATIONS):
-                equations.linearise(trial, self._flow_time)
-                correction = equations.solve(residual, _LINEAR_TOLERANCE)
-                trial, residual, shrunk = self._search(trial.x, residual, correction)
+                equations.linearise(iterate.trial, self._flow_time)
+                correction = equations.solve(iterate.residual, _LINEAR_TOLERANCE)
+                iterate, shrinkage = self._search(stage, iterate, correction)
                 self._progress.iterations += 1
-                # The next correction would be about this one, shrunk as the residual was. Check it locally too.
-                local = equations.spread(residual * equations.jacobian.scaling**2)
-                size, local_size = self._scales.errors(trial.x, correction, local)
-                if size * min(1.0, shrunk) < self._allowed and local_size < self._allowed:
-                    return trial
-        raise NoEquilibrium(equations.worst_element(residual))
+                if self._has_converged(iterate, correction, shrinkage):
+                    return iterate.trial
+        raise NoEquilibrium(equations.worst_element(iterate.residual))
 
-    def _residual(self, x: Array) -> tuple[Trial, Array]:
-        previous, increment, target = self._problem
-        trial = self._equations.evaluate(x, previous, increment)
-        return trial, (target - trial.internal_force + self._flow_time * trial.flow)[self._equations.free]
+    def _iterate(self, stage: _Stage, x: Array) -> _Iterate:
+        trial = self._equations.evaluate(x, stage.previous, stage.increment)
+        residual = stage.target - trial.internal_force + self._flow_time * trial.flow
+        return _Iterate(trial, residual[self._equations.free])
 
-    def _search(self, x: Array, residual: Array, correction: Array) -> tuple[Trial, Array, float]:
-        """Go as far along a correction as lowers the residual. Returns the trial, its residual, and how that shrank."""
-        equations, length, before = self._equations, 1.0, self._equations.norm(residual) + 1e-300
+    def _first_iterate(self, stage: _Stage, guess: Array) -> _Iterate:
+        """If the guess is too bold for a law, the unknowns start from where they were."""
+        try:
+            return self._iterate(stage, guess)
+        except NoEquilibrium:
+            back = (stage.previous.x - guess)[self._equations.free]
+            return self._iterate(stage, guess + self._equations.spread(back))
+
+    def _has_converged(self, iterate: _Iterate, correction: Array, shrinkage: float) -> bool:
+        """The next correction would be about the last one, shrunk as the residual was.
+
+        A norm can hide one bad place, so the correction that each unknown would need by itself must be small too.
+        """
+        by_diagonal = self._equations.spread(iterate.residual * self._equations.jacobian.scaling**2)
+        last_error, local_error = self._scales.errors(iterate.trial.x, correction, by_diagonal)
+        return last_error * min(1.0, shrinkage) < self._allowed and local_error < self._allowed
+
+    def _search(self, stage: _Stage, start: _Iterate, correction: Array) -> tuple[_Iterate, float]:
+        """Go as far along a correction as lowers the residual. Returns that iterate, and its residual over the first."""
+        equations = self._equations
+        first_norm = equations.norm(start.residual) + 1e-300
+
         # As points start and stop yielding the residual may rise, though the energy along the correction falls.
-        push = dot(residual, correction[equations.free]) if equations.laws.limits is not None else 0.0
-        while length >= (_SHORTEST_IN_YIELD if push > 0 else _SHORTEST):
+        first_descent = 0.0
+        if equations.skeleton.laws.limits is not None:
+            first_descent = dot(start.residual, correction[equations.free])
+        may_rise = first_descent > 0
+
+        iterate = start
+        length = 1.0
+        while length >= (_SHORTEST_IN_YIELD if may_rise else _SHORTEST):
             try:
-                trial, residual = self._residual(x + length * correction)
+                iterate = self._iterate(stage, start.trial.x + length * correction)
             except NoEquilibrium:
-                if (length := _DEEP_CUT * length) < _SHORTEST:
+                length *= _DEEP_CUT
+                if length < _SHORTEST:
                     raise
                 continue
-            shrunk, slope = equations.norm(residual) / before, dot(residual, correction[equations.free]) if push else 0
-            if shrunk < 1 - _ARMIJO * length or (push > 0 and shrunk < _MOST_RISE and slope > -_MOST_OVERSHOOT * push):
-                return trial, residual, shrunk
-            if shrunk < math.inf and self._scales.errors(trial.x, correction)[0] < self._allowed:
-                return trial, residual, shrunk
-            length, self.overshot = length * (_CUT if shrunk < _WILD else _DEEP_CUT), True
-        raise NoEquilibrium(equations.worst_element(residual))
+
+            shrinkage = equations.norm(iterate.residual) / first_norm
+            if shrinkage < 1 - _ARMIJO * length:
+                return iterate, shrinkage
+            if may_rise and shrinkage < _MOST_RISE:
+                descent = dot(iterate.residual, correction[equations.free])
+                if descent > -_MOST_OVERSHOOT * first_descent:
+                    return iterate, shrinkage
+            if shrinkage < math.inf and self._scales.errors(iterate.trial.x, correction)[0] < self._allowed:
+                return iterate, shrinkage  # the whole correction is too small to matter
+            length *= _CUT if shrinkage < _WILD else _DEEP_CUT
+            self.overshot = True
+        raise NoEquilibrium(equations.worst_element(iterate.residual))

@@ -20,7 +20,7 @@ class Progress(Resumable):
     first_step: float = 0.0  # what the first step of the last phase should have been
     horizon: float = 0.0  # the load factor up to which the materials and the soil that consolidates hold good
     wetting: bool = False  # whether any soil gains strain by wetting before that
-    overload: float = 0.0  # the share of the load on viscosity that prompts a look for collapse
+    overload: float = 0.0  # the share of the load on viscosity that prompts a look for failure
     least_pressure: float = 0.0  # the pore pressure that errors are measured against in this phase
     peak_pressure: float = 0.0
     steps: int = 0

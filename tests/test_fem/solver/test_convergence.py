@@ -8,7 +8,7 @@ from scipy.integrate import simpson
 import fem
 from fem.mesh.build import build_mesh
 from fem.solver.analysis import Analysis
-from fem.solver.soil.laws import Increment
+from fem.solver.soil.constitutive import Increment
 from fem.solver.state.domain import Domain
 from fem.solver.stepping import newton
 from fem.solver.stepping.stepper import GAMMA
@@ -46,8 +46,7 @@ def stepper_for(tables):
     """The model's one stage, ready to be stepped by hand."""
     spec = fem.Model(**tables)._spec
     analysis = Analysis(Domain(spec, build_mesh(spec)))
-    phase, present = analysis.domain.schedule.phases[0], analysis.domain.schedule.present(0)
-    stepper = analysis.renew(phase, present, 1.0)
+    stepper = analysis.preparation.renew(analysis.domain.schedule.phases[0], 1.0)
     stepper.scales = newton.Scales(1e-9, np.zeros(analysis.domain.first_pressure), 1.0, 100.0, stepper.scales.pressures)
     return stepper, analysis.domain.first_pressure
 

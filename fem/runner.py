@@ -1,10 +1,10 @@
 """One analysis, from model to result."""
 
-import itertools
 import logging
 import os
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any, NamedTuple
 
 from fem.accuracy.estimate import MeshError
 from fem.accuracy.refinement import first_mesh, mesh_warnings, to_tolerance
@@ -21,105 +21,175 @@ from fem.results.measure.recorder import Recorder
 from fem.results.measure.summary import summarise
 from fem.results.result import Result, findings_of
 from fem.saving import Resumable, Saved
-from fem.solver.analysis import Analysis
+from fem.solver.analysis import Analysis, Observer
 from fem.solver.state.domain import Domain
-from fem.stability.factors import with_safety
+from fem.solver.stepping.progress import Moment
+from fem.stability.factors import SafetyChecks
 from materials.errors import AnalysisError, InputError
 
 log = logging.getLogger("creepfem")
 ProgressCallback = Callable[[float, str], None]
+_EACH_MESH = 0.7  # of the progress that is left
+
+
+class _Fields:
+    """Keeps the ground's fields at the moments that the recorder wants. With a `draft` folder, they go there."""
+
+    def __init__(self, recorder: Recorder, draft: Path | None) -> None:
+        self._recorder = recorder
+        self.kept: list[Snapshot] | Written = Written(recorder.domain, draft) if draft else []
+
+    def observe(self, moment: Moment) -> None:
+        if self._recorder.wants_snapshot(moment):
+            self.add()
+
+    def add(self) -> None:
+        snapshot = self._recorder.snapshot()
+        if isinstance(self.kept, Written):
+            self.kept.add(snapshot)
+        else:
+            self.kept.append(snapshot)
+
+
+class _Checkpoints(NamedTuple):
+    """Saves the parts of a run from time to time."""
+
+    checkpoint: Checkpoint
+    mesh: Mesh
+    parts: dict[str, Resumable]
+
+    def observe(self, moment: Moment) -> None:
+        if moment.restartable:
+            self.checkpoint.save_if_due(self.mesh, self.parts)
+
+
+class _ProgressReports(NamedTuple):
+    progress: ProgressCallback
+    recorder: Recorder
+
+    def observe(self, moment: Moment) -> None:
+        domain = self.recorder.domain
+        done = (moment.phase + moment.load_factor**0.5) / len(domain.schedule.phases)  # early steps are short
+        stage = domain.spec.stages[self.recorder.stage_of(moment)]
+        self.progress(done, f"{stage.name}, {moment.time:,.5g} d")
 
 
 class _Run:
-    """An analysis on one mesh, and what watches it. With a `draft` folder, its fields go there as they come."""
+    """An analysis on one mesh, with its observers."""
 
     def __init__(
         self, domain: Domain, draft: Path | None, saved: dict[str, Saved] | None = None, *, mapping: bool
     ) -> None:
         self.analysis = Analysis(domain, saved["analysis"] if saved else None)
-        self.recorder, self.survey = Recorder(self.analysis.ground), Survey(self.analysis.ground, mapping=mapping)
-        self.fields: list[Snapshot] | Written = Written(domain, draft) if draft else []
-        watchers = {"recorder": self.recorder, "survey": self.survey, "written": self.fields}
-        self.parts: dict[str, Resumable] = {
-            name: part for name, part in watchers.items() if isinstance(part, Resumable)
-        }
-        for name, part in self.parts.items() if saved else ():
-            part.restore((saved or {}).get(name, {}))
-        self.parts["analysis"] = self.analysis
+        self.recorder = Recorder(self.analysis.ground)
+        self.survey = Survey(self.analysis.ground, mapping=mapping)
+        self.fields = _Fields(self.recorder, draft)
+
+        self._parts: dict[str, Resumable] = {"recorder": self.recorder, "survey": self.survey}
+        if isinstance(self.fields.kept, Written):
+            self._parts["written"] = self.fields.kept
+        if saved:
+            for name, part in self._parts.items():
+                part.restore(saved.get(name, {}))
+        self._parts["analysis"] = self.analysis
 
     def finish(self, checkpoint: Checkpoint | None, progress: ProgressCallback | None) -> None:
-        recorder, domain = self.recorder, self.analysis.domain
-        keep = self.fields.add if isinstance(self.fields, Written) else self.fields.append
+        """Raises AnalysisError, after it has recorded the last step that succeeded."""
+        recorder = self.recorder
+        domain = self.analysis.domain
+        observers: list[Observer] = [SafetyChecks(self.analysis.ground), recorder, self.survey, self.fields]
+        if checkpoint:
+            observers.append(_Checkpoints(checkpoint, domain.plain, self._parts))
+        if progress:
+            observers.append(_ProgressReports(progress, recorder))
+
         try:
-            for moment in itertools.chain([] if recorder.record.curve else [recorder.last], with_safety(self.analysis)):
-                recorder.observe(moment)
-                self.survey.observe(moment)
-                if recorder.wants_snapshot(moment):
-                    keep(recorder.snapshot())
-                if checkpoint and moment.restartable:
-                    checkpoint.save_if_due(domain.plain, self.parts)
-                if progress:
-                    share = (moment.phase + moment.load_factor**0.5) / len(domain.schedule.phases)
-                    progress(share, f"{domain.spec.stages[recorder.stage_of(moment)].name}, {moment.time:,.5g} d")
+            if not recorder.record.curve:  # so it is not being resumed
+                at_rest = recorder.last
+                for observer in observers:
+                    observer.observe(at_rest)
+            self.analysis.finish(observers)
         except AnalysisError:
             recorder.observe_failure()
             if domain.schedule.present(recorder.last.phase).any():
-                keep(recorder.snapshot())
+                self.fields.add()
             raise
 
-
-def _conclude(
-    first: _Run,
-    progress: ProgressCallback | None,
-    folder: OutputFolder | None = None,
-    checkpoint: Checkpoint | None = None,
-) -> tuple[Result, _Run]:
-    """Finish a run, and repeat it on better meshes if it is to meet a tolerance. The last of them is the result."""
-    spec, work, count = first.analysis.domain.spec, first, 0
-
-    def analyse(mesh: Mesh, error: MeshError | None) -> Survey:
-        nonlocal work, count
-        if (count := count + 1) > 1:
-            if folder:
-                folder.clear()
-            work = _Run(Domain(spec, mesh), folder.draft if folder else None, mapping=True)
-        work.finish(checkpoint, _on_mesh(progress, count, error) if progress and work.survey.mapping else progress)
-        return work.survey
-
-    try:
-        survey, error = to_tolerance(spec, first.analysis.domain.plain, analyse)
-        summary = summarise(
-            work.analysis, work.recorder, None, error.figures() if error else None, mesh_warnings(survey, error)
+    def result(self, summary: dict[str, Any]) -> Result:
+        recorder = self.recorder
+        ground = recorder.ground
+        last = recorder.snapshot()
+        findings = Findings(
+            recorder.domain, recorder.names, recorder.record, last, summary, ground.at_start(), ground.safety
         )
-    except AnalysisError as failure:
-        summary = summarise(work.analysis, work.recorder, str(failure), None, [])
-    if progress and work.survey.mapping:
-        progress(1.0, "Done")
-    for warning in summary["warnings"]:
-        log.warning("%s", warning)
-    recorder = work.recorder
-    return Result(
-        Findings(
-            recorder.domain,
-            recorder.names,
-            recorder.record,
-            recorder.snapshot(),
-            summary,
-            recorder.ground.at_start(),
-            recorder.ground.safety,
-        ),
-        work.fields,
-    ), work
+        return Result(findings, self.fields.kept)
 
 
 def _on_mesh(progress: ProgressCallback, count: int, error: MeshError | None) -> ProgressCallback:
-    """Nobody knows how many meshes there will be, so each takes most of the share that is left."""
-    name = f"Mesh {count}" + (f", after an error of {100 * error.worst * error.tolerance:.2g} %" if error else "")
-    return lambda share, text: progress(1 - 0.3 ** (count - 1) * (1 - 0.7 * share), f"{name}: {text}")
+    """Nobody knows how many meshes there will be, so each takes most of the progress that is left."""
+    name = f"Mesh {count}"
+    if error:
+        name += f", after an error of {100 * error.worst * error.tolerance:.2g} %"
+    left = (1 - _EACH_MESH) ** (count - 1)
+    return lambda done, text: progress(1 - left * (1 - _EACH_MESH * done), f"{name}: {text}")
+
+
+class _Refinement:
+    """A run, which is repeated on better meshes if it is to meet a tolerance. The `latest` is the result."""
+
+    def __init__(
+        self,
+        first: _Run,
+        progress: ProgressCallback | None,
+        folder: OutputFolder | None = None,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        self.latest = first
+        self._spec = first.analysis.domain.spec
+        self._progress = progress
+        self._folder = folder
+        self._checkpoint = checkpoint
+        self._meshes = 0
+
+    def _analyse(self, mesh: Mesh, error: MeshError | None) -> Survey:
+        self._meshes += 1
+        if self._meshes > 1:
+            draft = None
+            if self._folder:
+                self._folder.clear()
+                draft = self._folder.draft
+            self.latest = _Run(Domain(self._spec, mesh), draft, mapping=True)
+        progress = self._progress
+        if progress and self.latest.survey.mapping:
+            progress = _on_mesh(progress, self._meshes, error)
+        self.latest.finish(self._checkpoint, progress)
+        return self.latest.survey
+
+    def conclude(self) -> Result:
+        """A failure is told in the result's summary."""
+        try:
+            survey, error = to_tolerance(self._spec, self.latest.analysis.domain.plain, self._analyse)
+            figures = error.figures() if error else None
+            summary = summarise(self.latest.analysis, self.latest.recorder, None, figures, mesh_warnings(survey, error))
+        except AnalysisError as failure:
+            summary = summarise(self.latest.analysis, self.latest.recorder, str(failure), None, [])
+        if self._progress and self.latest.survey.mapping:
+            self._progress(1.0, "Done")
+        for warning in summary["warnings"]:
+            log.warning("%s", warning)
+        return self.latest.result(summary)
 
 
 def _started(spec: Spec, draft: Path | None) -> _Run:
     return _Run(Domain(spec, first_mesh(spec)), draft, mapping=spec.mesh.automatic)
+
+
+def _resumed(checkpoint: Checkpoint, draft: Path) -> _Run:
+    with checkpoint.reading():
+        as_begun, mesh, saved = checkpoint.read()
+        resumed = _Run(Domain(as_begun, mesh), draft, saved, mapping=False)
+    log.info("Resuming from %.6g d.", resumed.recorder.last.time)
+    return resumed
 
 
 def _run_into(
@@ -127,23 +197,26 @@ def _run_into(
 ) -> tuple[Result, Path]:
     """The result, and the folder that its files went to."""
     checkpoint = Checkpoint(folder.draft, spec)
+
     # Start before the folder is opened, so that bad input makes none.
-    fresh = None if resume and checkpoint.path.exists() else _started(spec, folder.draft)
+    first = None
+    if not (resume and checkpoint.path.exists()):
+        first = _started(spec, folder.draft)
+
     with folder:
         if resume and checkpoint.path.exists():
-            with checkpoint.reading():
-                as_begun, mesh, saved = checkpoint.read()
-                work = _Run(Domain(as_begun, mesh), folder.draft, saved, mapping=False)
-            log.info("Resuming from %.6g d.", work.recorder.last.time)
+            first = _resumed(checkpoint, folder.draft)
         else:
             if resume:
                 log.info("There is no checkpoint in %s, so the run starts from the beginning.", folder.root)
-            work = fresh or _started(spec, folder.draft)
+            first = first or _started(spec, folder.draft)
             folder.clear()
-        result, work = _conclude(work, progress, folder, checkpoint)
-        assert isinstance(work.fields, Written)
-        publish(findings_of(result), folder, work.fields, report)
-    return result, work.fields.series.folder
+        refinement = _Refinement(first, progress, folder, checkpoint)
+        result = refinement.conclude()
+        written = refinement.latest.fields.kept
+        assert isinstance(written, Written)
+        publish(findings_of(result), folder, written, report)
+    return result, written.series.folder
 
 
 def _checked(result: Result, more: str = "") -> Result:
@@ -154,7 +227,7 @@ def _checked(result: Result, more: str = "") -> Result:
 
 def run_on(spec: Spec, mesh: Mesh) -> Result:
     """As `run`, on the mesh that a study has chosen."""
-    return _checked(_conclude(_Run(Domain(spec, mesh), None, mapping=False), None)[0])
+    return _checked(_Refinement(_Run(Domain(spec, mesh), None, mapping=False), None).conclude())
 
 
 def run(
@@ -182,6 +255,6 @@ def run(
     spec = spec_of(model)
     with locating(model):
         if out is None:
-            return _checked(_conclude(_started(spec, None), progress)[0])
+            return _checked(_Refinement(_started(spec, None), progress).conclude())
         result, where = _run_into(spec, OutputFolder(out, "run"), resume, report, progress)
     return _checked(result, f" The results up to then are in {where}.")

@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,6 @@ import numpy as np
 from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Limits, MeshOptions
-from fem.solver.analysis import Analysis
 from fem.solver.failure.slide import Slide
 from fem.solver.failure.undrained import has_undrained_strength, undrained_strengths
 from fem.solver.state.domain import Domain
@@ -108,10 +106,15 @@ def safety_of(ground: Ground, phase: int, *, listing: bool = True) -> Entry:
     return entry | min((each.weakest for each in conditions), key=lambda weakest: np.nan_to_num(weakest["factor"]))
 
 
-def with_safety(analysis: Analysis, *, listing: bool = True) -> Iterator[Moment]:
-    """Run an analysis, and add to its ground the factors of the stages that ask."""
-    for moment in analysis.run():
-        schedule = analysis.domain.schedule
-        if moment.ends_stage and schedule.phases[moment.phase].stage.safety and schedule.present(moment.phase).any():
-            analysis.ground.safety.append(safety_of(analysis.ground, moment.phase, listing=listing))
-        yield moment
+class SafetyChecks:
+    """An observer that adds to the ground the factors of the stages that ask. It goes before those that read them."""
+
+    def __init__(self, ground: Ground, *, listing: bool = True) -> None:
+        self._ground = ground
+        self._listing = listing
+
+    def observe(self, moment: Moment) -> None:
+        schedule = self._ground.domain.schedule
+        is_asked = moment.ends_stage and schedule.phases[moment.phase].stage.safety
+        if is_asked and schedule.present(moment.phase).any():
+            self._ground.safety.append(safety_of(self._ground, moment.phase, listing=self._listing))

@@ -9,14 +9,13 @@ from fem.results.measure.timeline import last_passed, mean_rates
 from fem.studies.forecasts.jobs import just_after_construction
 from fem.studies.forecasts.observations import Groups
 from fem.studies.forecasts.updating import Update
-from fem.studies.sampling.sample import FOLLOWED, Job
+from fem.studies.sampling.figures import FOLLOWED, Figures
+from fem.studies.sampling.sample import Job
 from materials.support.arrays import Array
 
 _DRAWS, _MOST_NUMBERS = 4096, 4e6  # in all, unless their curves would then hold more numbers than this
 _OF_THE_TOTAL = 0.05  # of settlement since placement: where less is to come, the error takes the shape of that instead
 _NEAR_THE_PEAK = 0.98  # of a point's greatest movement. Ground that stays so near it has its peak at the end
-
-Figures = dict[str, Array]
 
 
 class Outlook(NamedTuple):

@@ -4,7 +4,7 @@ import numpy as np
 
 from fem.mesh.mesh import within_rings
 from fem.solver.state.ground import Ground
-from fem.solver.terms.drainage import drained_dofs
+from fem.solver.state.consolidation import drained_dofs
 from materials.support.arrays import Indices, Mask
 
 _ROWS = 3  # of elements along a drainage path. With fewer, the coarser mesh has as many, and shows no error

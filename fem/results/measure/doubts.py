@@ -7,10 +7,10 @@ import numpy as np
 from fem.mesh.cuts import softening_regions
 from fem.mesh.surfaces import within_soak
 from fem.model.soil import FREE
-from fem.solver.start.initial import moduli_on_first_loading
+from fem.solver.start.stress import moduli_on_first_loading
 from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
-from fem.solver.terms.drainage import after_stage
+from fem.solver.state.consolidation import after_stage
 
 _DEEP = 2.0  # m of cut, of flooded ground, or of a dry layer
 _LARGE_SHARE = 0.3  # of a region
@@ -41,7 +41,7 @@ def _unused_permeability(domain: Domain) -> Iterator[str]:
     """Of fill, or ground that wetting would change. It is taken as dry above the table, unless `saturated` says."""
     mesh = domain.mesh
     x, y = mesh.centres.T
-    above = y > domain.schedule.highest_table(x, len(domain.schedule.phases) - 1, 1)
+    above = y > domain.flooding.highest_levels()
     for name, part in domain.regions.items():
         soil = domain.spec.soil_of(name)
         if not soil.permeable or soil.saturated is not None or domain.spec.is_saturated(name, soil):
@@ -66,8 +66,8 @@ def _flooded(ground: Ground) -> Iterator[str]:
     if not any(stage.water_table for stage in spec.stages):
         return
     x, heights = mesh.centres[:, 0], mesh.nodes[mesh.corners, 1]
-    first = schedule.first_table(x)
-    highest = schedule.highest_table(x, len(schedule.phases) - 1, 1)
+    first = domain.flooding.first_levels()
+    highest = domain.flooding.highest_levels()
     low, high = np.maximum(first, heights.min(axis=1)), np.minimum(highest, heights.max(axis=1))
     for name, part in domain.regions.items():
         (soil, *others), wet = spec.soils_of(name), part.start + np.flatnonzero((high > low)[part])
@@ -105,7 +105,7 @@ def idle_wetting(ground: Ground, *, complete: bool) -> list[str]:
     under_water = (
         ground.wetness.flooded
         & (domain.schedule.born >= 0)
-        & (domain.mesh.centres[:, 1] < domain.schedule.first_table(domain.mesh.centres[:, 0]))
+        & (domain.mesh.centres[:, 1] < domain.flooding.first_levels())
     )
     for name, part in domain.regions.items() if complete else ():
         wetted = part.start + np.flatnonzero(((ground.materials != first) & stressed & ~under_water)[part])

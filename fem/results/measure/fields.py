@@ -11,7 +11,7 @@ from fem.mesh.mesh import TRIANGLE_EDGES
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
 from fem.solver.state.domain import Domain
-from fem.solver.terms.loads import still_water
+from fem.solver.water.field import WaterField
 from materials.support.arrays import Array, Indices, Mask
 
 _TOP = 0.95  # the upward part of a face's normal, above which it is the top of a lift and not its slope
@@ -153,7 +153,7 @@ def make_frame(domain: Domain, snapshot: Snapshot) -> Frame:
         "settlement_after_construction_m": 0.0 - later[:, 1],
         "displacement_after_construction_m": later,
         "smooth_displacement_m": vectors(_without_jumps(domain, present, snapshot.moved)[mesh.elements]),
-        "pore_pressure_kpa": at_nodes(still_water(domain, snapshot.actions, mesh.nodes[mesh.elements])[present])
+        "pore_pressure_kpa": at_nodes(WaterField(domain, snapshot.actions).pressure(mesh.nodes[mesh.elements])[present])
         + excess,
         "excess_pore_pressure_kpa": excess,
         "effective_stress_kpa": stress,

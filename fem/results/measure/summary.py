@@ -19,7 +19,7 @@ from fem.results.measure.warnings import run_warnings
 from fem.solver.analysis import Analysis
 from fem.solver.state.ground import Ground
 from fem.solver.terms.follower_loads import Buoyancy
-from fem.solver.terms.loads import still_water, stress_forces, surface_forces, weight_forces
+from fem.solver.terms.loads import stress_forces, surface_forces, weight_forces
 from fem.version import version
 from materials.families.tensors import UNIT
 from materials.support.arrays import Array
@@ -118,15 +118,16 @@ def _reaction(recorder: Recorder) -> dict[str, float]:
     domain, ground, moment = recorder.domain, recorder.ground, recorder.last
     present = domain.schedule.present(moment.phase)
     actions = domain.schedule.actions(moment.phase, moment.load_factor)
-    water = still_water(domain, actions, domain.elements.positions)
+    field = domain.flooding.water_at(moment.phase, moment.load_factor)
+    water = field.pressure()
     water += (
         ground.x[domain.first_pressure + domain.mesh.corners] @ domain.elements.linear.T * ground.saturated[:, None]
     )
     total = (ground.stress + water[..., None] * UNIT) * present[:, None, None]
-    weights = ground.unit_weights(actions)
+    weights = ground.unit_weights(field)
     if domain.spec.buoyancy:
         weights[present] -= Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)
-    applied = weight_forces(domain, present, weights, actions, effective=False) + surface_forces(
+    applied = weight_forces(domain, present, weights, field, effective=False) + surface_forces(
         domain, present, actions
     )
     upward = np.unique(domain.node_dofs[:, -1])

@@ -10,7 +10,7 @@ from fem.results.measure.probes import output_points
 from fem.results.wording import duration
 from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
-from fem.solver.terms.drainage import drained_dofs, saturated_elements
+from fem.solver.state.consolidation import drained_dofs, saturated_elements
 from materials.support.arrays import Array, Mask
 from materials.support.figures import legend, new_figure
 

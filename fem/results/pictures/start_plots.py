@@ -7,7 +7,6 @@ import numpy as np
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.probes import output_points
 from fem.solver.state.ground import Ground
-from fem.solver.terms.loads import still_water
 from materials.support.figures import COLOURS, new_figure
 
 
@@ -20,7 +19,7 @@ def start_figure(ground: Ground) -> Any:
         return None
     stress = ground.initial_stress[..., domain.vertical]
     pore = probes.at_points(
-        still_water(domain, domain.schedule.initial, domain.elements.positions)
+        domain.water.pressure()
     ) + probes.excess_pressure(ground)
     keys = list(dict.fromkeys(key for zone in ground.zones for key in zone.soil.profiles))[:4]
     figure = new_figure(9, 3.8)

@@ -47,7 +47,7 @@ class Analysis(Resumable):
             start_at_rest(self.ground)
 
     def copy(self, domain: Domain | None = None) -> "Analysis":
-        """One that goes on from here and leaves this one as it is. A `varied` domain changes its materials or stages."""
+        """One that goes on from here and leaves this one as it is. A `varied` domain has other materials or stages."""
         return Analysis(domain or self.domain, copy.deepcopy(self.save()))
 
     def finish(self, observers: Iterable[Observer]) -> None:

@@ -180,11 +180,15 @@ class Laws:
         def without_strength(runs: Indices) -> int:
             return _update(runs, self._constants, self._hints, increment.dt, *arrays)
 
+        def with_strength(batch: tuple[_Group, slice]) -> int:
+            group, rows = batch
+            return self._return_map(group, rows, increment, limits, arrays)
+
         if self._runs:
             self._check(in_threads(without_strength, self._runs))
         if self._batches:
             limits = self._sorted(self._limits(increment))
-            self._check(in_threads(lambda batch: self._return_map(*batch, increment, limits, arrays), self._batches))
+            self._check(in_threads(with_strength, self._batches))
         return {"laws": arrays.new}, self._unsorted(arrays.stress), self._unsorted(arrays.tangent)
 
     def _return_map(self, group: _Group, rows: slice, increment: Increment, limits: Array, arrays: _Arrays) -> int:

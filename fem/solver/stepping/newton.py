@@ -118,7 +118,7 @@ class Newton:
         return last_error * min(1.0, shrinkage) < self._allowed and local_error < self._allowed
 
     def _search(self, stage: _Stage, start: _Iterate, correction: Array) -> tuple[_Iterate, float]:
-        """Go as far along a correction as lowers the residual. Returns that iterate, and its residual over the first."""
+        """Go as far along a correction as lowers the residual. Returns that iterate, and how much that shrank."""
         equations = self._equations
         first_norm = equations.norm(start.residual) + 1e-300
 

@@ -1,7 +1,7 @@
 """The water that leaves each corner: by Darcy's law, and into vertical drains. In docs/theory.md, it is H p."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -127,6 +127,10 @@ def _add_tangent(
                 values[slots[place, displacements + c, a]] += rows[c, a]
 
 
+def _are_equal(first: tuple[Any, ...], second: tuple[Any, ...]) -> bool:
+    return all(np.array_equal(one, other) for one, other in zip(first, second, strict=True))
+
+
 class Flow(Term):
     """Drains draw on the same horizontal permeability as sideways flow does, so they are a part of this term."""
 
@@ -156,7 +160,7 @@ class Flow(Term):
         self._follows_strain = self._paths.thins or bool(self._paths.decay.any())
         self._phase = phase
         self._take_volumes()
-        if self._assembled and all(map(np.array_equal, self._assembled, self._paths)):
+        if self._assembled and _are_equal(self._assembled, self._paths):
             self._assembled = self._paths
 
     def _take_volumes(self) -> None:

@@ -25,10 +25,19 @@ _SHEAR_UNDER_A_LOAD = 1 / 3  # of its pressure. An elastic strip has 1/pi, and f
 _ELEMENTS_ALONG = 8  # a patch of suspects, whose slide is then within a fifth of its factor
 _OF_THE_DEPTH = 0.7  # of its deepest suspect, which an element's size may be all the same
 _ELEMENTS_UP_A_STEP = 3  # with fewer, the factor of a steep one is a third too high
+_ELEMENTS_UP_A_WALL = 16  # which is upright. A thin slab can crack off it and topple, and no thicker one is so weak
+_UPRIGHT = 0.05  # the most that such a wall leans
 _ABOUT = 1.5  # times the size that is wanted, which an element's longest edge may be
 _TOUCHES = 0.05  # of a crumb's length
 _MOST_HALVINGS = 8
 _MOST_ELEMENTS = 2500
+
+
+def _sizes_up(steps: Array) -> Array:
+    """Of the elements beside each step, which is a shapely line."""
+    left, bottom, right, top = shapely.bounds(steps).reshape(-1, 4).T
+    is_upright = right - left < _UPRIGHT * (top - bottom)
+    return np.asarray(shapely.length(steps) / np.where(is_upright, _ELEMENTS_UP_A_WALL, _ELEMENTS_UP_A_STEP))
 
 
 def graded_to_features(state: State, mesh: Mesh, crumbs: Crumbs) -> Mesh:
@@ -42,7 +51,7 @@ def graded_to_features(state: State, mesh: Mesh, crumbs: Crumbs) -> Mesh:
             np.minimum.at(sizes, behind[(x.max(axis=1) > left) & (x.min(axis=1) < right)], right - left)
         triangles = shapely.STRtree(shapely.polygons(mesh.nodes[mesh.corners]))
         steps, beside = triangles.query(crumbs.steps, "dwithin", _TOUCHES * crumbs.size)
-        np.minimum.at(sizes, beside, shapely.length(crumbs.steps)[steps] / _ELEMENTS_UP_A_STEP)
+        np.minimum.at(sizes, beside, _sizes_up(crumbs.steps)[steps])
         coarse = mesh.longest_edges > _ABOUT * np.maximum(sizes, crumbs.size / _ELEMENTS_ALONG)
         if not coarse.any():
             break

@@ -153,3 +153,11 @@ def test_the_toe_of_a_block_with_no_tension_breaks_off_its_seam():
     with pytest.raises(fem.AnalysisError, match=r"would collapse .*`tension` is 0") as caught:
         run(tables)
     assert 0.75 < float(re.search(r"safety is (\d\.\d+)", str(caught.value))[1]) < by_hand + 0.02 < 0.95
+
+
+def test_a_thin_slab_topples_from_an_upright_cut_that_bears_no_tension():
+    """Drucker (1953): such a cut stands to a height of 2 c tan(45 + phi/2)/gamma. Here that gives a factor of 1.07."""
+    soil = {"law": "elastic", "E": 3e4, "unit_weight": 18, "strength": {"cohesion": 30, "friction_angle": 28}}
+    outline = [[0, -5], [25, -5], [25, 0], [15, 0], [15, 5], [0, 5]]
+    tables = section({"cut": outline}, [{"name": "Check", "duration": 0, "safety": True}], soil, size=3)
+    assert run(tables).summary["safety"][0]["factor"] == pytest.approx(1.07, rel=0.04)

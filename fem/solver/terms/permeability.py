@@ -10,6 +10,8 @@ from fem.solver.state.zones import Zone
 from materials.errors import InputError
 from materials.support.arrays import Array
 
+_LEAST_TESTED = 1.0  # kPa, which is about an oedometer's seating load
+
 
 class Permeability(NamedTuple):
     """Of each element. With v its volume strain, k is its first value times exp(-decay v) (1 - v)^power."""
@@ -43,6 +45,28 @@ def virgin_compliance(ground: Ground, zone: Zone) -> tuple[Array, Array]:
     return geometric_mean, fall.reshape(by_element).mean(axis=1)
 
 
+def _strain_to_tested_stress(ground: Ground) -> Array:
+    """What each element will compress by only because it starts under less stress than any test has.
+
+    So loose a skin is more permeable than the soil that was tested. Otherwise `Ck` would make it seal the layer.
+    """
+    strain = np.zeros(len(ground.strain))
+    for zone in ground.zones:
+        as_given = ground.domain.spec.materials[zone.material]
+        if not zone.soil.Ck or zone.soil is as_given:  # which has its own `min_stress`
+            continue
+        law = ground.law_at_points(zone)
+        stress = ground.initial_stress[zone.elements, :, ground.domain.vertical].ravel()
+        lines = law.two_lines(stress)
+        if lines:
+            swelling, compression, preconsolidation = lines
+            tested = np.maximum(stress, _LEAST_TESTED)
+            elastic = swelling * np.log(tested / np.maximum(stress, law.min_stress))
+            plastic = (compression - swelling) * np.log(law.two_lines(tested)[2] / preconsolidation)
+            strain[zone.elements] = (elastic + plastic).reshape(len(zone.elements), -1).mean(axis=1)
+    return np.maximum(strain, 0)
+
+
 def permeability_of(ground: Ground) -> Permeability:
     """As the materials give it, or else as keeps their `cv` constant on first loading."""
     domain = ground.domain
@@ -63,5 +87,6 @@ def permeability_of(ground: Ground) -> Permeability:
     anisotropy = np.nan_to_num(ground.values("ch") / cv, nan=1.0)
     given = ground.values("horizontal_permeability")
     horizontal = np.where(np.isnan(given), vertical * anisotropy, given)
-    decay += np.nan_to_num(math.log(10) * (1 + ground.void_ratios()) / ground.values("Ck"))
-    return Permeability(horizontal, vertical, decay, power)
+    by_Ck = np.nan_to_num(math.log(10) * (1 + ground.void_ratios()) / ground.values("Ck"))
+    looser = np.exp(by_Ck * _strain_to_tested_stress(ground))
+    return Permeability(horizontal * looser, vertical * looser, decay + by_Ck, power)

@@ -33,7 +33,7 @@ def column(soil, *stages, thickness=10, **more):
         ("clay_no_permeability", r"line 5: materials\.c\.permeability: is missing.*0\.5 MPa"),
         ("clay_zero_permeability", r"materials\.c\.permeability: 0 is for rock"),
         ("tight_clay", r"materials\.c\.permeability: 0 is for rock"),
-        ("drains_no_outlet", r"drains\.a\.y: .* water cannot leave them"),
+        ("drains_no_outlet", r"drains\.a\.y: these drains end at y = -2, .* saturated = false"),
         ("buried_drains", r"drains\.w\.y"),
         ("negative_strip", r"stages\[2\]\.load: takes off 30 kPa more than the surface carries at x = 2\.5"),
     ],
@@ -59,7 +59,7 @@ def test_an_ambiguous_model_loads_but_is_refused_by_run_and_check(name, words):
 def test_only_ground_under_water_that_is_softer_than_sand_needs_a_permeability(soil, table, refused):
     model = fem.Model(**column(soil, {"load": 10}, water={"table": table}))
     if refused:
-        with pytest.raises(fem.InputError, match="softer than any sand"):
+        with pytest.raises(fem.InputError, match="is that of a clay"):
             fem.check(model)
     else:
         assert fem.check(model) == []
@@ -244,3 +244,12 @@ def test_a_surface_that_is_topped_up_ends_at_its_drawn_level():
 def test_ripples_ahead_of_a_rising_table_do_not_grow_on_a_fine_mesh():
     result = run(case("rise_uh_box"), mesh={"size": 1, "check": False})
     assert final(result, "top") == pytest.approx(0.7699, rel=0.005)
+
+
+def test_the_skin_of_peat_that_starts_under_no_stress_does_not_seal_it():
+    """It must settle about as it does with a floor under its stress, and a little more."""
+    peat = {"law": "isotache", "Cc": 2.5, "Cs": 0.25, "Ca": 0.12, "e0": 5, "OCR": 1.5, "unit_weight": 11}
+    peat |= {"permeability": "5e-8 m/s", "Ck": 1.25}
+    tables = column(peat, {"duration": 100, "load": 30}, {"duration": "30 year"}, thickness=4, water={"table": 0})
+    with_a_floor = run(tables, materials={"soil": peat | {"min_stress": 1}})
+    assert 1 < final(run(tables), "top") / final(with_a_floor, "top") < 1.15

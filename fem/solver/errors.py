@@ -40,5 +40,6 @@ class ImpossibleStrain(StepFailure):
     def explain(self, when_and_where: str) -> str:
         return (
             f"{self.cause} {when_and_where}. "
-            "The soil has failed, or its law is being used far beyond its tests, or a unit is wrong."
+            "The soil has failed, or its law is being used far beyond its tests, or a unit is wrong. Soft ground "
+            "that starts under almost no stress needs its preconsolidation as `POP`."
         )

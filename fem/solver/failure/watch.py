@@ -132,10 +132,15 @@ class FailureWatch:
             load = f"{100 * phase.of_stage(load_factor):.1f} % of that stage's load"
         else:
             load = "all of its load"
+        advice = "Build more slowly, flatten the slope, or load less."
+        if any(zone.soil.strength and zone.soil.strength.su_ratio for zone in ground.zones):
+            advice += (
+                " The analysis knows only the strength that the law, its preconsolidation and its friction give, "
+                "which may be less than `su_ratio` and `su_least` say."
+            )
         failure = Collapse(
             f"the ground collapses {ground.domain.when(phase, load_factor)}, under {load}, with a factor of "
-            f"safety of {weakest.factor:.2f}. It slides {in_words(ground, weakest)}. "
-            "Build more slowly, flatten the slope, or load less."
+            f"safety of {weakest.factor:.2f}. It slides {in_words(ground, weakest)}. {advice}"
         )
         failure.safety = safety
         return failure

@@ -15,7 +15,7 @@ from fem.solver.state.ground import Ground
 from fem.solver.terms.drains import paths, within_drains
 from materials.errors import InputError
 
-_SOFTEST_SAND = 1e4  # kPa, as an oedometer's modulus
+_SOFTEST_SAND = 1e4  # kPa, as an oedometer's modulus. Only very loose sand is softer
 _SOFTEST_BASE = 5e4  # kPa. Soil with a higher modulus is a base rather than a clay
 _NOTICEABLE = 0.2  # of all the ground's compression. A thin liner has less
 _ROUNDING = 1e-3  # of a region, which may lie under water because a mesh does not follow the table
@@ -40,8 +40,8 @@ def _check_free_drainage(ground: Ground) -> None:
         if modulus < _SOFTEST_SAND:
             raise InputError(
                 f"is missing. The region '{zone.region}' starts under water, and its oedometer modulus of "
-                f"{modulus / 1000:.2g} MPa is softer than any sand's. Give the `permeability` or `cv`; or, if it does "
-                f'drain at once, permeability = "{FREE}".',
+                f"{modulus / 1000:.2g} MPa is that of a clay, or of very loose sand. Give the `permeability` or `cv`; "
+                f'or, if it does drain at once, permeability = "{FREE}".',
                 ("materials", zone.material, "permeability"),
             )
 
@@ -71,14 +71,18 @@ def _check_outlets(domain: Domain) -> None:
         stage = domain.spec.first_stage_of(drains)
         ground, present = after_stage(domain, stage)
         volumes = domain.mesh.sizes * (within_drains(domain, drains) & ground.saturated)
-        outlets = paths(ground, stage, present, drained_dofs(ground, present))[1]
+        lengths, outlets = paths(ground, stage, present, drained_dofs(ground, present))
         buried = volumes * ~outlets.any(axis=0)
-        if buried.sum() > _STRAY * volumes.sum():
-            raise InputError(
-                f"near {domain.place(*domain.mesh.centres[buried.argmax()])}, these drains reach neither the surface "
-                "nor soil that drains freely, so water cannot leave them. Extend them to one of those.",
-                ("drains", name, "y"),
-            )
+        if buried.sum() <= _STRAY * volumes.sum():
+            continue
+        element = buried.argmax()
+        x, y = domain.mesh.centres[element]
+        top = domain.place(x, round(y + lengths[0, element], 6))
+        raise InputError(
+            f"these drains end at {top}, beneath soil that consolidates or is tight, so water cannot leave them. "
+            "Extend them to the surface. If the soil above them is dry, give it saturated = false instead.",
+            ("drains", name, "y"),
+        )
 
 
 def refuse_ambiguous(domain: Domain) -> None:

@@ -15,12 +15,18 @@ class Resumable:
 
     def save(self) -> Saved:
         """Its state, which shares arrays with it."""
-        parts = {name: getattr(self, name) for name in self.kept}
-        return {name: part.save() if isinstance(part, Resumable) else part for name, part in parts.items()}
+        saved = {}
+        for name in self.kept:
+            part = getattr(self, name)
+            saved[name] = part.save() if isinstance(part, Resumable) else part
+        return saved
 
     def restore(self, saved: Saved) -> None:
-        for name in (name for name in self.kept if name in saved):
-            if isinstance(part := getattr(self, name), Resumable):
+        for name in self.kept:
+            if name not in saved:
+                continue
+            part = getattr(self, name)
+            if isinstance(part, Resumable):
                 part.restore(saved[name])
             else:
                 setattr(self, name, saved[name])

@@ -127,9 +127,7 @@ def _reaction(recorder: Recorder) -> dict[str, float]:
     weights = ground.unit_weights(field)
     if domain.spec.buoyancy:
         weights[present] -= Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)
-    applied = weight_forces(domain, present, weights, field, effective=False) + surface_forces(
-        domain, present, actions
-    )
+    applied = weight_forces(domain, present, weights, field, effective=False) + surface_forces(domain, present, actions)
     upward = np.unique(domain.node_dofs[:, -1])
     fixed = np.intersect1d(upward, domain.fixed_dofs(present))
     reaction = stress_forces(domain, total[..., 1:2] if domain.components == 1 else total) - applied

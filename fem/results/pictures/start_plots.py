@@ -18,9 +18,7 @@ def start_figure(ground: Ground) -> Any:
     if not (existing := domain.schedule.born[probes.elements] < 0).any():
         return None
     stress = ground.initial_stress[..., domain.vertical]
-    pore = probes.at_points(
-        domain.water.pressure()
-    ) + probes.excess_pressure(ground)
+    pore = probes.at_points(domain.water.pressure()) + probes.excess_pressure(ground)
     keys = list(dict.fromkeys(key for zone in ground.zones for key in zone.soil.profiles))[:4]
     figure = new_figure(9, 3.8)
     first, *others = figure.subplots(1, 1 + len(keys), sharey=True, squeeze=False, width_ratios=[2] + [1] * len(keys))[

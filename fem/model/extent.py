@@ -3,23 +3,34 @@
 from materials.support.arrays import Array
 from materials.support.units import quantity
 
-_HIGHEST = 2000.0  # m. A section that is higher was drawn in a smaller unit
-_SMALLEST = 2000, 300  # across and high, in a unit that CAD templates name whatever is drawn in them
-_MOST_INCHES = 2500  # high. That is 64 m, or a usual section in mm
+_TEMPLATE_UNITS = ("mm", "in")  # which CAD templates name, whatever is then drawn in them
+_LEAST_ACROSS = 2000  # in one of those units. A section that is smaller was drawn in metres
+_LEAST_HEIGHT = 300  # likewise
+_MOST_METRES_HIGH = 2000.0  # a section that is higher was drawn in a smaller unit
+_MOST_INCHES_HIGH = 2500  # that is 64 m, or a usual section in mm
+
+
+def _likelier_unit(unit: str, spans: Array) -> str | None:
+    """The unit that a section's size suggests, if it is too small or too large to be in `unit`."""
+    height = spans[1]
+    too_small = spans.max() < _LEAST_ACROSS or 0 < height < _LEAST_HEIGHT
+    if unit in _TEMPLATE_UNITS and too_small:
+        return "m"
+    if unit != "mm" and height * quantity(f"1 {unit}", "m") > _MOST_METRES_HIGH:
+        return "mm"
+    if unit == "in" and height > _MOST_INCHES_HIGH:
+        return "mm"
+    return None
+
+
+def _size_in_words(unit: str, spans: Array) -> str:
+    metres = spans * quantity(f"1 {unit}", "m")
+    return f'{metres[0]:,.5g} m by {metres[1]:,.5g} m with unit = "{unit}"'
 
 
 def in_doubt(unit: str, spans: Array) -> str:
-    """The sizes that a section of this width and height could have, or nothing if that in `unit` is believable."""
-    if unit in ("mm", "in") and (spans.max() < _SMALLEST[0] or 0 < spans[1] < _SMALLEST[1]):
-        other = "m"
-    elif unit != "mm" and (
-        spans[1] * quantity(f"1 {unit}", "m") > _HIGHEST or (unit == "in" and spans[1] > _MOST_INCHES)
-    ):
-        other = "mm"
-    else:
+    """The two sizes that a section of this width and height could have. Empty if `unit` is believable."""
+    other_unit = _likelier_unit(unit, spans)
+    if other_unit is None:
         return ""
-    sizes = (
-        "{:,.5g} m by {:,.5g} m".format(*spans * quantity(f"1 {it}", "m")) + f' with unit = "{it}"'
-        for it in (unit, other)
-    )
-    return ", or ".join(sizes)
+    return f"{_size_in_words(unit, spans)}, or {_size_in_words(other_unit, spans)}"

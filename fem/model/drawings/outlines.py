@@ -1,8 +1,5 @@
 """A drawing's closed outlines as the polygons of regions."""
 
-import functools
-import itertools
-import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,12 +8,18 @@ import shapely
 from shapely import Polygon
 
 from fem.model.drawings.dxf import Drawing, Stroke
+from fem.model.drawings.faces import enclosed, faces_at, is_exploded_hatch, layer_outlines
 from fem.model.drawings.lines import REACH, place, snapped
 from materials.support.arrays import Array
 
 Corners = list[list[float]]
-_MOST_CROSSINGS = 5000  # of a layer's lines. An exploded hatch has more, and its faces would take minutes to find
+
 _MOST_DIVIDING = 30  # lines of a layer that may be the boundaries of soils, and not a hatch or a grid
+_SAME_SHAPE = 1e-3  # of their area. Shapes that differ by less are the same
+_OVERHANG = 1e-6  # of its area, by which a shape may stick out of one that it is inside
+_SLIVER = 1e-10  # of a shape's area. A smaller piece of it is dropped
+_TOUCHING = 10 * REACH  # of the section's size. A shape that is nearer to it touches it
+_APART = 10  # times that distance, by which pieces are grown to see whether they join
 
 
 class Drawn(NamedTuple):
@@ -26,178 +29,179 @@ class Drawn(NamedTuple):
     at: list[tuple[float, float]]  # points in it, if it has no outline of its own
 
 
-def _is_a_hatch(lines: list[Array]) -> bool:
-    pieces, count = np.array([shapely.LineString(line) for line in lines], dtype=object), 0
-    tree = shapely.STRtree(pieces)
-    for some in np.array_split(pieces, 1 + len(pieces) // 50):
-        if (count := count + tree.query(some, "crosses").shape[1]) > 2 * _MOST_CROSSINGS:
-            return True
-    return False
-
-
-def _faces(lines: list[Array]) -> tuple[list[Polygon], list[Array]]:
-    """What each closed line encloses, and what the open ones enclose together; and the lines that enclose nothing."""
-    closed = [len(line) > 3 and (line[0] == line[-1]).all() for line in lines]
-    shapes = [Polygon(line) for line in itertools.compress(lines, closed)]
-    network = shapely.union_all([shapely.LineString(line) for line, c in zip(lines, closed, strict=True) if not c])
-    found, *loose = shapely.polygonize_full(shapely.get_parts(network))
-    shapes += [Polygon(face.exterior) for face in found.geoms]
-    return shapes, [shapely.get_coordinates(line) for part in loose for line in part.geoms]
-
-
-def _lines(drawing: Drawing, layer: str, strokes: list[Stroke]) -> list[Array]:
-    if _is_a_hatch(lines := snapped(strokes)):
-        cause = f"lines on the layer '{layer}' cross over {_MOST_CROSSINGS:,} times, as those of an exploded hatch do."
-        raise drawing.error(f"{cause} Move them to another layer.")
-    return lines
-
-
-def _face_at(drawing: Drawing, strokes: list[Stroke], points: list[tuple[float, float]]) -> list[Polygon]:
-    """The faces round these points, among those that all the lines make together. Ends may fall a little short."""
-    lines = _lines(drawing, strokes[0].layer, strokes)
-    reach, longer = REACH * np.ptp(np.vstack(lines), axis=0).max(), []
-    tree = shapely.STRtree([shapely.LineString(line) for line in lines])
-    for line in lines:
-        free = np.bincount(tree.query(shapely.points(line[[0, -1]]), "intersects")[0], minlength=2) < 2
-        outward = (line[[0, -1]] - line[[1, -2]]) * free[:, None] * (line[0] != line[-1]).any()
-        ends = line[[0, -1]] + reach * outward / (np.linalg.norm(outward, axis=1, keepdims=True) + 1e-300)
-        longer.append(shapely.LineString([ends[0], *line, ends[1]]))
-    faces = shapely.polygonize(shapely.get_parts(shapely.union_all(longer, grid_size=1e-3 * reach))).geoms
-    found = []
-    for point in points:
-        if not (around := [face for face in faces if face.contains(shapely.Point(point))]):
-            raise drawing.error(f"no lines on these layers close round {place(np.array(point))}, which is in metres.")
-        found += [face for face in around if face not in found]
-    return found
-
-
-def _layer_shapes(drawing: Drawing, layer: str, strokes: list[Stroke]) -> list[Polygon]:
-    shapes, loose = _faces(_lines(drawing, layer, strokes))
-    for shape in (shape for shape in shapes if not shape.is_valid):
-        found = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(shape))
-        near = place(np.array(found.groups(), dtype=float) if found else shape.exterior.coords[0])
-        raise drawing.error(f"an outline on the layer '{layer}' crosses itself at {near}.")
-    size = np.ptp(np.vstack([stroke.points for stroke in strokes]), axis=0).max()
-    whole = shapely.union_all(shapes)
-    near_it = whole.buffer(REACH * size)
-    if stray := [line for line in loose if not near_it.covers(shapely.LineString(line))]:
-        line = shapely.get_coordinates(shapely.get_parts(shapely.line_merge(shapely.MultiLineString(stray)))[0])
-        raise drawing.error(
-            f"on the layer '{layer}', the line from {place(line[0])} to {place(line[-1])} is open. "
-            "Close it, or move it to another layer."
-        )
-    near_it = whole.buffer(1e-2 * size)
-    for hatch in (stroke.points for stroke in strokes if stroke.kind == "HATCH"):
-        for point in hatch[~shapely.contains_xy(near_it, *hatch.T)][:1]:
-            raise drawing.error(
-                f"the hatch at {place(point)} on the layer '{layer}' has no outline. Draw one round it."
-            )
-    return shapes
+def _place_in(shape: Polygon) -> str:
+    return place(shape.representative_point().coords[0])
 
 
 def _inside(inner: Polygon, outer: Polygon) -> bool:
-    return inner.area < 0.999 * outer.area and inner.difference(outer).area <= 1e-6 * inner.area
+    is_smaller = inner.area < (1 - _SAME_SHAPE) * outer.area
+    return is_smaller and inner.difference(outer).area <= _OVERHANG * inner.area
 
 
-def _simple(shape: Polygon) -> Iterator[Corners]:
+def _same(shape: Polygon, other: Polygon) -> bool:
+    return other.symmetric_difference(shape).area < _SAME_SHAPE * shape.area
+
+
+def _without_holes(shape: Polygon) -> Iterator[Corners]:
     """The corners of polygons without holes that add up to a shape."""
-    for part in shapely.get_parts(shape):
-        if part.area <= 1e-10 * shape.area:
+    for piece in shapely.get_parts(shape):
+        if piece.area <= _SLIVER * shape.area:
             continue
-        if not part.interiors:
-            yield shapely.get_coordinates(part.exterior)[:-1].tolist()
+        if not piece.interiors:
+            yield shapely.get_coordinates(piece.exterior)[:-1].tolist()
             continue
-        x = Polygon(part.interiors[0]).representative_point().x
-        knife = shapely.LineString([(x, part.bounds[1] - 1), (x, part.bounds[3] + 1)])
-        for piece in shapely.polygonize(shapely.get_parts(part.boundary.union(knife))).geoms:
-            if part.contains(piece.representative_point()):
-                yield from _simple(piece)
+        # Part it along an upright line through its first hole.
+        x = Polygon(piece.interiors[0]).representative_point().x
+        _, bottom, _, top = piece.bounds
+        knife = shapely.LineString([(x, bottom - 1), (x, top + 1)])
+        network = piece.boundary.union(knife)
+        for face in shapely.polygonize(shapely.get_parts(network)).geoms:
+            if piece.contains(face.representative_point()):
+                yield from _without_holes(face)
 
 
-def _dividing(layer: str, lines: list[Array], shapes: dict[str, Polygon], reach: float) -> Iterator[str]:
-    """A note for lines that run through a region from side to side, as the boundaries between soils do."""
-    for name, shape in shapes.items() if len(lines) <= _MOST_DIVIDING else ():
-        inner = shape.buffer(-reach)
-        parts = inner - shapely.MultiLineString([*lines]).buffer(reach / 2)
-        if shapely.get_num_geometries(parts) > shapely.get_num_geometries(inner):
-            yield (
-                f"Lines on the drawing's layer '{layer}' divide the region '{name}', which is taken as one soil. To "
-                f'make each part a region, give it a point `at` = [x, y]. Otherwise put ignore = ["{layer}"] under '
-                "[drawing]."
+def _outlines_by_region(
+    drawing: Drawing,
+    regions: dict[str, Drawn],
+    section: dict[str, list[Stroke]],
+) -> dict[str, list[Polygon]]:
+    by_layer: dict[str, list[Polygon]] = {}
+    by_region = {}
+    for name, region in regions.items():
+        if region.at:
+            strokes = [stroke for layer in region.layers for stroke in section[layer]]
+            by_region[name] = faces_at(drawing, strokes, region.at)
+            continue
+        by_region[name] = []
+        for layer in region.layers:
+            if layer not in by_layer:
+                by_layer[layer] = layer_outlines(drawing, layer, section[layer])
+            by_region[name] += by_layer[layer]
+    return by_region
+
+
+def _could_be_an_opening(shape: Polygon, around: list[Polygon], foreign: list[Polygon]) -> bool:
+    """Whether an outline, within those `around` it of its own region, could be a hole as well as more soil.
+
+    It is soil if it touches one of them, or if it is in a lens of another region within them.
+    """
+    for outer in around:
+        if shape.boundary.intersects(outer.boundary):
+            return False
+        if any(_inside(shape, lens) and _inside(lens, outer) for lens in foreign):
+            return False
+    return True
+
+
+def _polygons(drawing: Drawing, name: str, outlines: list[Polygon], foreign: list[Polygon]) -> list[Corners]:
+    """A region's outlines, less the lenses in them. `foreign` are the outlines of the other regions."""
+    polygons: list[Corners] = []
+    for shape in outlines:
+        around = [outer for outer in outlines if _inside(shape, outer)]
+        if around and any(_same(shape, other) for other in foreign):
+            continue  # the rim of a lens, drawn on both layers
+        if around and _could_be_an_opening(shape, around, foreign):
+            raise drawing.error(
+                f"'{name}' has one outline inside another, round {_place_in(shape)}. "
+                "It could be an opening or more of the same soil: delete it, or draw the soil in two parts."
             )
-            return
+        soil = shape
+        lenses = [other for other in foreign if _inside(other, shape)]
+        if lenses:
+            soil = shape.difference(shapely.union_all(lenses))
+        polygons.extend(_without_holes(soil))
+    if not polygons:
+        raise drawing.error(f"'{name}' has no area that the other regions do not take.")
+    return polygons
 
 
 def _check_in_one_piece(drawing: Drawing, shapes: dict[str, Polygon], reach: float) -> None:
-    pieces = sorted(shapely.get_parts(shapely.union_all(shapely.buffer([*shapes.values()], reach))), key=shapely.area)
+    """Refuse a piece that is apart from the main one, if all its regions are in the main one too."""
+    grown = shapely.union_all(shapely.buffer(list(shapes.values()), reach))
+    pieces = sorted(shapely.get_parts(grown), key=shapely.area)
     for piece in pieces[:-1]:
         names = [name for name, shape in shapes.items() if shape.intersects(piece)]
-        if not all(shapes[name].intersects(pieces[-1]) for name in names):
-            continue
-        raise drawing.error(
-            f"'{names[0]}' has an outline round {place(piece.representative_point().coords[0])} that is apart from the "
-            "section, as a legend's would be. Move it to another layer."
-        )
+        if all(shapes[name].intersects(pieces[-1]) for name in names):
+            raise drawing.error(
+                f"'{names[0]}' has an outline round {_place_in(piece)} that is apart from the section, "
+                "as a legend's would be. Move it to another layer."
+            )
 
 
-def _check_left_out(
-    drawing: Drawing, others: dict[str, list[Stroke]], shapes: dict[str, Polygon], reach: float
+def _divided_region(lines: list[Array], shapes: dict[str, Polygon], reach: float) -> str | None:
+    """The first region that these lines run through from side to side, as the boundaries between soils do."""
+    if len(lines) > _MOST_DIVIDING:
+        return None
+    strips = shapely.MultiLineString(lines).buffer(reach / 2)
+    for name, shape in shapes.items():
+        interior = shape.buffer(-reach)
+        if shapely.get_num_geometries(interior - strips) > shapely.get_num_geometries(interior):
+            return name
+    return None
+
+
+def _check_unused_layers(
+    drawing: Drawing,
+    unused: dict[str, list[Stroke]],
+    shapes: dict[str, Polygon],
+    reach: float,
 ) -> list[str]:
-    """An outline that touches the section may be soil that the model forgot. A frame round it is not. Returns notes."""
-    section, notes = shapely.union_all([*shapes.values()]), list[str]()
-    for layer, strokes in others.items():
-        if not (lines := snapped(strokes)) or _is_a_hatch(lines):
+    """Refuse an outline that touches the section, which may be soil that the model forgot.
+
+    A frame round the section is not. Returns a note for each layer whose lines divide a region.
+    """
+    section = shapely.union_all(list(shapes.values()))
+    notes = []
+    for layer, strokes in unused.items():
+        lines = snapped(strokes)
+        if not lines or is_exploded_hatch(lines):
             continue
-        notes += _dividing(layer, lines, shapes, reach)
-        for shape in shapely.make_valid(np.array(_faces(lines)[0], dtype=object)):
-            if shape.area and shape.dwithin(section, reach) and not shape.buffer(reach).covers(section):
-                near = place(shape.representative_point().coords[0])
+        ignore_it = f'put ignore = ["{layer}"] under [drawing].'
+        divided = _divided_region(lines, shapes, reach)
+        if divided is not None:
+            notes.append(
+                f"Lines on the drawing's layer '{layer}' divide the region '{divided}', which is taken as "
+                f"one soil. To make each part a region, give it a point `at` = [x, y]. Otherwise {ignore_it}"
+            )
+        outlines, _ = enclosed(lines)
+        for outline in shapely.make_valid(np.array(outlines, dtype=object)):
+            touches = outline.area > 0 and outline.dwithin(section, reach)
+            if touches and not outline.buffer(reach).covers(section):
                 raise drawing.error(
-                    f"the layer '{layer}' has an outline round {near} that touches the section, but is in no region. "
-                    f'Give it a region, or put ignore = ["{layer}"] under [drawing].'
+                    f"the layer '{layer}' has an outline round {_place_in(outline)} that touches the section, "
+                    f"but is in no region. Give it a region, or {ignore_it}"
                 )
     return notes
 
 
 def drawn_regions(
-    drawing: Drawing, regions: dict[str, Drawn], ignore: list[str], unit: str | None, *, alone: bool
+    drawing: Drawing,
+    regions: dict[str, Drawn],
+    ignore: list[str],
+    unit: str | None,
+    *,
+    alone: bool,
 ) -> tuple[dict[str, list[Corners]], list[str]]:
-    """The polygons of each region, and notes. They are `alone` if the model has no others.
+    """The polygons of each region, and notes. The regions are `alone` if the model has no others.
 
-    An outline wholly inside another region's is cut out of that.
+    An outline wholly inside another region's is a lens, and is cut out of that.
     """
     used = list(dict.fromkeys(layer for region in regions.values() for layer in region.layers))
-    strokes = drawing.section(used, unit)
-    outlined = functools.cache(lambda layer: _layer_shapes(drawing, layer, strokes[layer]))
-    shapes = {
-        name: _face_at(drawing, [stroke for layer in layers for stroke in strokes[layer]], at)
-        if at
-        else [shape for layer in layers for shape in outlined(layer)]
-        for name, (layers, at) in regions.items()
-    }
-    found = {}
-    for name, own in shapes.items():
-        others = [shape for other in shapes if other != name for shape in shapes[other]]
-        parts = []
-        for shape in own:
-            twin = [other for other in others if other.symmetric_difference(shape).area < 1e-3 * shape.area]
-            around = [outer for outer in own if _inside(shape, outer)]
-            if around and twin:  # the rim of a lens, drawn on both layers
-                continue
-            between = any(_inside(shape, other) and _inside(other, outer) for other in others for outer in around)
-            if around and not between and not any(shape.boundary.intersects(outer.boundary) for outer in around):
-                raise drawing.error(
-                    f"'{name}' has one outline inside another, round {place(shape.representative_point().coords[0])}. "
-                    "It could be an opening or more of the same soil: delete it, or draw the soil in two parts."
-                )
-            lenses = [other for other in others if _inside(other, shape)]
-            parts.append(shape.difference(shapely.union_all(lenses)) if lenses else shape)
-        if not (corners := [ring for part in parts for ring in _simple(part)]):
-            raise drawing.error(f"'{name}' has no area that the other regions do not take.")
-        found[name] = corners
-    left_out = {layer: strokes[layer] for layer in strokes if layer not in used + ignore}
-    whole = {name: shapely.union_all(own) for name, own in shapes.items()}
-    reach = 10 * REACH * np.ptp(shapely.total_bounds([*whole.values()]).reshape(2, 2), axis=0).max()
+    section = drawing.section(used, unit)
+    outlines = _outlines_by_region(drawing, regions, section)
+
+    polygons = {}
+    for name in regions:
+        foreign = []
+        for other in regions:
+            if other != name:
+                foreign += outlines[other]
+        polygons[name] = _polygons(drawing, name, outlines[name], foreign)
+
+    shapes = {name: shapely.union_all(outlines[name]) for name in regions}
+    left, bottom, right, top = shapely.total_bounds(list(shapes.values()))
+    reach = _TOUCHING * max(right - left, top - bottom)
     if alone:
-        _check_in_one_piece(drawing, whole, 10 * reach)
-    return found, _check_left_out(drawing, left_out, whole, reach)
+        _check_in_one_piece(drawing, shapes, _APART * reach)
+    unused = {layer: strokes for layer, strokes in section.items() if layer not in used + ignore}
+    return polygons, _check_unused_layers(drawing, unused, shapes, reach)

@@ -1,4 +1,7 @@
-"""The [drawing] table, which gives regions the outlines on a drawing's layers."""
+"""The [drawing] table, which gives regions the outlines on a drawing's layers.
+
+The tables are still as the user gave them. Whatever has the wrong type is passed on, for `Spec` to refuse.
+"""
 
 import contextlib
 from collections.abc import Iterator
@@ -10,7 +13,10 @@ from pydantic import Field, ValidationError
 from fem.model.fields import FilePath, Names, Point, Table
 from materials.errors import InputError
 
-_SHAPES, _DRAWN = {"x", "y", "polygon", "polygons"}, {"layer", "at"}
+Keys = dict[str, Any]
+
+_SHAPE_KEYS = ("x", "y", "polygon", "polygons")  # of a region that gives its own shape
+_DRAWN_KEYS = ("layer", "at")  # of a region that is in a drawing
 
 
 class DrawingOptions(Table):
@@ -24,6 +30,8 @@ class _Points(Table):
 
 
 class _Holder(Table):
+    """Validates the options under their own key, so that errors begin with that."""
+
     drawing: DrawingOptions
 
 
@@ -37,67 +45,130 @@ def blaming(*key: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise error if error.key else error.under(*key) from None
+        if error.key:
+            raise
+        raise error.under(*key) from None
 
 
-def _points(name: str, region: dict[str, Any]) -> list[tuple[float, float]]:
-    if (given := region.get("at")) is None:
+def _has_own_shape(region: Keys) -> bool:
+    return any(key in region for key in _SHAPE_KEYS)
+
+
+def _is_drawn(region: Keys) -> bool:
+    """A region with no shape of its own is on the layer of its name."""
+    return any(key in region for key in _DRAWN_KEYS) or not _has_own_shape(region)
+
+
+def _points(name: str, region: Keys) -> list[tuple[float, float]]:
+    """A region's `at`, as a list of points."""
+    points = region.get("at")
+    if points is None:
         return []
-    several = isinstance(given, list | tuple) and given and isinstance(given[0], list | tuple)
+    is_list_of_points = isinstance(points, list | tuple) and points and isinstance(points[0], list | tuple)
+    if not is_list_of_points:
+        points = [points]
     try:
-        return _Points.model_validate({"at": given if several else [given]}).at
+        return _Points.model_validate({"at": points}).at
     except ValidationError:
-        raise InputError(
-            "must be a point [x, y] inside the region, or a list of those.", ("regions", name, "at")
-        ) from None
+        cause = "must be a point [x, y] inside the region, or a list of those."
+        raise InputError(cause, ("regions", name, "at")) from None
 
 
-def _layers(name: str, region: dict[str, Any], usual: str | list[str]) -> list[str]:
-    given = region.get("layer", usual)
-    layers = list(given) if isinstance(given, list | tuple) else [given]
-    if not (layers and all(isinstance(layer, str) for layer in layers)):
+def _layers(name: str, region: Keys, every_layer: list[str]) -> list[str]:
+    """The layers that a region's lines are on, as the model spells them."""
+    if "layer" in region:
+        layers = region["layer"]
+    elif "at" in region:
+        layers = every_layer
+    else:
+        layers = name
+    if not isinstance(layers, list | tuple):
+        layers = [layers]
+    if not layers or not all(isinstance(layer, str) for layer in layers):
         raise InputError("must be a layer's name in quotes, or a list of those.", ("regions", name, "layer"))
-    if _SHAPES & region.keys():
+    if _has_own_shape(region):
         raise InputError("takes its shape from a `layer` or from its own keys, not both.", ("regions", name))
-    return layers
+    return list(layers)
 
 
-def with_drawing(tables: dict[str, Any], context: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
-    """The tables of a model, with a polygon for each region that is in a drawing; and notes on that."""
-    tables, home = dict(tables), "drawing"
-    mesh, options, regions = tables.get("mesh"), tables.pop("drawing", None), tables.get("regions")
-    if isinstance(mesh, dict) and mesh.get("file") is not None:
-        if is_drawing(mesh["file"]) and isinstance(options or {}, dict) and "file" not in (options or {}):
-            moved = {key: value for key, value in mesh.items() if key in ("file", "unit")}
-            tables["mesh"] = {key: value for key, value in mesh.items() if key not in moved}
-            options, home = moved | (options or {}), "mesh"
-        elif options is not None:
-            raise InputError("cannot go with a `file` under [mesh]. Keep one of them.", ("drawing",))
-    given = {name: r for name, r in regions.items() if isinstance(r, dict)} if isinstance(regions, dict) else {}
-    if options is None:
-        for name, key in ((name, key) for name, region in given.items() for key in _DRAWN if key in region):
-            raise InputError("needs a [drawing] table, with the DXF `file`.", ("regions", name, key))
-        return tables, []
+def _take_options(tables: Keys) -> tuple[Any, str]:
+    """Take the drawing's keys out of the tables. Returns them or None, and the table that named the file.
+
+    A drawing's `file` and `unit` may be under [mesh].
+    """
+    options = tables.pop("drawing", None)
+    mesh = tables.get("mesh")
+    if not isinstance(mesh, dict) or mesh.get("file") is None:
+        return options, "drawing"
+
+    other_options = options or {}
+    if is_drawing(mesh["file"]) and isinstance(other_options, dict) and "file" not in other_options:
+        from_mesh = {key: value for key, value in mesh.items() if key in ("file", "unit")}
+        tables["mesh"] = {key: value for key, value in mesh.items() if key not in from_mesh}
+        return from_mesh | other_options, "mesh"
+    if options is not None:
+        raise InputError("cannot go with a `file` under [mesh]. Keep one of them.", ("drawing",))
+    return None, "drawing"
+
+
+def _region_tables(tables: Keys) -> dict[str, Keys]:
+    regions = tables.get("regions")
+    if not isinstance(regions, dict):
+        return {}
+    return {name: region for name, region in regions.items() if isinstance(region, dict)}
+
+
+def _refuse_drawn_keys(regions: dict[str, Keys]) -> None:
+    for name, region in regions.items():
+        for key in _DRAWN_KEYS:
+            if key in region:
+                raise InputError("needs a [drawing] table, with the DXF `file`.", ("regions", name, key))
+
+
+def _read_polygons(
+    options: DrawingOptions,
+    file_table: str,
+    regions: dict[str, Keys],
+    has_valley: bool,
+) -> tuple[dict[str, Any], list[str]]:
+    """The polygons of each region that is in the drawing, and notes."""
     from fem.model.drawings.dxf import Drawing
     from fem.model.drawings.outlines import Drawn, drawn_regions
 
+    drawing = Drawing(options.file, file_table)
+    with blaming("drawing", "ignore"):
+        ignore = [drawing.layer(layer) for layer in options.ignore]
+    every_layer = [layer for layer in drawing.layers if layer not in ignore]
+
+    drawn = {}
+    for name, region in regions.items():
+        if _is_drawn(region):
+            with blaming("regions", name):
+                layers = [drawing.layer(layer) for layer in _layers(name, region, every_layer)]
+                drawn[name] = Drawn(layers, _points(name, region))
+    if not drawn:
+        raise drawing.error(f"no region is on its layers, which are: {', '.join(drawing.layers)}.")
+    alone = len(drawn) == len(regions) and not has_valley
+    return drawn_regions(drawing, drawn, ignore, options.unit, alone=alone)
+
+
+def with_drawing(tables: Keys, context: dict[str, Any]) -> tuple[Keys, list[str]]:
+    """The tables of a model, with polygons for each region that is in a drawing; and notes on that."""
+    tables = dict(tables)
+    written_options, file_table = _take_options(tables)
+    regions = _region_tables(tables)
+    if written_options is None:
+        _refuse_drawn_keys(regions)
+        return tables, []
+
     if tables.get("geometry") == "column":
-        raise InputError("a column has no drawing. Use plane-strain.", (home, "file"))
-    chosen = _Holder.model_validate({"drawing": options}, context=context).drawing
-    with blaming(home, "file"):
-        drawing, places = Drawing(chosen.file, home), {}
-        with blaming("drawing", "ignore"):
-            ignore = [drawing.layer(layer) for layer in chosen.ignore]
-        for name, region in given.items():
-            if _DRAWN & region.keys() or not _SHAPES & region.keys():
-                every = [layer for layer in drawing.layers if layer not in ignore]
-                with blaming("regions", name):
-                    layers = _layers(name, region, every if "at" in region else name)
-                    places[name] = Drawn([drawing.layer(layer) for layer in layers], _points(name, region))
-        if not places:
-            raise drawing.error(f"no region is on its layers, which are: {', '.join(drawing.layers)}.")
-        alone = len(places) == len(given) and "valley" not in tables
-        drawn, notes = drawn_regions(drawing, places, ignore, chosen.unit, alone=alone)
-    for name, polygons in drawn.items():
-        given[name] = {key: value for key, value in given[name].items() if key not in _DRAWN} | {"polygons": polygons}
-    return tables | {"regions": tables["regions"] | given}, notes
+        raise InputError("a column has no drawing. Use plane-strain.", (file_table, "file"))
+    options = _Holder.model_validate({"drawing": written_options}, context=context).drawing
+    with blaming(file_table, "file"):
+        polygons, notes = _read_polygons(options, file_table, regions, has_valley="valley" in tables)
+
+    for name in polygons:
+        other_keys = {key: value for key, value in regions[name].items() if key not in _DRAWN_KEYS}
+        regions[name] = other_keys | {"polygons": polygons[name]}
+    tables["regions"] = tables["regions"] | regions
+    return tables, notes

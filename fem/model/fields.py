@@ -20,35 +20,53 @@ from fem.model.file_paths import find_file
 from materials.errors import InputError, suggest
 from materials.support.units import quantity
 
+Key = tuple[str | int, ...]  # the way to a value, such as ("stages", 0, "load")
+
 
 def in_unit(unit: str) -> BeforeValidator:
+    """Convert a value to this unit, which is also that of a bare number."""
     return BeforeValidator(lambda value: quantity(value, unit))
 
 
+def _is_sequence(value: Any) -> bool:
+    return isinstance(value, list | tuple | np.ndarray)
+
+
+def _shown(value: Any) -> str:
+    """A wrong value, cut short for a message."""
+    return repr(value)[:80]
+
+
 def _listed(value: Any) -> Any:
-    return value if isinstance(value, list | tuple | np.ndarray) else [value]
+    return value if _is_sequence(value) else [value]
 
 
 def _pair(value: Any) -> Any:
-    if not isinstance(value, list | tuple | np.ndarray) or len(value) != 2:
-        raise InputError(f"expected two numbers in brackets, not {repr(value)[:80]}.")
+    if not _is_sequence(value) or len(value) != 2:
+        raise InputError(f"expected two numbers in brackets, not {_shown(value)}.")
     return tuple(value)
 
 
 def _rising(pair: tuple[float, float]) -> tuple[float, float]:
-    if pair[0] >= pair[1]:
-        raise InputError(f"the first number must be below the second, but they are {pair[0]:g} and {pair[1]:g}.")
+    first, second = pair
+    if first >= second:
+        raise InputError(f"the first number must be below the second, but they are {first:g} and {second:g}.")
     return pair
 
 
 def _one_in(value: Any) -> Any:
-    """A gradient as codes write it: "1/500" or "1:500"."""
-    found = re.fullmatch(r"\s*(\d+)\s*(?:[/:]|in)\s*([1-9]\d*)\s*", value) if isinstance(value, str) else None
-    return int(found[1]) / int(found[2]) if found else value
+    """A gradient as codes write it: "1/500", "1:500" or "1 in 500"."""
+    if not isinstance(value, str):
+        return value
+    ratio = re.fullmatch(r"\s*(?P<rise>\d+)\s*(?:[/:]|in)\s*(?P<run>[1-9]\d*)\s*", value)
+    if not ratio:
+        return value
+    return int(ratio["rise"]) / int(ratio["run"])
 
 
 def _whole(value: Any) -> int:
-    if (number := quantity(value, "")) % 1:
+    number = quantity(value, "")
+    if number % 1:
         raise InputError(f"must be a whole number, not {number:g}.")
     return int(number)
 
@@ -59,26 +77,29 @@ def _switch_or_limit(value: Any) -> bool | float:
     try:
         limit = quantity(value, "")
     except InputError:
-        raise InputError(f"must be true, false, or a limit such as 1.2, not {repr(value)[:80]}.") from None
+        raise InputError(f"must be true, false, or a limit such as 1.2, not {_shown(value)}.") from None
     if limit <= 0:
         raise InputError(f"a limit must be above 0, not {limit:g}. For none, write true or false.")
     return limit
 
 
 def _level_or_line(value: Any) -> Any:
-    return value if isinstance(value, list | tuple | np.ndarray) else [(0.0, value)]
+    """A level is a line of one point, since a line is held level beyond its ends."""
+    return value if _is_sequence(value) else [(0.0, value)]
 
 
 def _left_to_right(points: list[tuple[float, float]]) -> list[tuple[float, float]]:
     steps = np.diff([x for x, _ in points])
-    if not points or not ((steps > 0).all() or (steps < 0).all()):
+    in_order = (steps > 0).all() or (steps < 0).all()
+    if not points or not in_order:
         raise InputError("give a level, or points [[x, y], ...] in order of x.")
     return sorted(points)
 
 
 def _beside_the_model(path: Path, info: ValidationInfo) -> Path:
+    context = info.context or {}
     needed = info.field_name in ("file", "profile")  # the others are read only by a study
-    return find_file(str(path), (info.context or {}).get("folder", Path()), needed)
+    return find_file(str(path), context.get("folder", Path()), needed)
 
 
 Listed = BeforeValidator(_listed)
@@ -104,21 +125,41 @@ Names = Annotated[list[str], Listed]
 SwitchOrLimit = Annotated[bool | float, BeforeValidator(_switch_or_limit)]
 
 
+# pydantic's words, and ours.
+_WORDING = {
+    "Input should": "must",
+    "valid dictionary": "table",
+    "valid string": "name in quotes",
+    "valid list": "list in brackets",
+}
+
+
+def _as_written(key: Key) -> Key:
+    """Without the `parameters` that `Uncertainty.shorthand` puts in, and the user never wrote."""
+    if len(key) > 2 and key[0] == "uncertainty" and key[2] == "parameters":
+        return key[:2] + key[3:]
+    return key
+
+
 def explain(failure: ValidationError) -> InputError:
     """The first of pydantic's complaints, in our words."""
-    first = failure.errors()[0]
-    key, inner = tuple(first["loc"]), first.get("ctx", {}).get("error")
-    key = (*key[:2], *key[3:]) if key[:1] + key[2:3] == ("uncertainty", "parameters") else key
-    if isinstance(inner, InputError):
-        return inner.under(*key)
-    if first["type"] == "missing":
+    complaint = failure.errors()[0]
+    key = _as_written(tuple(complaint["loc"]))
+    details = complaint.get("ctx", {})
+    if isinstance(details.get("error"), InputError):  # from one of our own validators
+        return details["error"].under(*key)
+    if complaint["type"] == "missing":
         return InputError(f"the key '{key[-1]}' is missing.", key[:-1])
-    if first["type"] == "too_short":
-        return InputError(f"needs at least {first['ctx']['min_length']}, but has {first['ctx']['actual_length']}.", key)
-    cause = first["msg"].replace("Input should", "must").replace("valid dictionary", "table")
-    cause = cause.replace("valid string", "name in quotes").replace("valid list", "list in brackets")
-    hint = " Start each stage with [[stages]]." if key == ("stages",) else ""
-    return InputError(f"{cause}, not {repr(first['input'])[:80]}.{hint}", key)
+    if complaint["type"] == "too_short":
+        return InputError(f"needs at least {details['min_length']}, but has {details['actual_length']}.", key)
+
+    requirement = complaint["msg"]
+    for theirs, ours in _WORDING.items():
+        requirement = requirement.replace(theirs, ours)
+    cause = f"{requirement}, not {_shown(complaint['input'])}."
+    if key == ("stages",):
+        cause += " Start each stage with [[stages]]."
+    return InputError(cause, key)
 
 
 class Table(BaseModel):
@@ -128,12 +169,12 @@ class Table(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _gather(cls, data: Any) -> Any:
+    def _check_keys(cls, data: Any) -> Any:
         if isinstance(data, cls):
             return data
         data = cls.shorthand(data)
         if not isinstance(data, dict):
-            raise InputError(f"expected a table of keys and values, not {repr(data)[:80]}.")
+            raise InputError(f"expected a table of keys and values, not {_shown(data)}.")
         for key in data:
             if key not in cls.model_fields:
                 raise InputError(f"unknown key. {suggest(key, cls.model_fields)}", (str(key),))

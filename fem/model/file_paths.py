@@ -8,8 +8,12 @@ from materials.errors import InputError
 
 PATH_KEYS = ("file", "profile", "replicates", "fit", "series")
 
-# In "data\new.csv", TOML and Python take \n for a line break. No file's name has one.
-_SEPARATORS = str.maketrans({"\\": "/"} | {code: f"/{k}" for code, k in zip("\a\b\f\n\r\t\v", "abfnrtv", strict=True)})
+# In "data\new.csv", TOML and Python take \n for a line break. No file's name has one, so each such
+# character is turned back into a separator and a letter.
+_SEPARATORS = str.maketrans(
+    {"\\": "/", "\a": "/a", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t", "\v": "/v"}
+)
+_WINDOWS_DRIVE = r"[A-Za-z]:/|//"  # a letter, or a server on the network
 
 
 def _folded(name: str) -> str:
@@ -24,25 +28,33 @@ def _as_windows_finds(path: Path) -> Path:
         folder = _as_windows_finds(path.parent)
         if (folder / path.name).exists():
             return folder / path.name
-        found = sorted(other for other in folder.iterdir() if _folded(other.name) == _folded(path.name))
+        matches = sorted(other for other in folder.iterdir() if _folded(other.name) == _folded(path.name))
     except (OSError, ValueError, RecursionError):  # whatever reads the file says why it cannot
         return path
-    if len(found) > 1:
-        choices = " or ".join(f"'{other.name}'" for other in found)
+    if len(matches) > 1:
+        choices = " or ".join(f"'{other.name}'" for other in matches)
         raise InputError(f"'{path.name}' is not in {folder}, and could be {choices}. Match the letter case of one.")
-    return found[0] if found else path
+    return matches[0] if matches else path
+
+
+def _missing_drive(text: str, folder: Path) -> InputError:
+    """The error for a path on a drive that is not here. It offers any tail of the path that is in the folder."""
+    cause = f"{text} is on a Windows drive that this computer does not have. Give the path from the model's folder"
+    names = [name for name in text.split("/")[1:] if name]
+    for start in range(len(names)):
+        tail = "/".join(names[start:])
+        if _as_windows_finds(folder / tail).is_file():
+            return InputError(f'{cause}: "{tail}" is there.')
+    return InputError(f"{cause}.")
 
 
 def find_file(written: str, folder: Path, needed: bool) -> Path:
     """Where a path leads from the folder. A drive that is not here is an error, if the file is `needed`."""
     text = written.translate(_SEPARATORS)
     path = _as_windows_finds(folder / text)
-    if not (re.match(r"[A-Za-z]:/|//", text) and not Path(text).drive and not path.exists()):
+    on_foreign_drive = re.match(_WINDOWS_DRIVE, text) and not Path(text).drive
+    if not on_foreign_drive or path.exists():
         return path
-    if not needed:
-        return Path(text)
-    parts = [part for part in text.split("/")[1:] if part]
-    tails = ("/".join(parts[k:]) for k in range(len(parts)))
-    here = next((tail for tail in tails if _as_windows_finds(folder / tail).is_file()), None)
-    cause = f"{text} is on a Windows drive that this computer does not have. Give the path from the model's folder"
-    raise InputError(f'{cause}: "{here}" is there.' if here else f"{cause}.")
+    if needed:
+        raise _missing_drive(text, folder)
+    return Path(text)

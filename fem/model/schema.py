@@ -43,8 +43,12 @@ class Region(Table):
     def outlines(self) -> list[list[tuple[float, float]]]:
         """The corners of each part of the region in a section."""
         if self.x and self.y:
-            return [[(self.x[0], self.y[0]), (self.x[1], self.y[0]), (self.x[1], self.y[1]), (self.x[0], self.y[1])]]
-        return [self.polygon] if self.polygon else self.polygons or []
+            left, right = self.x
+            bottom, top = self.y
+            return [[(left, bottom), (right, bottom), (right, top), (left, top)]]
+        if self.polygon:
+            return [self.polygon]
+        return self.polygons or []
 
 
 class Refinement(Table):
@@ -90,24 +94,36 @@ class Drains(Table):
 
     @property
     def cell_diameter(self) -> float:
-        """Of the circle with the area that one drain serves."""
-        return self.spacing * math.sqrt((2 * math.sqrt(3) if self.pattern == "triangular" else 4) / math.pi)
+        """De in docs/theory.md, "Equations": the diameter of a circle with the area that one drain serves."""
+        # Four times that area, at a spacing of 1.
+        if self.pattern == "triangular":
+            four_areas = 2 * math.sqrt(3)
+        else:
+            four_areas = 4
+        return self.spacing * math.sqrt(four_areas / math.pi)
 
     @property
     def smear_factor(self) -> float:
-        """Hansbo's (1981) full factor mu for radial flow, with a smear zone of constant permeability."""
-        n, s = self.cell_diameter / self.diameter, (self.smear_diameter or self.diameter) / self.diameter
-        ratio = self.smear_ratio or 1
-        main = n**2 * (math.log(n / s) + ratio * math.log(s) - 0.75) + s**2 * (1 - s**2 / (4 * n**2))
-        return (main + ratio * ((s**4 - 1) / (4 * n**2) - s**2 + 1)) / (n**2 - 1)
+        """Hansbo's (1981) full factor for radial flow, with a smear zone of constant permeability.
+
+        It is mu in docs/theory.md, "Equations", before well resistance is added.
+        """
+        n = self.cell_diameter / self.diameter
+        s = (self.smear_diameter or self.diameter) / self.diameter
+        kappa = self.smear_ratio or 1  # kh / ks
+        leading_term = n**2 * (math.log(n / s) + kappa * math.log(s) - 0.75)
+        size_term = s**2 * (1 - s**2 / (4 * n**2))
+        smear_term = kappa * ((s**4 - 1) / (4 * n**2) - s**2 + 1)
+        return (leading_term + size_term + smear_term) / (n**2 - 1)
 
     @model_validator(mode="after")
     def _fits_its_cell(self) -> Self:
         if (self.smear_diameter is None) != (self.smear_ratio is None):
             raise InputError("give smear_diameter and smear_ratio together.")
         if self.diameter >= self.spacing:
-            raise InputError(f"must be below the spacing of {self.spacing:g} m. A bare number is in m.", ("diameter",))
-        if not self.diameter <= (self.smear_diameter or self.diameter) <= self.cell_diameter:
+            cause = f"must be below the spacing of {self.spacing:g} m. A bare number is in m."
+            raise InputError(cause, ("diameter",))
+        if self.smear_diameter and not self.diameter <= self.smear_diameter <= self.cell_diameter:
             cause = f"must lie between the drain's diameter and the {self.cell_diameter:.3g} m that it serves."
             raise InputError(cause, ("smear_diameter",))
         return self
@@ -153,16 +169,20 @@ class Stage(Table):
 
     @property
     def is_work(self) -> bool:
-        """Whether it loads, builds or digs. A load with a name is what the ground is built for, and does not count."""
-        loads = any(load.name is None for load in self.load)
-        return bool(loads or self.place or self.remove or self.top_up or self.vacuum is not None)
+        """Whether it loads, builds or digs.
+
+        A load with a name is what the ground is built for, and does not count.
+        """
+        preloads = any(load.name is None for load in self.load) or self.vacuum is not None
+        moves_soil = bool(self.place or self.remove or self.top_up)
+        return preloads or moves_soil
 
     def safety_limit(self, usual: float | None) -> float | None:
         """The least factor allowed at its end: its own, or else the usual one."""
         return usual if isinstance(self.safety, bool) else self.safety
 
     @model_validator(mode="after")
-    def _lifts_need_soil(self) -> Self:
+    def _keys_go_together(self) -> Self:
         if self.lifts > 1 and not (self.place or self.remove):
             raise InputError("needs `place` or `remove`, with the region.", ("lifts",))
         if self.up_to is not None and not self.place:
@@ -212,9 +232,12 @@ class Limits(Table):
 class ValleySurvey(NamedTuple):
     """What a [valley] knows beyond the regions that it makes."""
 
-    left_out: float = 0.0  # the greatest depth of ground that `cut` leaves out, with no unloading
-    notes: tuple[str, ...] = ()  # on parts of its file, or of a drawing, that were not used
-    wholes: dict[str, Any] | None = None  # the shapely shape of each stratum or fill, before zones or a cut parted it
+    # The greatest depth of ground that `cut` leaves out, with no unloading.
+    left_out: float = 0.0
+    # On parts of its file, or of a drawing, that were not used.
+    notes: tuple[str, ...] = ()
+    # The shapely shape of each stratum or fill, before zones or a cut parted it.
+    wholes: dict[str, Any] | None = None
 
 
 class Spec(Table):
@@ -248,7 +271,7 @@ class Spec(Table):
         return self._survey
 
     def on_valley(self, valley: ValleySurvey, **tables: Any) -> "Spec":
-        """A copy with other tables, which are not checked, and what their valley leaves."""
+        """A copy with other tables, which are not checked, and the survey of the valley that made them."""
         other = self.model_copy(update=tables)
         other._survey = valley
         return other
@@ -260,7 +283,10 @@ class Spec(Table):
 
     @property
     def all_drains_flow(self) -> bool:
-        """Whether drains add up where they overlap, and need no outlet, as in a checkpoint of format 3 or earlier."""
+        """Whether drains add up where they overlap, and need no outlet.
+
+        They do in a checkpoint of format 3 or earlier.
+        """
         return self._all_drains_flow
 
     def with_all_drains_flowing(self) -> "Spec":
@@ -275,20 +301,31 @@ class Spec(Table):
     def is_saturated(self, region: str, soil: Soil) -> bool:
         """Whether this soil consolidates in this region above the water table too.
 
-        Unless `saturated` says otherwise, existing ground does. But not ground that changes when it gets wet.
+        The soil's own `saturated` decides, or else that of the soil which the region starts as. If neither
+        is given, existing ground does, unless it changes when it gets wet.
         """
         if not soil.permeable:
             return False
-        first = self.soil_of(region)
-        for said in (soil.saturated, first.saturated):
-            if said is not None:
-                return said
-        return self.is_existing(region) and not (first.wetted or first.collapse)
+        if soil.saturated is not None:
+            return soil.saturated
+        first_soil = self.soil_of(region)
+        if first_soil.saturated is not None:
+            return first_soil.saturated
+        changes_when_wet = first_soil.wetted or first_soil.collapse
+        return self.is_existing(region) and not changes_when_wet
 
     def replaced_by(self, region: str) -> list[str]:
         """The regions that may take its place, because they are placed after it is removed."""
-        gone = next((k for k, stage in enumerate(self.stages) if region in stage.remove), len(self.stages))
-        return [] if self.mesh.file else [name for stage in self.stages[gone + 1 :] for name in stage.place]
+        if self.mesh.file:
+            return []
+        replacements = []
+        removed = False
+        for stage in self.stages:
+            if removed:
+                replacements += stage.place
+            if region in stage.remove:
+                removed = True
+        return replacements
 
     @property
     def is_column(self) -> bool:
@@ -297,13 +334,20 @@ class Spec(Table):
     @property
     def can_fail(self) -> bool:
         """Whether a strength acts anywhere. In a column none does."""
-        return not self.is_column and any(soil.strength for name in self.regions for soil in self.soils_of(name))
+        if self.is_column:
+            return False
+        return any(soil.strength for region in self.regions for soil in self.soils_of(region))
 
     @property
     def needs_stress_history(self) -> bool:
-        """Whether an undrained strength follows that history, or must leave out what dilatancy has added to it."""
+        """Whether an undrained strength depends on the history of stress.
+
+        One with `su_ratio` follows that history. One with `dilatancy` must leave out what that has added.
+        """
+        if self.is_column:
+            return False
         strengths = [soil.strength for soil in self.materials.values() if soil.strength and soil.permeable]
-        return not self.is_column and any(each.su_ratio or each.dilatancy for each in strengths)
+        return any(strength.su_ratio or strength.dilatancy for strength in strengths)
 
     @property
     def duration(self) -> float:
@@ -316,9 +360,9 @@ class Spec(Table):
 
     @property
     def reference_stage(self) -> int:
-        """The stage at whose end construction is over: `output.after`, or the last that loads, builds or digs.
+        """The number of the stage at whose end construction is over.
 
-        -1 if none.
+        That is `output.after`, or else the last that loads, builds or digs. It is -1 if there is none.
         """
         if self.output.after is not None:
             return self.stage_number(self.output.after)
@@ -344,12 +388,15 @@ class Spec(Table):
         return self.materials[self.regions[region].material]
 
     def materials_of(self, region: str, *, flooded: bool = True) -> list[str]:
-        """Every material that a region is at some time, if water reaches it or if none does."""
-        dry = [
-            self.regions[region].material,
-            *(stage.change[region] for stage in self.stages if region in stage.change),
-        ]
-        return dry + [wet for name in dry if flooded and (wet := self.materials[name].wetted)]
+        """Every material that a region is at some time. Wetted ones count only if it is `flooded`."""
+        names = [self.regions[region].material]
+        for stage in self.stages:
+            if region in stage.change:
+                names.append(stage.change[region])
+        if flooded:
+            wetted_names = [self.materials[name].wetted for name in names]
+            names += [name for name in wetted_names if name]
+        return names
 
     def soils_of(self, region: str) -> list[Soil]:
         return [self.materials[name] for name in self.materials_of(region)]
@@ -366,4 +413,8 @@ class Spec(Table):
         return self.stage_number(drains.stage) if drains.stage else 0
 
     def loads(self) -> list[Load]:
-        return [*self.initial.load, *(load for stage in self.stages for load in stage.load)]
+        """Every load, in the order in which they are applied."""
+        loads = list(self.initial.load)
+        for stage in self.stages:
+            loads += stage.load
+        return loads

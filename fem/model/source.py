@@ -1,4 +1,4 @@
-"""A model file's text: reading it, and finding the line of a key."""
+"""A model file's text: reading it, writing it, and finding the line of a key."""
 
 import contextlib
 import os
@@ -8,115 +8,159 @@ from collections.abc import Callable, Mapping
 from pathlib import Path, PurePath
 from typing import Any
 
+from fem.model.fields import Key
 from fem.model.file_paths import PATH_KEYS, find_file
 from materials.errors import InputError
 from materials.material import Material
 from materials.support.text import decode, read_bytes
 
-_FILE_KEYS = {("mesh", "file"), ("drawing", "file"), ("valley", "profile"), ("materials", "series")}
-_FILE_KEYS |= {("uncertainty", "replicates"), ("uncertainty", "fit")}
 MAX_MEGABYTES = 10
 MAX_NESTING = 20
+_TOO_DEEP = f"brackets nest more than {MAX_NESTING} deep, which no model needs."
 
-_NAME = r"""(?:"[^"]*"|'[^']*'|[\w-]+)"""
-_PATH = rf"{_NAME}(?:\s*\.\s*{_NAME})*"
-_BARE_NAMES = re.compile(rf"^(\s*\[{{0,2}}\s*)({_PATH})(?=\s*[\]=])", re.MULTILINE)
-_QUOTED_PATH = re.compile(rf"""((?<![\w-])["']?(?:{"|".join(PATH_KEYS)})["']?[ \t]*=[ \t]*)("[^"\n]*\\[^"\n]*")""")
+# The outermost and the innermost key of each value that names a file.
+_FILE_KEYS = {
+    ("mesh", "file"),
+    ("drawing", "file"),
+    ("valley", "profile"),
+    ("materials", "series"),
+    ("uncertainty", "replicates"),
+    ("uncertainty", "fit"),
+}
+
+_NAME = r"""(?:"[^"]*"|'[^']*'|[\w-]+)"""  # in either kind of quotes, or bare
+_DOTTED_NAMES = rf"{_NAME}(?:\s*\.\s*{_NAME})*"
+# The start of a line such as `[a.b]`, `[[a]]` or `a.b = 1`.
+_DEFINITION = re.compile(rf"^(?P<opening>\s*\[{{0,2}}\s*)(?P<names>{_DOTTED_NAMES})(?=\s*[\]=])", re.MULTILINE)
+
+_PATH_KEY_EQUALS = rf"""(?<![\w-])["']?(?:{"|".join(PATH_KEYS)})["']?[ \t]*=[ \t]*"""
+_STRING_WITH_BACKSLASH = r'"[^"\n]*\\[^"\n]*"'
+_WINDOWS_PATH = re.compile(rf"(?P<key>{_PATH_KEY_EQUALS})(?P<string>{_STRING_WITH_BACKSLASH})")
 
 
-def _keep_backslashes(found: re.Match[str]) -> str:
-    """A path pasted from Windows has single backslashes, which TOML takes for escapes."""
-    try:
-        if tomllib.loads(f"path = {found[2]}")["path"].isprintable():
-            return found[0]
-    except ValueError:
-        pass
-    return found[1] + found[2].replace("\\", "\\\\")
+def _keep_backslashes(match: re.Match[str]) -> str:
+    """A path pasted from Windows has single backslashes, which TOML takes for escapes. Double them."""
+    with contextlib.suppress(ValueError):
+        path = tomllib.loads(f"path = {match['string']}")["path"]
+        if path.isprintable():  # its escapes were meant
+            return match[0]
+    return match["key"] + match["string"].replace("\\", "\\\\")
 
 
-def _quote_names(text: str) -> str:
+def _quote_name(match: re.Match[str]) -> str:
+    name = match[0]
+    if name.isascii() or name.startswith(('"', "'")):
+        return name
+    return f'"{name}"'
+
+
+def _quote_names(definition: re.Match[str]) -> str:
     """TOML wants quotes round a Chinese table or key name. Users do not expect that, so supply them."""
-
-    def quoted(name: re.Match[str]) -> str:
-        return name[0] if name[0].isascii() or name[0][0] in "\"'" else f'"{name[0]}"'
-
-    return _BARE_NAMES.sub(lambda line: line[1] + re.sub(_NAME, quoted, line[2]), text)
+    return definition["opening"] + re.sub(_NAME, _quote_name, definition["names"])
 
 
 def check_nesting(value: Any, depth: int = 0) -> None:
-    if isinstance(value, dict | list | tuple):
-        if depth > MAX_NESTING:
-            raise InputError(f"brackets nest more than {MAX_NESTING} deep, which no model needs.")
-        for inner in value.values() if isinstance(value, dict) else value:
-            check_nesting(inner, depth + 1)
+    if not isinstance(value, dict | list | tuple):
+        return
+    if depth > MAX_NESTING:
+        raise InputError(_TOO_DEEP)
+    items = value.values() if isinstance(value, dict) else value
+    for item in items:
+        check_nesting(item, depth + 1)
+
+
+def _syntax_error(message: str, text: str, path: Path) -> InputError:
+    """tomllib's complaint, with the line that it is about."""
+    position = re.search(r" \(at line (\d+), column \d+\)", message)
+    if not position:
+        return InputError(f"not valid TOML: {message}.", place=str(path))
+    number = int(position[1])
+    line = text.split("\n")[number - 1].strip()[:80]
+    complaint = message[: position.start()].lower()
+    cause = f"not valid TOML: {complaint}, in `{line}`."
+    if "Cannot" not in message:  # as in "Cannot overwrite a value", which quotes would not mend
+        cause += ' Text, and a value with a unit, needs straight quotes: "12 MPa". Decimals take a point.'
+    return InputError(cause, place=f"{path}, line {number}")
 
 
 def read(path: Path) -> tuple[str, dict[str, Any]]:
     """The text of a TOML file, and its tables."""
-    advice = "Put a long outline in a mesh or profile file."
-    text = decode(read_bytes(path, MAX_MEGABYTES, advice), str(path)).replace("\xa0", " ")
+    data = read_bytes(path, MAX_MEGABYTES, "Put a long outline in a mesh or profile file.")
+    text = decode(data, str(path)).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        mended = _QUOTED_PATH.sub(_keep_backslashes, text)
-        return text, tomllib.loads(mended if text.isascii() else _quote_names(mended))
+        mended = _WINDOWS_PATH.sub(_keep_backslashes, text)
+        if not text.isascii():
+            mended = _DEFINITION.sub(_quote_names, mended)
+        return text, tomllib.loads(mended)
     except RecursionError:
-        raise InputError(
-            f"brackets nest more than {MAX_NESTING} deep, which no model needs.", place=str(path)
-        ) from None
+        raise InputError(_TOO_DEEP, place=str(path)) from None
     except ValueError as error:
-        found = re.search(r" \(at line (\d+), column \d+\)", str(error))
-        if not found:
-            raise InputError(f"not valid TOML: {error}.", place=str(path)) from None
-        line = text.split("\n")[int(found[1]) - 1].strip()[:80]
-        hint = ' Text, and a value with a unit, needs straight quotes: "12 MPa". Decimals take a point.'
-        cause = f"not valid TOML: {str(error)[: found.start()].lower()}, in `{line}`."
-        raise InputError(cause + ("" if "Cannot" in str(error) else hint), place=f"{path}, line {found[1]}") from None
+        raise _syntax_error(str(error), text, path) from None
 
 
-def _plain(value: Any, path: tuple[str, ...], moved: Callable[[str], str]) -> Any:
-    """As TOML can hold it, with the names of files `moved`."""
+def _for_toml(value: Any, keys: tuple[str, ...], relocate: Callable[[str], str]) -> Any:
+    """The value at these keys, in types that TOML can hold. Names of files go through `relocate`."""
     if isinstance(value, str | PurePath):
-        return moved(str(value)) if path[:1] + path[-1:] in _FILE_KEYS else str(value)
-    value = value.to_dict() if isinstance(value, Material) else value.tolist() if hasattr(value, "tolist") else value
+        if (keys[0], keys[-1]) in _FILE_KEYS:
+            return relocate(str(value))
+        return str(value)
+
+    if isinstance(value, Material):
+        value = value.to_dict()
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+
     if isinstance(value, Mapping):
-        return {key: _plain(part, (*path, key), moved) for key, part in value.items() if part is not None}
-    return [_plain(part, (*path, ""), moved) for part in value] if isinstance(value, list | tuple) else value
+        table = {}
+        for key, item in value.items():
+            if item is not None:
+                table[key] = _for_toml(item, (*keys, key), relocate)
+        return table
+    if isinstance(value, list | tuple):
+        return [_for_toml(item, (*keys, ""), relocate) for item in value]
+    return value
 
 
 def write(path: Path, tables: dict[str, Any], folder: Path) -> None:
-    """`folder` is where the files that the tables name are looked for."""
+    """Write a model file. `folder` is where the files that the tables name are looked for now."""
     import tomli_w
 
-    def moved(name: str) -> str:
-        file = find_file(name, folder, False).absolute()
+    def from_new_folder(name: str) -> str:
+        file = find_file(name, folder, needed=False).absolute()
         with contextlib.suppress(ValueError):  # on another drive
             file = Path(os.path.relpath(file.resolve(), path.absolute().parent.resolve()))
         return file.as_posix()
 
     draft = path.with_name(f".{path.name}.tmp")
     try:
-        draft.write_text(tomli_w.dumps(_plain(tables, (), moved)), encoding="utf-8")
+        text = tomli_w.dumps(_for_toml(tables, (), from_new_folder))
+        draft.write_text(text, encoding="utf-8")
         draft.replace(path)
     except OSError as error:
         raise InputError(f"cannot write the file: {error.strerror}.", place=str(path)) from None
 
 
-def line_of(text: str, key: tuple[str | int, ...]) -> int | None:
+def line_of(text: str, key: Key) -> int | None:
     """The line that defines this key, or the nearest table round it."""
-    table: tuple[str | int, ...] = ()
-    counts: dict[tuple[str | int, ...], int] = {}
-    best, best_line = 0, None
+    table: Key = ()
+    last_index: dict[Key, int] = {}  # of each list of tables, such as [[stages]]
+    best_length = 0
+    best_line = None
     for number, line in enumerate(text.split("\n"), 1):
-        found = _BARE_NAMES.match(line)
-        if not found:
+        definition = _DEFINITION.match(line)
+        if not definition:
             continue
-        path: tuple[str | int, ...] = tuple(name.strip("\"'") for name in re.findall(_NAME, found[2]))
-        if "[[" in found[1]:
-            counts[path] = counts.get(path, -1) + 1
-            path = table = (*path, counts[path])
-        elif "[" in found[1]:
-            table = path
+        names: Key = tuple(name.strip("\"'") for name in re.findall(_NAME, definition["names"]))
+        if "[[" in definition["opening"]:
+            last_index[names] = last_index.get(names, -1) + 1
+            table = (*names, last_index[names])
+            defined = table
+        elif "[" in definition["opening"]:
+            table = names
+            defined = table
         else:
-            path = table + path
-        if len(path) > best and path == key[: len(path)]:
-            best, best_line = len(path), number
+            defined = table + names
+        if len(defined) > best_length and defined == key[: len(defined)]:
+            best_length = len(defined)
+            best_line = number
     return best_line

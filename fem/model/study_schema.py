@@ -8,9 +8,12 @@ from fem.model.fields import FilePath, Gradient, Length, Names, Number, Pair, Po
 from materials.errors import InputError
 
 Distribution = Literal["normal", "lognormal"]
+_SETTINGS = ("materials", "replicates", "distribution", "fit")  # the keys that name no parameter
 
 
 class Spread(Table):
+    """How one number is distributed about its value in the model."""
+
     distribution: Distribution
     cov: Annotated[Number, Field(ge=0, le=10)] | None = None
     sd: Any = None
@@ -22,18 +25,27 @@ class Spread(Table):
         return self
 
 
+def _holds_only_tables(value: Any) -> bool:
+    if not isinstance(value, dict) or not value:
+        return False
+    return all(isinstance(item, dict) for item in value.values())
+
+
 def _by_path(tables: dict[str, Any]) -> dict[str, Any]:
-    """TOML makes tables within tables of a path that has no quotes."""
-    found: dict[str, Any] = {}
+    """Each spread by its dotted path. TOML makes tables within tables of a path that has no quotes."""
+    spreads = {}
     for key, value in tables.items():
-        if isinstance(value, dict) and value and all(isinstance(part, dict) for part in value.values()):
-            found |= {f"{key}.{path}": spread for path, spread in _by_path(value).items()}
+        if _holds_only_tables(value):
+            for path, spread in _by_path(value).items():
+                spreads[f"{key}.{path}"] = spread
         else:
-            found[key] = value
-    return found
+            spreads[key] = value
+    return spreads
 
 
 class Uncertainty(Table):
+    """One table under [uncertainty]."""
+
     materials: Names = Field(default_factory=list)
     replicates: FilePath | None = None
     distribution: Distribution = "normal"
@@ -45,18 +57,20 @@ class Uncertainty(Table):
         """Parameters stand beside the other keys."""
         if not isinstance(data, dict):
             return data
-        own = {key: value for key, value in data.items() if key in ("materials", "replicates", "distribution", "fit")}
-        if isinstance(own.get("materials"), dict):  # the start of a path
-            del own["materials"]
-        rest = _by_path({key: value for key, value in data.items() if key not in own})
-        return own | {"parameters": {key.removeprefix("strength."): value for key, value in rest.items()}}
+        settings = {key: value for key, value in data.items() if key in _SETTINGS}
+        if isinstance(settings.get("materials"), dict):  # the start of a path, such as materials.clay.Cc
+            del settings["materials"]
+        spreads = _by_path({key: value for key, value in data.items() if key not in settings})
+        parameters = {path.removeprefix("strength."): spread for path, spread in spreads.items()}
+        return settings | {"parameters": parameters}
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if self.replicates and self.fit:
             raise InputError("give `replicates` or `fit`, not both.")
         if "distribution" in self.model_fields_set and not self.replicates:
-            raise InputError("applies to `replicates`. A parameter has its own, inside its braces.", ("distribution",))
+            cause = "applies to `replicates`. A parameter has its own, inside its braces."
+            raise InputError(cause, ("distribution",))
         return self
 
 
@@ -83,5 +97,6 @@ class Plan(Table):
     @model_validator(mode="after")
     def _has_an_aim(self) -> Self:
         if self.limit is None and not (self.gradient_limit or self.rate_limit or self.safety):
-            raise InputError("the key 'limit' is missing. Give any of that, gradient_limit, rate_limit and `safety`.")
+            cause = "the key 'limit' is missing. Give any of that, gradient_limit, rate_limit and `safety`."
+            raise InputError(cause)
         return self

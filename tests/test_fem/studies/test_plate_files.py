@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT
 
 import fem
-from fem.model.valley.regions import read_profile
+from fem.model.valley.ground import read_profile
 
 INPUTS = ROOT / "tests" / "inputs" / "plates"
 MODEL = fem.load(INPUTS / "model.toml")

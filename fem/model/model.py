@@ -17,7 +17,7 @@ from fem.model.drawings.regions import with_drawing
 from fem.model.fields import explain
 from fem.model.numbers import uncertain_number
 from fem.model.schema import Spec
-from fem.model.soil import with_series_files
+from fem.model.series_files import with_series_files
 from fem.model.valley.regions import with_valley
 from materials.errors import InputError
 from materials.families.law import source_file

@@ -1,8 +1,7 @@
 """A material's `series`: the states that were tested, among which `compaction` and `water_content` choose."""
 
 import itertools
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -16,200 +15,292 @@ from materials.support.arrays import Array
 from materials.support.units import quantity
 
 STATE = ("compaction", "water_content")
-Keys = dict[str, Any]
+Keys = dict[str, Any]  # a material's table, or a part of that
+
 _BOUNDS = {"compaction": (0.3, 1.3), "water_content": (0.0, 1.0)}
 _NOT_NUMBERS = ("law", "preset", "wetted", "saturated", "series", "source", "between_levels")
 _FLOWS = ("permeability", "horizontal_permeability", "cv", "ch")  # which are blended in logarithms
 _DIVISIONS = 6  # between two tested states, at which a state that varies by level is resolved
 _MOST_STATES = 200
-
-
-def _fraction(value: Any, name: str) -> float:
-    low, high = _BOUNDS[name]
-    if not low <= (number := quantity(value, "")) <= high:
-        hint = f' Did you mean {number / 100:g}, or "{number:g} %"?' * (low <= number / 100 <= high)
-        raise InputError(f"must be a fraction from {low:g} to {high:g}, not {number:g}.{hint}")
-    return number
-
-
-def _in_words(names: list[str], state: Any) -> str:
-    return " and ".join(f"{name} = {value:g}" for name, value in zip(names, state, strict=True))
-
-
-class Series:
-    """`rows` are its states in m, kPa and days, each with every key that any of them gives."""
-
-    def __init__(self, given: Any, base: Keys, validate: Callable[[Keys], Any]) -> None:
-        """`validate` makes a Soil of the material's other keys, `base`, with those of one state."""
-        if not isinstance(given, list | tuple) or not given or not all(isinstance(row, dict) for row in given):
-            raise InputError("must be a file, or a list such as [{ compaction = 0.9, Eoed = 20000 }, ...].")
-        if len(given) > _MOST_STATES:
-            raise InputError(f"has {len(given)} states, which is over the limit of {_MOST_STATES}.")
-        self.names = [name for name in STATE if any(name in row for row in given)]
-        self.keys = list(dict.fromkeys(key for row in given for key in row if key not in STATE))
-        self._soils, self.rows = list[Any](), list[Keys]()
-        for number, row in enumerate(given):
-            try:
-                self._add(row, base, validate)
-            except ValidationError as failure:
-                error = explain(failure)  # a key of the material itself is not the state's fault
-                own = error.key[:1] and error.key[0] in base and error.key[0] not in row
-                raise _InMaterial(error.cause, error.key) if own else error.under(number) from None
-            except InputError as error:
-                raise error.under(number) from None
-        self._states = np.array([[row[name] for name in self.names] for row in self.rows])
-
-    def _add(self, row: Keys, base: Keys, validate: Callable[[Keys], Any]) -> None:
-        for key in (key for key in row if key in _NOT_NUMBERS):
-            raise InputError("is not a number, so give it in the material, for all its states.", (key,))
-        state = {}
-        for name in self.names or STATE[:1]:
-            if name not in row:
-                raise InputError(
-                    f"needs `{name}`{', as the other states have' if self.names else ' or `water_content`'}."
-                )
-            try:
-                state[name] = _fraction(row[name], name)
-            except InputError as error:
-                raise error.under(name) from None
-        for number, other in enumerate(self.rows, 1):
-            if all(abs(other[name] - value) < 1e-9 for name, value in state.items()):
-                cause = f"has {_in_words(self.names, state.values())}, as state {number} does."
-                raise InputError(f"{cause} Give each state once, with the mean of its repeats.")
-        table = base | {key: value for key, value in row.items() if key not in STATE}
-        if isinstance(row.get("strength"), dict) and isinstance(base.get("strength"), dict):
-            table["strength"] = base["strength"] | row["strength"]
-        whole = (soil := validate(table)).to_dict()
-        for key in self.keys:
-            if key not in whole and getattr(soil, key, None) is None:
-                raise InputError(f"needs `{key}`, as the other states have.")
-            if key in soil.profiles or (key == "strength" and soil.profiles.keys() & whole[key].keys()):
-                raise InputError("cannot vary by level in a `series`. Let compaction or water_content vary.", (key,))
-        if "strength" in self.keys and self.rows:
-            for key in sorted(whole["strength"].keys() ^ self.rows[0]["strength"].keys()):
-                raise InputError(f"`{key}` must be given for every state, or for none.", ("strength",))
-        self._soils.append(soil)
-        self.rows.append(state | {key: whole.get(key, getattr(soil, key, None)) for key in self.keys})
-
-    def _outside(self, state: Array) -> InputError:
-        low, high = self._states.min(axis=0), self._states.max(axis=0)
-        ranges = " and ".join(f"{name} {a:g} to {b:g}" for name, a, b in zip(self.names, low, high, strict=True))
-        beyond = (state < low - 1e-9) | (state > high + 1e-9)
-        corner = "" if beyond.any() else ", but not in that corner"
-        cause = f"{_in_words(self.names, state)} is outside the `series`, which was tested at {ranges}{corner}."
-        return InputError(f"{cause} Nothing is extrapolated.", (self.names[int(beyond.argmax())],))
-
-    def at(self, state: Array) -> tuple[Keys, float]:
-        """Its keys at a state, and the share by which its curve there passes outside its neighbours'."""
-        if (weights := neighbours(self._states, state)) is None:
-            raise self._outside(state)
-        near, weights = np.flatnonzero(weights), weights[weights > 0]
-        try:
-            law, beyond = between([self._soils[k].law for k in near], weights)
-        except InputError as error:
-            raise InputError(f"at {_in_words(self.names, state)}: {error}", ("series",)) from None
-        found = law.to_dict()
-        for key in (key for key in self.keys if key not in found):
-            values = [self.rows[k][key] for k in near]
-            if key == "collapse":
-                stress = sorted({level for table in values for level in table["stress"]})
-                strains = [np.interp(stress, [0, *table["stress"]], [0, *table["strain"]]) for table in values]
-                found[key] = {"stress": stress, "strain": (weights @ strains).tolist()}
-            elif key == "strength":
-                found[key] = {
-                    part: blended([each[part] for each in values], weights, logarithmic=False) for part in values[0]
-                }
-            else:
-                found[key] = blended(values, weights, logarithmic=key in _FLOWS)
-        return {key: found[key] for key in self.keys}, beyond
-
-    def along(self, profiles: list[Profile]) -> tuple[Keys, float]:
-        """The same as profiles, for a state that has one for each of its `names`, all on one axis."""
-        knots = {knot for profile in profiles for knot in profile.knots}
-        for profile, tested in zip(profiles, self._states.T, strict=True):  # and where it passes a tested state
-            for (y0, v0), (y1, v1) in itertools.pairwise(zip(profile.knots, profile.value, strict=True)):
-                knots |= {y0 + (y1 - y0) * (v - v0) / (v1 - v0) for v in tested if min(v0, v1) < v < max(v0, v1)}
-        ends = np.unique(np.round(sorted(knots), 9))
-        places = np.interp(np.arange((len(ends) - 1) * _DIVISIONS + 1) / _DIVISIONS, np.arange(len(ends)), ends)
-        states = np.column_stack([np.interp(places, profile.knots, profile.value) for profile in profiles])
-        tables, beyond = zip(*map(self.at, states), strict=True)
-
-        def gathered(key: str, values: list[Any]) -> Any:
-            if key.startswith("tested_") or all(value == values[0] for value in values):
-                return values[len(values) // 2]
-            if key == "strength":
-                return {part: gathered(part, [each[part] for each in values]) for part in values[0]}
-            if isinstance(values[0], list | dict):
-                cause = f"gives `{key}` as a table by stress, so its state cannot vary by level too. Use zones."
-                raise InputError(cause, ("series",))
-            return Profile(places.tolist(), values, profiles[0].axis).to_dict()
-
-        return {key: gathered(key, [table[key] for table in tables]) for key in self.keys}, max(beyond)
+_ROUNDING = 1e-9  # states that differ by less are the same
 
 
 class _InMaterial(InputError):
     """A fault that a state showed, in a key that is the material's own."""
 
 
+def _fraction(value: Any, name: str) -> float:
+    """A compaction or a water content, as `name` says."""
+    low, high = _BOUNDS[name]
+    number = quantity(value, "")
+    if low <= number <= high:
+        return number
+    cause = f"must be a fraction from {low:g} to {high:g}, not {number:g}."
+    if low <= number / 100 <= high:
+        cause += f' Did you mean {number / 100:g}, or "{number:g} %"?'
+    raise InputError(cause)
+
+
+def _in_words(names: list[str], state: Iterable[float]) -> str:
+    return " and ".join(f"{name} = {value:g}" for name, value in zip(names, state, strict=True))
+
+
+def _blended_collapse(curves: list[Keys], weights: Array) -> Keys:
+    """The weighted mean of collapse curves, at every stress that any of them gives."""
+    stresses = sorted({stress for curve in curves for stress in curve["stress"]})
+    strains = [np.interp(stresses, [0, *curve["stress"]], [0, *curve["strain"]]) for curve in curves]
+    return {"stress": stresses, "strain": (weights @ strains).tolist()}
+
+
+def _blended_value(key: str, values: list[Any], weights: Array) -> Any:
+    """A key that is not the law's, between the tested states that have these values."""
+    if key == "collapse":
+        return _blended_collapse(values, weights)
+    if key != "strength":
+        return blended(values, weights, logarithmic=key in _FLOWS)
+    strength = {}
+    for name in values[0]:
+        numbers = [tested[name] for tested in values]
+        strength[name] = blended(numbers, weights, logarithmic=False)
+    return strength
+
+
+def _by_level(key: str, values: list[Any], knots: list[float], axis: str) -> Any:
+    """A key's values at some knots, as a model would give them: one value, or else a profile."""
+    if key.startswith("tested_") or all(value == values[0] for value in values):
+        return values[len(values) // 2]
+    if key == "strength":
+        strength = {}
+        for name in values[0]:
+            numbers = [at_knot[name] for at_knot in values]
+            strength[name] = _by_level(name, numbers, knots, axis)
+        return strength
+    if isinstance(values[0], list | dict):
+        cause = f"gives `{key}` as a table by stress, so its state cannot vary by level too. Use zones."
+        raise InputError(cause, ("series",))
+    return Profile(list(knots), values, axis).to_dict()
+
+
+def _crossings(profile: Profile, tested_values: Array) -> list[float]:
+    """The levels, between its knots, at which a profile passes any of these values."""
+    levels = []
+    points = zip(profile.knots, profile.value, strict=True)
+    for (y0, value0), (y1, value1) in itertools.pairwise(points):
+        for tested in tested_values:
+            if min(value0, value1) < tested < max(value0, value1):
+                levels.append(y0 + (y1 - y0) * (tested - value0) / (value1 - value0))
+    return levels
+
+
+class Series:
+    """The tested states of a material.
+
+    Attributes:
+        names: Those of STATE that tell the states apart.
+        keys: The other keys that any state gives.
+        rows: Each state, with all of `names` and `keys`, in m, kPa and days.
+    """
+
+    def __init__(self, rows: Any, base: Keys, validate: Callable[[Keys], Any]) -> None:
+        """`validate` makes a Soil of the material's other keys, `base`, with those of one state."""
+        is_list = isinstance(rows, list | tuple) and len(rows) > 0
+        if not is_list or not all(isinstance(row, dict) for row in rows):
+            raise InputError("must be a file, or a list such as [{ compaction = 0.9, Eoed = 20000 }, ...].")
+        if len(rows) > _MOST_STATES:
+            raise InputError(f"has {len(rows)} states, which is over the limit of {_MOST_STATES}.")
+        every_key = dict.fromkeys(key for row in rows for key in row)
+        self.names = [name for name in STATE if name in every_key]
+        self.keys = [key for key in every_key if key not in STATE]
+        self.rows: list[Keys] = []
+        self._soils: list[Any] = []
+
+        for index, row in enumerate(rows):
+            try:
+                self._add(row, base, validate)
+            except ValidationError as failure:
+                error = explain(failure)
+                # A key of the material itself is not the state's fault.
+                if error.key and error.key[0] in base and error.key[0] not in row:
+                    raise _InMaterial(error.cause, error.key) from None
+                raise error.under(index) from None
+            except InputError as error:
+                raise error.under(index) from None
+        self._states = np.array([self._state_of(row) for row in self.rows])  # [state, name]
+
+    def _state_of(self, row: Keys) -> list[float]:
+        return [row[name] for name in self.names]
+
+    def _add(self, row: Keys, base: Keys, validate: Callable[[Keys], Any]) -> None:
+        for key in row:
+            if key in _NOT_NUMBERS:
+                raise InputError("is not a number, so give it in the material, for all its states.", (key,))
+        state = self._read_state(row)
+        self._check_is_new(state)
+
+        table = base | {key: value for key, value in row.items() if key not in STATE}
+        if isinstance(row.get("strength"), dict) and isinstance(base.get("strength"), dict):
+            table["strength"] = base["strength"] | row["strength"]
+        soil = validate(table)
+        self.rows.append(state | self._tested_values(soil))
+        self._soils.append(soil)
+
+    def _read_state(self, row: Keys) -> dict[str, float]:
+        if not self.names:
+            raise InputError("needs `compaction` or `water_content`.")
+        state = {}
+        for name in self.names:
+            if name not in row:
+                raise InputError(f"needs `{name}`, as the other states have.")
+            try:
+                state[name] = _fraction(row[name], name)
+            except InputError as error:
+                raise error.under(name) from None
+        return state
+
+    def _check_is_new(self, state: dict[str, float]) -> None:
+        for number, earlier in enumerate(self.rows, 1):
+            if all(abs(earlier[name] - value) < _ROUNDING for name, value in state.items()):
+                raise InputError(
+                    f"has {_in_words(self.names, state.values())}, as state {number} does. "
+                    "Give each state once, with the mean of its repeats."
+                )
+
+    def _tested_values(self, soil: Any) -> Keys:
+        """The value of each of `keys` in one state's Soil, which must have them all."""
+        table = soil.to_dict()
+        values = {}
+        for key in self.keys:
+            if key not in table and getattr(soil, key, None) is None:
+                raise InputError(f"needs `{key}`, as the other states have.")
+            varies = key in soil.profiles
+            if key == "strength":
+                varies = any(name in soil.profiles for name in table["strength"])
+            if varies:
+                cause = "cannot vary by level in a `series`. Let compaction or water_content vary."
+                raise InputError(cause, (key,))
+            values[key] = table.get(key, getattr(soil, key, None))
+
+        if "strength" in self.keys and self.rows:
+            unmatched = table["strength"].keys() ^ self.rows[0]["strength"].keys()
+            if unmatched:
+                cause = f"`{min(unmatched)}` must be given for every state, or for none."
+                raise InputError(cause, ("strength",))
+        return values
+
+    def _outside(self, state: Array) -> InputError:
+        """The error for a state that the tested ones do not surround."""
+        lowest = self._states.min(axis=0)
+        highest = self._states.max(axis=0)
+        ranges = zip(self.names, lowest, highest, strict=True)
+        tested = " and ".join(f"{name} {low:g} to {high:g}" for name, low, high in ranges)
+        out_of_range = (state < lowest - _ROUNDING) | (state > highest + _ROUNDING)
+        if not out_of_range.any():
+            tested += ", but not in that corner"
+        cause = (
+            f"{_in_words(self.names, state)} is outside the `series`, which was tested at {tested}. "
+            "Nothing is extrapolated."
+        )
+        return InputError(cause, (self.names[int(out_of_range.argmax())],))
+
+    def at(self, state: Array) -> tuple[Keys, float]:
+        """Its `keys` at a state, and the fraction by which its curve there passes outside its neighbours'."""
+        all_weights = neighbours(self._states, state)
+        if all_weights is None:
+            raise self._outside(state)
+        nearest = np.flatnonzero(all_weights)
+        weights = all_weights[all_weights > 0]
+        try:
+            law, beyond = between([self._soils[k].law for k in nearest], weights)
+        except InputError as error:
+            raise InputError(f"at {_in_words(self.names, state)}: {error}", ("series",)) from None
+
+        law_keys = law.to_dict()
+        table = {}
+        for key in self.keys:
+            if key in law_keys:
+                table[key] = law_keys[key]
+            else:
+                table[key] = _blended_value(key, [self.rows[k][key] for k in nearest], weights)
+        return table, beyond
+
+    def _knots_along(self, profiles: list[Profile]) -> Array:
+        """Where the state bends or passes a tested one, with even divisions between."""
+        bends = set()
+        for profile, tested_values in zip(profiles, self._states.T, strict=True):
+            bends.update(profile.knots)
+            bends.update(_crossings(profile, tested_values))
+        ends = np.unique(np.round(sorted(bends), 9))
+        positions = np.arange((len(ends) - 1) * _DIVISIONS + 1) / _DIVISIONS  # as fractional indices
+        return np.interp(positions, np.arange(len(ends)), ends)
+
+    def along(self, profiles: list[Profile]) -> tuple[Keys, float]:
+        """As `at`, for a state that varies by level. It has a profile for each of `names`, all on one axis."""
+        knots = self._knots_along(profiles)
+        states = np.column_stack([np.interp(knots, profile.knots, profile.value) for profile in profiles])
+        at_knots = [self.at(state) for state in states]
+
+        table = {}
+        for key in self.keys:
+            values = [keys[key] for keys, _ in at_knots]
+            table[key] = _by_level(key, values, knots.tolist(), profiles[0].axis)
+        return table, max(beyond for _, beyond in at_knots)
+
+
 def _chosen(table: Keys, name: str, series: Series) -> Profile:
-    """A state's number as a profile, which has one knot if it is the same everywhere."""
+    """The material's compaction or water content, as a profile. That has one knot if it does not vary."""
     tested = sorted({row[name] for row in series.rows})
     if name not in table and len(tested) > 1:
         raise InputError(f"needs `{name}`, to choose within its `series`: {tested[0]:g} to {tested[-1]:g} was tested.")
+    chosen = table.get(name, tested[0])
     try:
-        given = table.get(name, tested[0])
-        profile = read_profile(given, "") if isinstance(given, dict) else Profile([0.0], [given])
+        if isinstance(chosen, dict):
+            profile = read_profile(chosen, "")
+        else:
+            profile = Profile([0.0], [chosen])
         return profile._replace(value=[_fraction(value, name) for value in profile.value])
     except InputError as error:
         raise error.under(name) from None
 
 
+def _varies(profile: Profile) -> bool:
+    return len(profile.knots) > 1
+
+
+def _keys_at(series: Series, profiles: list[Profile]) -> tuple[Keys, float]:
+    """`Series.at` or `Series.along`, as the state needs."""
+    varying = [profile for profile in profiles if _varies(profile)]
+    if not varying:
+        return series.at(np.array([profile.value[0] for profile in profiles]))
+    if varying[0].axis != varying[-1].axis:
+        raise InputError("and `compaction` must both vary by level, or both by depth.", ("water_content",))
+
+    # A number that does not vary takes the knots of the one that does.
+    knots = varying[0].knots
+    on_one_axis = []
+    for profile in profiles:
+        if _varies(profile):
+            on_one_axis.append(profile)
+        else:
+            on_one_axis.append(Profile(knots, [profile.value[0]] * len(knots), varying[0].axis))
+    return series.along(on_one_axis)
+
+
 def at_its_state(table: Keys, validate: Callable[[Keys], Any]) -> tuple[Keys, Keys]:
-    """A material's keys with those that its series gives; and its keys about the series itself."""
+    """A material's table with the keys that its series gives; and a Soil's fields about the series itself."""
     base = {key: value for key, value in table.items() if key not in (*STATE, "series")}
     try:
         series = Series(table["series"], base, validate)
+    except _InMaterial:
+        raise
     except InputError as error:
-        raise error if isinstance(error, _InMaterial) else error.under("series") from None
-    for name in (name for name in STATE if name in table and name not in series.names):
-        raise InputError("has no effect, because no state in the `series` gives it.", (name,))
+        raise error.under("series") from None
+    for name in STATE:
+        if name in table and name not in series.names:
+            raise InputError("has no effect, because no state in the `series` gives it.", (name,))
+
     profiles = [_chosen(table, name, series) for name in series.names]
-    if not (varying := [profile for profile in profiles if len(profile.knots) > 1]):
-        found, beyond = series.at(np.array([profile.value[0] for profile in profiles]))
-    elif varying[0].axis != varying[-1].axis:
-        raise InputError("and `compaction` must both vary by level, or both by depth.", ("water_content",))
-    else:
-        along = [
-            each if each in varying else varying[0]._replace(value=each.value * len(varying[0].knots))
-            for each in profiles
-        ]
-        found, beyond = series.along(along)
-    state = {
-        name: each.to_dict() if each in varying else each.value[0]
-        for name, each in zip(series.names, profiles, strict=True)
-    }
-    return base | found | state, {"series": series.rows, "beyond_series": beyond}
-
-
-def read_series(path: Path, units: dict[str, str], nested: dict[str, str]) -> list[Keys]:
-    """A row for each state, and a column for each key of these `units`. `nested` keys go in a table so named."""
-    from materials.lab.files.states import state_column
-    from materials.support.tables.cells import is_value
-    from materials.support.tables.sheets import read_sheets
-    from materials.support.tables.table import Hints, tables
-
-    spelled = {name.lower(): name for name in units} | {name: name for name in units}
-    table = tables(read_sheets(path), Hints(names=[*spelled, *(name.upper() for name in units)]), str(path))[0]
-    columns = {name: values for name in STATE if (values := state_column(table, name)) is not None}
-    for column in (column for column in table.columns if column.role not in columns):
-        if name := spelled.get(column.name, spelled.get(column.name.lower())):
-            column.role = name
-            columns[name] = table.numbers(column, units[name], units[name])
-        elif column.role != "specimen" and all(map(is_value, table.cells(column))):
-            raise table.error(f"{column} is no number of this material. It has {', '.join(units)}.")
-    rows: list[Keys] = [{} for _ in table.rows]
-    for name, values in columns.items():
-        for row, value in zip(rows, values.tolist(), strict=True):
-            if value == value:
-                (row.setdefault(nested[name], {}) if name in nested else row)[name] = value
-    return rows
+    blended_keys, beyond = _keys_at(series, profiles)
+    state: Keys = {}
+    for name, profile in zip(series.names, profiles, strict=True):
+        state[name] = profile.to_dict() if _varies(profile) else profile.value[0]
+    return base | blended_keys | state, {"series": series.rows, "beyond_series": beyond}

@@ -2,58 +2,31 @@
 
 import copy
 from functools import cached_property
-from pathlib import Path
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, StrictBool, ValidationError, model_validator
+from pydantic import Field, StrictBool, model_validator
 
-from fem.model.fields import (
-    Angle,
-    Listed,
-    Number,
-    Permeability,
-    Positive,
-    Pressure,
-    Table,
-    UnitWeight,
-    explain,
-    in_unit,
-)
-from fem.model.file_paths import find_file
-from fem.model.profiles import AXES, Profile, corners, middle, sampled, take_profiles
-from fem.model.series import STATE, at_its_state, read_series
+from fem.model.fields import Angle, Listed, Number, Permeability, Positive, Pressure, Table, UnitWeight, in_unit
+from fem.model.profiles import Profile, middle, sampled
+from fem.model.series import STATE, at_its_state
+from fem.model.soil_keys import FREE, soil_fields
 from materials.behaviour import Behaviour
-from materials.errors import InputError, suggest
+from materials.errors import InputError
 from materials.kernel import Kernel
-from materials.material import OPTIONS, Material, behaviour, with_preset
-from materials.plugins import find_law
+from materials.material import Material, behaviour
 from materials.support.arrays import Array
 
-SOIL_UNITS = {
-    "unit_weight": "kN/m3",
-    "saturated_unit_weight": "kN/m3",
-    "permeability": "m/d",
-    "horizontal_permeability": "m/d",
-    "cv": "m2/d",
-    "ch": "m2/d",
-    "Ck": "",
-    "void_ratio": "",
-    "cohesion": "kPa",
-    "friction_angle": "degree",
-    "dilatancy": "degree",
-    "tension": "kPa",
-    "su_ratio": "",
-    "su_exponent": "",
-    "su_least": "kPa",
-    "initial_K0": "",
-    "compaction": "",
-    "water_content": "",
-}
-MOHR_COULOMB = ("cohesion", "friction_angle", "dilatancy", "tension")  # the keys of a strength that the analysis uses
+# The keys of a strength that the analysis uses.
+MOHR_COULOMB = ("cohesion", "friction_angle", "dilatancy", "tension")
 SU_EXPONENT = 0.8  # of OCR, as is usual for clays
-FREE = "free"  # the permeability of soil that drains at once
-_DERIVED = ("law", "profiles", "beyond_series", "drains_freely")  # fields that are not keys as a user gives them
+
+# Fields of a Soil that are not keys as a user gives them.
+_DERIVED = ("law", "profiles", "beyond_series", "drains_freely")
+_LEAST_TOP_STRESS = 5  # kPa. A collapse curve that ends below this is not in kPa
+_MOST_COLLAPSE = 0.3  # a strain that is larger is taken for a percentage
+_ROCK_MODULUS = 5e5  # kPa, which is stiffer than any soil
+_ROCK_TEST_STRESS = 100.0  # kPa, at which that modulus is taken
 
 
 class Strength(Table):
@@ -76,7 +49,8 @@ class Strength(Table):
         if self.cohesion == self.friction_angle == 0:
             raise InputError("cohesion and friction_angle cannot both be 0.")
         if self.dilatancy > self.friction_angle:
-            raise InputError(f"cannot be above the friction angle of {self.friction_angle:g} degrees.", ("dilatancy",))
+            cause = f"cannot be above the friction angle of {self.friction_angle:g} degrees."
+            raise InputError(cause, ("dilatancy",))
         for key in ("su_exponent", "su_least"):
             if getattr(self, key) is not None and self.su_ratio is None:
                 raise InputError("needs `su_ratio` beside it.", (key,))
@@ -84,7 +58,10 @@ class Strength(Table):
 
 
 class CollapseCurve(Table):
-    """The vertical strain that soaking adds: linear between these, from zero at no stress, and held beyond the last."""
+    """The vertical strain that soaking adds.
+
+    It is zero at no stress, linear between these points, and held beyond the last.
+    """
 
     stress: Annotated[list[Annotated[Pressure, Field(ge=0)]], Listed, Field(min_length=1, max_length=50)]
     strain: Annotated[list[Annotated[Number, Field(ge=0)]], Listed]
@@ -92,13 +69,17 @@ class CollapseCurve(Table):
     @model_validator(mode="after")
     def _is_a_curve(self) -> Self:
         if len(self.strain) != len(self.stress):
-            raise InputError(f"has {len(self.strain)} values, but `stress` lists {len(self.stress)}.", ("strain",))
-        if (np.diff(self.stress) <= 0).any() or (self.stress[0] == 0 and self.strain[0]) or self.stress[-1] < 5:
-            raise InputError("must rise from each level to the next, in kPa, with no strain at 0.", ("stress",))
-        if (most := max(self.strain)) > 0.3:
-            raise InputError(
-                f'must be fractions, and no soil collapses by {most:g}. Did you mean "{most:g} %"?', ("strain",)
-            )
+            cause = f"has {len(self.strain)} values, but `stress` lists {len(self.stress)}."
+            raise InputError(cause, ("strain",))
+        rises = (np.diff(self.stress) > 0).all()
+        strains_at_no_stress = self.stress[0] == 0 and self.strain[0] != 0
+        if not rises or strains_at_no_stress or self.stress[-1] < _LEAST_TOP_STRESS:
+            cause = "must rise from each level to the next, in kPa, with no strain at 0."
+            raise InputError(cause, ("stress",))
+        largest = max(self.strain)
+        if largest > _MOST_COLLAPSE:
+            cause = f'must be fractions, and no soil collapses by {largest:g}. Did you mean "{largest:g} %"?'
+            raise InputError(cause, ("strain",))
         return self
 
     def at(self, stress: Array) -> Array:
@@ -128,33 +109,59 @@ class Soil(Table):
     series: list[dict[str, Any]] | None = None
     compaction: Number | None = None
     water_content: Number | None = None
-    beyond_series: float = 0.0  # the share by which its curve passes outside those of its tested neighbours
-    profiles: dict[str, Profile] = Field(default_factory=dict)  # made from keys given by level, which hold their middle
+    # The fraction by which its curve passes outside those of its tested neighbours.
+    beyond_series: float = 0.0
+    # The keys that are given by level. Their own fields hold their values in the middle.
+    profiles: dict[str, Profile] = Field(default_factory=dict)
+
+    @classmethod
+    def shorthand(cls, data: Any) -> Any:
+        """A user writes the law's keys, profiles and a series among the soil's own."""
+        if not isinstance(data, dict):
+            return data
+        key_names = [key for key in cls.model_fields if key not in _DERIVED]
+        if data.get("series") is not None:
+            table, series_fields = at_its_state(data, cls.model_validate)
+            return soil_fields(table, key_names, cls.model_validate) | series_fields
+        for key in STATE:
+            if data.get(key) is not None:
+                raise InputError("chooses among tested states, so it needs a `series` of them.", (key,))
+        return soil_fields(data, key_names, cls.model_validate)
 
     def to_dict(self) -> dict[str, Any]:
-        """Its keys in m, kPa and days."""
-        own = {
-            key: getattr(self, key)
-            for key, field in type(self).model_fields.items()
-            if key not in _DERIVED and getattr(self, key) != field.default
-        }
-        if self.drains_freely:
-            own["permeability"] = FREE
-        if self.cohesion is not None:  # which stands for it
-            own.pop("strength", None)
-        elif self.strength:
-            own["strength"] = self.strength.to_dict()
-        if self.collapse:
-            own["collapse"] = dict(self.collapse)
-        table = copy.deepcopy(self.law.to_dict() | own)
+        """Its keys as a user could give them, in m, kPa and days."""
+        table = copy.deepcopy(self.law.to_dict() | self._keys_beside_law())
         for key, profile in self.profiles.items():
-            (table["strength"] if key in table.get("strength", ()) else table)[key] = profile.to_dict()
-        return {key: value for key, value in table.items() if key in STATE or key not in (self.series or [{}])[0]}
+            if key in table.get("strength", ()):
+                table["strength"][key] = profile.to_dict()
+            else:
+                table[key] = profile.to_dict()
+        if self.series:  # what that gives is not said again
+            for key in self.series[0]:
+                if key not in STATE:
+                    table.pop(key, None)
+        return table
+
+    def _keys_beside_law(self) -> dict[str, Any]:
+        """Those that are not at their defaults."""
+        keys = {}
+        for key, field in type(self).model_fields.items():
+            if key not in _DERIVED and getattr(self, key) != field.default:
+                keys[key] = getattr(self, key)
+        if self.drains_freely:
+            keys["permeability"] = FREE
+        if self.cohesion is not None:  # the strength was made from `cohesion` and `friction_angle`
+            keys.pop("strength", None)
+        elif self.strength:
+            keys["strength"] = self.strength.to_dict()
+        if self.collapse:
+            keys["collapse"] = dict(self.collapse)
+        return keys
 
     def changed(self, **fields: Any) -> "Soil":
         """A copy with other fields, which are not checked."""
         other = self.model_copy(update=fields)
-        vars(other).pop("behaviour", None)
+        vars(other).pop("behaviour", None)  # which was cached for the old fields
         return other
 
     def with_min_stress(self, min_stress: float) -> "Soil":
@@ -169,24 +176,32 @@ class Soil(Table):
             return self.profiles[key].at(levels)
         if key == "saturated_unit_weight" and self.saturated_unit_weight is None:
             return self.at("unit_weight", levels)
-        value = (
-            getattr(self.strength, key, None)
-            if self.strength and key in Strength.model_fields
-            else getattr(self, key, None)
-        )
-        return np.full(levels.shape[:-1], default if value is None else value, dtype=float)
+        if self.strength and key in Strength.model_fields:
+            value = getattr(self.strength, key, None)
+        else:
+            value = getattr(self, key, None)
+        if value is None:
+            value = default
+        return np.full(levels.shape[:-1], value, dtype=float)
 
     def kernel(self, size: int, levels: Array) -> Kernel:
-        """Its law's, for points at these levels. The law is resolved on a grid of them, and blended between."""
-        varying = [key for key in self.profiles if key in self.behaviour.parameters]
-        derived = self._attracts and self.profiles.keys() & {"cohesion", "friction_angle"}
-        if not (varying or derived):
+        """Its law's kernel, for points at these levels.
+
+        A law that varies by level is resolved on a grid of levels, and interpolated between them.
+        """
+        law_keys = [key for key in self.profiles if key in self.behaviour.parameters]
+        attraction_keys = []
+        if self._attraction_from_strength:
+            attraction_keys = [key for key in ("cohesion", "friction_angle") if key in self.profiles]
+        if not law_keys and not attraction_keys:
             return self.behaviour.kernel(size)
-        grid, shares = sampled([self.profiles[key] for key in (*varying, *(derived or ()))], levels)
-        values = {key: self.at(key, grid) for key in varying} | (
-            {"attraction": self._attraction(grid)} if derived else {}
-        )
-        return self.behaviour.kernel_for_points(size, values, shares)
+
+        profiles = [self.profiles[key] for key in law_keys + attraction_keys]
+        grid, interpolation = sampled(profiles, levels)
+        values = {key: self.at(key, grid) for key in law_keys}
+        if attraction_keys:
+            values["attraction"] = self._attraction(grid)
+        return self.behaviour.kernel_for_points(size, values, interpolation)
 
     @property
     def permeable(self) -> bool:
@@ -198,30 +213,39 @@ class Soil(Table):
         return self.permeability == 0
 
     @property
-    def _attracts(self) -> bool:
-        """Whether its law has an `attraction` that is to be taken from the strength."""
-        return bool(self.strength) and "attraction" in behaviour(self.law).parameters.keys() - self.law.to_dict().keys()
+    def _attraction_from_strength(self) -> bool:
+        """Whether its law has an `attraction` that is not given, and is to be taken from the strength."""
+        if not self.strength:
+            return False
+        return "attraction" in behaviour(self.law).parameters and "attraction" not in self.law.to_dict()
 
     def _attraction(self, levels: Array) -> Array:
-        friction = np.tan(np.radians(self.at("friction_angle", levels)))
-        return self.at("cohesion", levels) / np.where(friction > 0, friction, np.inf)
+        """c cot(phi), or zero where there is no friction."""
+        tan_phi = np.tan(np.radians(self.at("friction_angle", levels)))
+        return self.at("cohesion", levels) / np.where(tan_phi > 0, tan_phi, np.inf)
 
     @cached_property
     def behaviour(self) -> Behaviour:
         """Of its law, with the numbers that vary by level at their middle."""
-        if not self._attracts:
+        if not self._attraction_from_strength:
             return behaviour(self.law)
-        return behaviour(self.law.replace(attraction=float(self._attraction(middle(self.profiles.values())))))
+        attraction = self._attraction(middle(self.profiles.values()))
+        return behaviour(self.law.replace(attraction=float(attraction)))
 
     def __getstate__(self) -> dict[Any, Any]:
+        """Without the cached `behaviour`."""
         state = super().__getstate__()
-        return state | {"__dict__": {key: value for key, value in state["__dict__"].items() if key != "behaviour"}}
+        fields = {key: value for key, value in state["__dict__"].items() if key != "behaviour"}
+        return state | {"__dict__": fields}
 
     @property
     def is_rock(self) -> bool:
         """Whether it is stiffer than any soil."""
+        if not self.behaviour.recoverable:
+            return False
         kernel = self.behaviour.kernel(1)
-        return self.behaviour.recoverable and bool(kernel.modulus(kernel.at_rest(np.array([100.0])))[0] >= 5e5)
+        at_rest = kernel.at_rest(np.array([_ROCK_TEST_STRESS]))
+        return bool(kernel.modulus(at_rest)[0] >= _ROCK_MODULUS)
 
     @property
     def initial_void_ratio(self) -> float | None:
@@ -230,36 +254,47 @@ class Soil(Table):
     @property
     def reported_strength(self) -> tuple[float, float] | None:
         """The cohesion and friction angle that are shown. In a run from an earlier release, they may not act."""
-        given = self.strength or self
-        return None if given.cohesion is None else (given.cohesion, given.friction_angle or 0.0)
+        holder = self.strength or self
+        if holder.cohesion is None:
+            return None
+        return holder.cohesion, holder.friction_angle or 0.0
 
     @model_validator(mode="after")
-    def _parts_go_together(self) -> Self:
+    def _drains_in_one_way(self) -> Self:
+        """Flow is free, or is set by `cv`, or by `permeability`. No key may contradict that."""
         if self.drains_freely:
             for key in ("cv", "horizontal_permeability", "Ck", "saturated"):
                 if getattr(self, key):
                     raise InputError(f'contradicts `permeability` = "{FREE}".', (key,))
-        for key in ("permeability", "horizontal_permeability", "Ck") if self.cv else ():
-            if getattr(self, key) is not None:
-                hint = " For sideways flow, give `ch`." * (key == "horizontal_permeability")
-                raise InputError(
-                    f"sets the permeability and how it falls, so `{key}` cannot be given too.{hint}", ("cv",)
-                )
+        if self.cv:
+            for key in ("permeability", "horizontal_permeability", "Ck"):
+                if getattr(self, key) is None:
+                    continue
+                cause = f"sets the permeability and how it falls, so `{key}` cannot be given too."
+                if key == "horizontal_permeability":
+                    cause += " For sideways flow, give `ch`."
+                raise InputError(cause, ("cv",))
         if self.collapse and self.tight:
             raise InputError("contradicts `permeability` = 0, which lets no water in.", ("collapse",))
+        return self
+
+    @model_validator(mode="after")
+    def _has_the_flow_that_its_keys_need(self) -> Self:
         if self.strength and self.strength.su_ratio and not self.permeable:
             cause = "is the undrained strength of soil that consolidates, so it needs a `permeability` or `cv`."
             raise InputError(cause, ("strength", "su_ratio"))
         if self.ch and not self.cv:
-            raise InputError("needs `cv` beside it. With `permeability`, give `horizontal_permeability`.", ("ch",))
+            cause = "needs `cv` beside it. With `permeability`, give `horizontal_permeability`."
+            raise InputError(cause, ("ch",))
         for key in ("horizontal_permeability", "Ck", "saturated"):
             if getattr(self, key) and not self.permeable:
-                cause = (
-                    "contradicts `permeability` = 0."
-                    if self.tight
-                    else "needs `permeability`, the vertical one, beside it."
-                )
-                raise InputError(cause, (key,))
+                if self.tight:
+                    raise InputError("contradicts `permeability` = 0.", (key,))
+                raise InputError("needs `permeability`, the vertical one, beside it.", (key,))
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_weight_and_voids(self) -> Self:
         if self.saturated_unit_weight is not None and self.saturated_unit_weight < self.unit_weight:
             cause = (
                 f"cannot be below `unit_weight` = {self.unit_weight:g} kN/m3. Give the total weight, not the buoyant."
@@ -275,74 +310,10 @@ class Soil(Table):
         for key in ("cohesion", "friction_angle"):
             if self.strength and getattr(self, key) is not None:
                 raise InputError("is given within `strength` too. Give it only there.", (key,))
-        if (self.cohesion is None) != (self.friction_angle is None) or self.cohesion == self.friction_angle == 0:
+        only_one = (self.cohesion is None) != (self.friction_angle is None)
+        if only_one or self.cohesion == self.friction_angle == 0:
             raise InputError("give both cohesion and friction_angle, and not both 0.")
         if self.cohesion is not None and self.friction_angle is not None:
-            vars(self)["strength"] = Strength.model_construct(
-                cohesion=self.cohesion, friction_angle=self.friction_angle
-            )
+            strength = Strength.model_construct(cohesion=self.cohesion, friction_angle=self.friction_angle)
+            vars(self)["strength"] = strength  # the table is frozen against plain assignment
         return self
-
-    @classmethod
-    def shorthand(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        if data.get("series") is not None:
-            table, about = at_its_state(data, cls.model_validate)
-            return cls._with_law(table) | about
-        for key in (key for key in STATE if data.get(key) is not None):
-            raise InputError("chooses among tested states, so it needs a `series` of them.", (key,))
-        return cls._with_law(data)
-
-    @classmethod
-    def _with_law(cls, data: dict[str, Any]) -> dict[str, Any]:
-        """The same table with the law's keys gathered into a Material, and its profiles taken out."""
-        own = {key: value for key, value in data.items() if key in cls.model_fields and key not in _DERIVED}
-        rest = with_preset({str(key): value for key, value in data.items() if key not in own})
-        parameters = find_law(rest["law"]).parameters
-        for key in rest:
-            if key not in (*parameters, *OPTIONS):
-                known = [*parameters, *OPTIONS, *(key for key in cls.model_fields if key not in _DERIVED)]
-                raise InputError(f"unknown key for the law '{rest['law']}'. {suggest(key, known)}", (key,))
-        of_law = take_profiles(rest, {key: parameter.unit for key, parameter in parameters.items()})
-        if of_law and "stress" in rest:
-            raise InputError("cannot vary by level in a material that has a table by `stress`.", (next(iter(of_law)),))
-        strength = own.get("strength") if isinstance(own.get("strength"), dict) else {}
-        profiles = of_law | take_profiles(own, SOIL_UNITS) | take_profiles(strength or {}, SOIL_UNITS)
-        if not profiles:
-            if isinstance(own.get("permeability"), str) and own["permeability"].strip().lower() == FREE:
-                own |= {"permeability": None, "drains_freely": True}
-            return own | {"law": Material(**rest)}
-
-        def at(level: Array) -> dict[str, Any]:
-            def filled(table: Any) -> dict[str, Any]:
-                return table | {key: float(profiles[key].at(level)) for key in table.keys() & profiles.keys()}
-
-            return filled(own) | filled(rest) | ({"strength": filled(strength)} if strength else {})
-
-        for level in corners(profiles.values()):
-            try:
-                if cls.model_validate(at(level) | dict.fromkeys(STATE)).tight and "permeability" in profiles:
-                    raise InputError("must be above 0 where it varies by level.", ("permeability",))
-            except ValidationError as failure:
-                error = explain(failure)
-                axis = profiles[str(error.key[-1])].axis if profiles.keys() & set(error.key[-1:]) else None
-                there = f"at {axis} = {level[AXES.index(axis)]:g}, " if axis else ""
-                raise InputError(there + error.cause, error.key) from None
-        return cls._with_law(at(middle(profiles.values()))) | {"profiles": profiles}
-
-
-def with_series_files(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
-    """The tables of a model, with the states of each `series` that is a file written out."""
-    soils = dict(tables["materials"]) if isinstance(tables.get("materials"), dict) else {}
-    for name, soil in soils.items():
-        if isinstance(soil, dict) and isinstance(soil.get("series"), str | Path):
-            try:
-                units = {key: it.unit for key, it in find_law(with_preset(soil)["law"]).parameters.items()} | SOIL_UNITS
-                nested = {} if "cohesion" in soil else dict.fromkeys(Strength.model_fields, "strength")
-                soils[name] = soil | {
-                    "series": read_series(find_file(str(soil["series"]), folder, True), units, nested)
-                }
-            except InputError as error:
-                raise error if error.place else error.under("materials", name, *["series"] * (not error.key)) from None
-    return tables | {"materials": soils} if soils else tables

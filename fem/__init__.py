@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from fem.exporting import export_material
-    from fem.model.model import Model, load
     from fem.preview import check, export_mesh
+    from fem.public_model import Model, load
     from fem.results.result import Result
     from fem.runner import run
     from fem.studies.fitting.calibration import fit
@@ -34,20 +34,21 @@ __all__ = [
     "summation",
 ]
 
-_HOMES = {
+# The module that defines each name.
+_MODULES = {
     "AnalysisError": "materials.errors",
     "InputError": "materials.errors",
-    "Model": "fem.model.model",
+    "Model": "fem.public_model",
+    "Readings": "fem.studies.forecasts.readings",
     "Result": "fem.results.result",
     "check": "fem.preview",
     "export_material": "fem.exporting",
     "export_mesh": "fem.preview",
     "fit": "fem.studies.fitting.calibration",
     "forecast": "fem.studies.forecasts.forecasting",
+    "load": "fem.public_model",
     "plan": "fem.studies.plans.planning",
-    "Readings": "fem.studies.forecasts.readings",
     "read_readings": "fem.studies.forecasts.readings",
-    "load": "fem.model.model",
     "run": "fem.runner",
     "summation": "fem.studies.summation",
 }
@@ -55,9 +56,10 @@ _HOMES = {
 
 def __getattr__(name: str) -> Any:
     """Import each name on first use, so that a command loads only what it needs."""
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'fem' has no attribute '{name}'")
-    return getattr(importlib.import_module(_HOMES[name]), name)
+    module = importlib.import_module(_MODULES[name])
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

@@ -25,6 +25,7 @@ ORDER = [
     "fem.accuracy",
     "fem.runner",
     "fem.preview",
+    "fem.public_model",
     "fem.studies",
     "fem.cli",
 ]

@@ -20,7 +20,9 @@ def public_callables():
             if callable(found := getattr(package, name)):
                 yield name, found
             if inspect.isclass(found):
-                yield from ((f"{name}.{key}", it) for key, it in vars(found).items() if inspect.isfunction(it))
+                # A public class may add `plot` to a class of the same name in an earlier layer.
+                for cls in [base for base in found.__mro__ if base.__name__ == name]:
+                    yield from ((f"{name}.{key}", it) for key, it in vars(cls).items() if inspect.isfunction(it))
 
 
 def test_every_public_parameter_is_named_in_its_docstring():

@@ -1,6 +1,8 @@
 """Model files: how they are saved, and what can be wrong with them."""
 
 import datetime
+import subprocess
+import sys
 
 import pytest
 from helpers import CASES, case, run
@@ -111,3 +113,14 @@ def test_replace_changes_a_copy_by_path():
     stiffer = model.replace({"materials.soil.Eoed": "4 MPa", "stages.Load.load": 50})
     assert fem.run(stiffer).history["settlement_m"][-2] == pytest.approx(0.125, rel=1e-3)
     assert model.to_dict()["stages"][0]["load"] == 100 and run(model.to_dict()).warnings == []
+
+
+def test_loading_a_model_imports_neither_the_solver_nor_matplotlib():
+    code = "import fem, sys; fem.load(sys.argv[1]); assert not {'fem.solver', 'matplotlib'} & set(sys.modules)"
+    subprocess.run([sys.executable, "-c", code, str(CASES / "clay_surcharge.toml")], check=True)
+
+
+def test_a_loaded_or_changed_model_is_the_public_one_that_can_plot():
+    loaded = fem.load(CASES / "clay_surcharge.toml")
+    assert type(loaded) is fem.Model
+    assert type(loaded.replace({"title": "Another"})) is fem.Model

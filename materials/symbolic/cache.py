@@ -7,9 +7,11 @@ import threading
 from pathlib import Path
 from typing import Any
 
+from materials.families.law import source_file
 from materials.support.cache import digest, files_digest, folder, publish
+from materials.symbolic.diagnose import blame
 from materials.symbolic.machine import Compiled, host, machine_code
-from materials.symbolic.spec import KernelSpec
+from materials.symbolic.spec import KernelSpec, is_built_in
 
 log = logging.getLogger("creepfem")
 _PACKAGE = Path(__file__).parents[1]
@@ -18,8 +20,11 @@ _LOCK = threading.RLock()
 
 @functools.cache
 def package_digest() -> str:
-    folders = ".", "families", "in_series", "laws", "symbolic"
-    return files_digest(*(file for folder in folders for file in (_PACKAGE / folder).glob("*.py")))
+    """Of every file that a built-in law's kernel may depend on."""
+    files: list[Path] = []
+    for name in (".", "families", "in_series", "laws", "symbolic"):
+        files += (_PACKAGE / name).glob("*.py")
+    return files_digest(*files)
 
 
 def _write(path: Path, description: dict[str, Any], code: bytes) -> None:
@@ -34,30 +39,42 @@ def _read(path: Path) -> Compiled | None:
         checksum, _, body = path.read_bytes().partition(b"\n")
     except OSError:
         return None
+    if checksum != digest(body).encode():
+        return None
     description, _, code = body.partition(b"\n")
-    return Compiled(code, **json.loads(description)) if checksum == digest(body).encode() else None
+    return Compiled(code, **json.loads(description))
 
 
-def _kernel_file(*parts: str) -> Path:
-    return folder() / "laws" / f"{digest(package_digest(), host(), *parts)}.kernel"
+def _kernel_file(*keys: str) -> Path:
+    return folder() / "laws" / f"{digest(package_digest(), host(), *keys)}.kernel"
+
+
+def _derive(spec: KernelSpec) -> tuple[str, dict[str, Any]]:
+    """The kernel's LLVM code and description. Only this needs sympy, which is slow to import."""
+    from materials.symbolic.generate import kernel_source
+
+    with blame(source_file(spec.law), f"the law '{spec.law.name}'"):
+        return kernel_source(spec)
+
+
+def _compile(spec: KernelSpec, path: Path, source: str, description: dict[str, Any]) -> Compiled:
+    dimensions = "1D" if spec.size == 1 else "2D"
+    log.info("Compiling the law '%s' for %s. This happens once.", spec.law.name, dimensions)
+    code = machine_code(source)
+    _write(path, description, code)
+    return Compiled(code, **description)
 
 
 @functools.cache
 def load(spec: KernelSpec) -> Compiled:
-    """A kernel, from the file named by a digest of its equations and the processor, which is made if need be.
-
-    The equations of a built-in law follow from this package's files, so it is found without deriving them.
-    """
-    built_in = spec.law.__module__.startswith("materials.")
+    """A kernel, from the file named by a digest of its equations and the processor, which is made if need be."""
     with _LOCK:
-        path = _kernel_file(spec.law.name, repr((spec.size, spec.tabulated, spec.averaged, spec.local)))
-        if built_in and (found := _read(path)):
-            return found
-        from materials.symbolic.diagnose import derive
+        if is_built_in(spec.law):
+            # Its equations follow from this package's files, so it is found without deriving them.
+            form = (spec.size, spec.tabulated, spec.averaged, spec.local)
+            path = _kernel_file(spec.law.name, repr(form))
+            return _read(path) or _compile(spec, path, *_derive(spec))
 
-        source, description = derive(spec)
-        if not built_in and (found := _read(path := _kernel_file(source, json.dumps(description)))):
-            return found
-        log.info("Compiling the law '%s' for %s. This happens once.", spec.law.name, "1D" if spec.size == 1 else "2D")
-        _write(path, description, code := machine_code(source))
-        return Compiled(code, **description)
+        source, description = _derive(spec)
+        path = _kernel_file(source, json.dumps(description))
+        return _read(path) or _compile(spec, path, source, description)

@@ -3,12 +3,10 @@
 import contextlib
 import traceback
 from collections.abc import Iterator
-from typing import Any
 
 from materials.errors import InputError
-from materials.families.law import source_file
-from materials.symbolic.spec import KernelSpec
 
+# What to say instead of an error that has these words in it.
 _HINTS = {
     "truth value of Relational": "`if`, `min` and `max` cannot work on symbols. Use sympy.Piecewise, Min or Max.",
     "convert expression to float": "`math` functions cannot work on symbols. Use sympy.log, sympy.exp and so on.",
@@ -18,6 +16,17 @@ _HINTS = {
 }
 
 
+def _cause(error: Exception) -> str:
+    if isinstance(error, InputError):
+        message = str(error)
+    else:
+        message = f"{type(error).__name__}: {error}"
+    for words, hint in _HINTS.items():
+        if words in message:
+            return hint
+    return message
+
+
 @contextlib.contextmanager
 def blame(file: str, subject: str) -> Iterator[None]:
     """Report any failure against the last line of `file` that it passed through."""
@@ -25,16 +34,11 @@ def blame(file: str, subject: str) -> Iterator[None]:
         yield
     except Exception as error:
         frames = [frame for frame in traceback.extract_tb(error.__traceback__) if frame.filename == file]
-        line = error.lineno if isinstance(error, SyntaxError) else frames[-1].lineno if frames else None
-        cause = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        cause = next((hint for sign, hint in _HINTS.items() if sign in cause), cause)
-        where = f", in `{frames[-1].line}`" if frames else ""
-        raise InputError(f"{subject}{where}: {cause}", place=f"{file}, line {line}" if line else file) from None
-
-
-def derive(spec: KernelSpec) -> tuple[str, dict[str, Any]]:
-    """The kernel's code and description."""
-    from materials.symbolic.generate import kernel_source
-
-    with blame(source_file(spec.law), f"the law '{spec.law.name}'"):
-        return kernel_source(spec)
+        line = None
+        if frames:
+            line = frames[-1].lineno
+            subject += f", in `{frames[-1].line}`"
+        if isinstance(error, SyntaxError):  # the line never ran, so it has no frame
+            line = error.lineno
+        place = f"{file}, line {line}" if line else file
+        raise InputError(f"{subject}: {_cause(error)}", place=place) from None

@@ -3,31 +3,50 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 from materials.errors import InputError
-from materials.symbolic.lanes import BITS, INDEX, VECTOR, Lanes, Variable, constant, counting, start_function
+from materials.symbolic.lanes import BITS, INDEX, VECTOR, Lanes, Variable, counting, spread_entry, start_function
+
+# A double is a sign, an exponent with a bias added to it, and a fraction in the lowest bits.
+_FRACTION_BITS = 52
+_BIAS = 1023
+_BITS_OF_ONE = _BIAS << _FRACTION_BITS
+_BITS_OF_ROOT_HALF = 0x3FE6A09E667F3BCD
+_BITS_OF_2_TO_52 = (_BIAS + _FRACTION_BITS) << _FRACTION_BITS
+_ROUNDER = 1.5 * 2**_FRACTION_BITS  # adding it leaves a number's nearest integer in the lowest bits
 
 _LN2_HIGH = math.floor(math.log(2) * 2**32) / 2**32  # its product with any exponent is exact
 _LN2_LOW = 1.9082149292705877e-10  # ln 2, less that
-_ROUNDER = 1.5 * 2**52  # adding it leaves a number's nearest integer in the lowest bits
-_ONE, _ROOT_HALF = 0x3FF << 52, 0x3FE6A09E667F3BCD  # as bits
-_SERIES_BELOW = 0.5
+_LEAST_NORMAL = 1e-307  # a little above the numbers that have too small an exponent for that layout
+_EXP_UNDERFLOWS = -707  # where exp falls to about that
+_EXP_OVERFLOWS = 710
+
+_SERIES_BELOW = 0.5  # the size of x below which a series replaces a closed form that would cancel
 _BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B2, B4, ...
+
+PIECE_WIDTH = 5  # a piece of a table by stress is its left end, and a cubic's coefficients from the highest
 
 
 def _subroutine(body: Callable[..., Lanes]) -> Callable[..., Lanes]:
     """Write the body once for each kernel. Copies in place would run no faster, and compile three times slower."""
+    name = f"lanes.{body.__name__}"
+
+    def define(arguments: Sequence[Lanes]) -> None:
+        module = arguments[0].builder.module
+        kinds = [argument.value.type for argument in arguments]
+        builder, parameters = start_function(module, name, kinds, VECTOR)
+        builder.function.linkage = "internal"
+        builder.function.attributes.add("noinline")
+        inputs = [Lanes(builder, parameter) for parameter in parameters]
+        builder.ret(body(*inputs).value)
 
     @functools.wraps(body)
     def call(*arguments: Lanes) -> Lanes:
-        builder, name = arguments[0].builder, f"lanes.{body.__name__}"
+        builder = arguments[0].builder
         if name not in builder.module.globals:
-            inner, parameters = start_function(builder.module, name, [x.value.type for x in arguments], VECTOR)
-            inner.function.linkage = "internal"
-            inner.function.attributes.add("noinline")
-            inner.ret(body(*(Lanes(inner, parameter) for parameter in parameters)).value)
-        return Lanes(builder, builder.call(builder.module.globals[name], [x.value for x in arguments]))
+            define(arguments)
+        values = [argument.value for argument in arguments]
+        return Lanes(builder, builder.call(builder.module.globals[name], values))
 
     return call
 
@@ -36,39 +55,65 @@ def _polynomial(x: Lanes, coefficients: Sequence[float]) -> Lanes:
     """From the constant term up, by Estrin's scheme, whose products do not wait for each other."""
     terms = [x.like(value) for value in coefficients]
     while len(terms) > 1:
-        pairs = [x.intrinsic("fmuladd", high, low) for low, high in zip(terms[::2], terms[1::2], strict=False)]
-        terms, x = pairs + terms[2 * len(pairs) :], x * x
+        # Each pair of terms becomes one coefficient of a polynomial in the square of x.
+        paired = [x.multiply_add(terms[k + 1], terms[k]) for k in range(0, len(terms) - 1, 2)]
+        if len(terms) % 2:
+            paired.append(terms[-1])
+        terms = paired
+        x = x * x
     return terms[0]
 
 
 def _unless(usual: Lanes, condition: Lanes, other: Callable[[], Lanes]) -> Lanes:
-    """`other` where the condition holds. It is computed only if some lane needs it."""
+    """The `usual` value, but `other` where the condition holds. That is computed only if some lane needs it."""
     result = Variable(usual)
     with usual.builder.if_then(condition.any()):
         result.set(other(), where=condition)
     return result.get()
 
 
+def _expm1_series(x: Lanes, degree: int) -> Lanes:
+    """x + x^2/2! + ... + x^degree/degree!"""
+    coefficients = [1 / math.factorial(n) for n in range(2, degree + 1)]
+    return (x * x).multiply_add(_polynomial(x, coefficients), x)
+
+
 @_subroutine
 def exp(x: Lanes) -> Lanes:
-    """2^k exp(r) with |r| <= ln(2)/2. Results below 1e-307 are zero."""
-    rounded = x.intrinsic("fmuladd", 1 / math.log(2), _ROUNDER)
-    k = rounded - _ROUNDER
-    r = k.intrinsic("fmuladd", -_LN2_LOW, k.intrinsic("fmuladd", -_LN2_HIGH, x))
-    rise = (r * r).intrinsic("fmuladd", _polynomial(r, [1 / math.factorial(n) for n in range(2, 14)]), r)
-    half_power = (rounded.cast(BITS).add_bits(1022) << 52).cast(VECTOR)
-    value = rise.intrinsic("fmuladd", 2, 2) * half_power
-    return (x > 710).choose(math.inf, (x < -707).choose(0, value))
+    """2^k exp(r), with x = k ln(2) + r and |r| <= ln(2)/2. Results below 1e-307 are zero."""
+    k_in_low_bits = x.multiply_add(1 / math.log(2), _ROUNDER)
+    k = k_in_low_bits - _ROUNDER
+    rough_r = k.multiply_add(-_LN2_HIGH, x)
+    r = k.multiply_add(-_LN2_LOW, rough_r)
+
+    # 2 exp(r) times 2^(k - 1), since 2^k alone may overflow where the result does not.
+    twice_exp_r = _expm1_series(r, 13).multiply_add(2, 2)
+    exponent = k_in_low_bits.cast(BITS).add_bits(_BIAS - 1)
+    value = twice_exp_r * (exponent << _FRACTION_BITS).cast(VECTOR)
+
+    value = (x < _EXP_UNDERFLOWS).choose(0, value)
+    return (x > _EXP_OVERFLOWS).choose(math.inf, value)
+
+
+def _is_normal(x: Lanes) -> Lanes:
+    return (x > _LEAST_NORMAL) & (x < math.inf)
 
 
 def _normal_log(x: Lanes) -> Lanes:
     """k ln(2) + 2 atanh(s), with x = 2^k (1 + s)/(1 - s) and |s| < 0.172."""
-    bits = x.cast(BITS).add_bits(_ONE - _ROOT_HALF)
-    k = ((bits >> 52) | (0x433 << 52)).cast(VECTOR) - (2**52 + 1023)
-    above_one = (bits & (2**52 - 1)).add_bits(_ROOT_HALF).cast(VECTOR) - 1
-    s = above_one / (above_one + 2)
-    tail = (s * s).intrinsic("fmuladd", _polynomial(s * s, [2 / n for n in range(3, 21, 2)]), -above_one)
-    return k.intrinsic("fmuladd", math.log(2), s.intrinsic("fmuladd", tail, above_one))
+    # Split x into 2^k (1 + f), with 1 + f between sqrt(1/2) and sqrt(2).
+    bits = x.cast(BITS).add_bits(_BITS_OF_ONE - _BITS_OF_ROOT_HALF)
+    exponent = bits >> _FRACTION_BITS
+    fraction = bits & (2**_FRACTION_BITS - 1)
+    k = (exponent | _BITS_OF_2_TO_52).cast(VECTOR) - (2**_FRACTION_BITS + _BIAS)
+    f = fraction.add_bits(_BITS_OF_ROOT_HALF).cast(VECTOR) - 1
+
+    # 2 atanh(s) = 2 s + 2 s^3/3 + 2 s^5/5 + ..., in which 2 s = f - s f.
+    s = f / (f + 2)
+    square = s * s
+    coefficients = [2 / n for n in range(3, 21, 2)]
+    tail = square.multiply_add(_polynomial(square, coefficients), -f)
+    return k.multiply_add(math.log(2), s.multiply_add(tail, f))
 
 
 @_subroutine
@@ -78,87 +123,115 @@ def _rare_log(x: Lanes) -> Lanes:
 
 @_subroutine
 def log(x: Lanes) -> Lanes:
-    return _unless(_normal_log(x), ~((x > 1e-307) & (x < math.inf)), lambda: _rare_log(x))
+    return _unless(_normal_log(x), ~_is_normal(x), lambda: _rare_log(x))
 
 
 @_subroutine
 def power(x: Lanes, y: Lanes) -> Lanes:
-    usual = (x > 1e-307) & (x < math.inf) & (abs(y) < math.inf)
+    usual = _is_normal(x) & (abs(y) < math.inf)
     return _unless(exp(y * _normal_log(x)), ~usual, lambda: x.from_c_library("pow", y))
 
 
 @_subroutine
 def expm1(x: Lanes) -> Lanes:
-    series = (x * x).intrinsic("fmuladd", _polynomial(x, [1 / math.factorial(n) for n in range(2, 16)]), x)
-    return _unless(series, ~(abs(x) < _SERIES_BELOW), lambda: exp(x) - 1)
+    """exp(x) - 1"""
+    return _unless(_expm1_series(x, 15), ~(abs(x) < _SERIES_BELOW), lambda: exp(x) - 1)
 
 
 @_subroutine
 def softplus(x: Lanes) -> Lanes:
+    """ln(1 + exp(x)), as max(x, 0) + ln(1 + exp(-|x|))."""
     small = exp(-abs(x))
-    rounded = 1 + small  # the second term below gives back what this rounds off, to first order
-    return x.at_least(0) + (_normal_log(rounded) + (small - (rounded - 1)) * (1 - small / 2))
+    rounded = 1 + small
+    rounded_off = small - (rounded - 1)  # which is given back, to first order
+    return x.at_least(0) + (_normal_log(rounded) + rounded_off * (1 - small / 2))
 
 
 @_subroutine
 def log_exprel(x: Lanes) -> Lanes:
-    terms = [b / (2 * n * math.factorial(2 * n)) for n, b in enumerate(_BERNOULLI, 1)]
-    series = (x * x).intrinsic("fmuladd", _polynomial(x * x, terms), x * 0.5)
+    """ln((exp(x) - 1)/x)"""
+    coefficients = [b / (2 * n * math.factorial(2 * n)) for n, b in enumerate(_BERNOULLI, 1)]
+    square = x * x
+    series = square.multiply_add(_polynomial(square, coefficients), x * 0.5)
     size = abs(x)
-    return _unless(series, ~(size < _SERIES_BELOW), lambda: x.at_least(0) + log((1 - exp(-size)) / size))
+
+    def closed_form() -> Lanes:
+        return x.at_least(0) + log((1 - exp(-size)) / size)
+
+    return _unless(series, ~(size < _SERIES_BELOW), closed_form)
 
 
 @_subroutine
 def log_exprel_slope(x: Lanes) -> Lanes:
-    terms = [b / math.factorial(2 * n) for n, b in enumerate(_BERNOULLI, 1)]
-    series = x.intrinsic("fmuladd", _polynomial(x * x, terms), 0.5)
-    return _unless(series, ~(abs(x) < _SERIES_BELOW), lambda: 1 / (1 - exp(-x)) - 1 / x)
+    coefficients = [b / math.factorial(2 * n) for n, b in enumerate(_BERNOULLI, 1)]
+    series = x.multiply_add(_polynomial(x * x, coefficients), 0.5)
+
+    def closed_form() -> Lanes:
+        return 1 / (1 - exp(-x)) - 1 / x
+
+    return _unless(series, ~(abs(x) < _SERIES_BELOW), closed_form)
 
 
 def where(test: Lanes, a: Lanes, b: Lanes) -> Lanes:
     return (test > 0).choose(a, b)
 
 
-def _piece(table: Lanes, row: Lanes, x: Lanes) -> list[Lanes]:
-    """How far x is into its piece of a cubic, and that piece's coefficients.
+def _find_piece(table: Lanes, row: Lanes, x: Lanes) -> tuple[Lanes, list[Lanes]]:
+    """How far x is into its piece of a piecewise cubic, and that piece's coefficients.
 
-    A table is its number of pieces, then for each row and piece the left end and four coefficients.
+    A table is the number of pieces in a row, and then the pieces of each row in turn. `table` and `row` hold
+    one pointer and one integer, which serve all the lanes.
     """
     builder = x.builder
-    pieces = builder.fptosi(builder.load(table.value), INDEX)
-    found = [Variable(x.like(0)) for _ in range(5)]
-    with counting(builder, pieces) as piece:
-        start = builder.mul(builder.add(builder.mul(row.value, pieces), piece), INDEX(5))
-        entries = [constant(builder, table.value, builder.add(start, INDEX(1 + k))) for k in range(5)]
-        first = Lanes(builder, builder.icmp_signed("==", piece, INDEX(0)))
-        reached = x >= first.choose(-math.inf, entries[0])
-        for variable, entry in zip(found, entries, strict=True):
+    piece_count = builder.fptosi(builder.load(table.value), INDEX)
+    chosen = [Variable(x.like(0)) for _ in range(PIECE_WIDTH)]
+    with counting(builder, piece_count) as piece:
+        pieces_before = builder.add(builder.mul(row.value, piece_count), piece)
+        start = builder.mul(pieces_before, INDEX(PIECE_WIDTH))
+        places = [builder.add(start, INDEX(1 + k)) for k in range(PIECE_WIDTH)]
+        entries = [spread_entry(builder, table.value, place) for place in places]
+
+        # Each lane ends with the last piece that it has reached. All reach the first.
+        is_first = Lanes(builder, builder.icmp_signed("==", piece, INDEX(0)))
+        reached = x >= is_first.choose(-math.inf, entries[0])
+        for variable, entry in zip(chosen, entries, strict=True):
             variable.set(entry, where=reached)
-    return [x - found[0].get(), *(variable.get() for variable in found[1:])]
+    left_end, *coefficients = [variable.get() for variable in chosen]
+    return x - left_end, coefficients
 
 
 @_subroutine
 def lookup(table: Lanes, row: Lanes, x: Lanes) -> Lanes:
     """The last piece is flat, and so is what comes before the first."""
-    d, *cubic = _piece(table, row, x)
-    d = d.at_least(0)
-    return ((cubic[0] * d + cubic[1]) * d + cubic[2]) * d + cubic[3]
+    offset, cubic = _find_piece(table, row, x)
+    offset = offset.at_least(0)
+    return ((cubic[0] * offset + cubic[1]) * offset + cubic[2]) * offset + cubic[3]
 
 
 @_subroutine
 def lookup_slope(table: Lanes, row: Lanes, x: Lanes) -> Lanes:
-    d, *cubic = _piece(table, row, x)
-    return (d >= 0).choose((3 * cubic[0] * d + 2 * cubic[1]) * d + cubic[2], 0)
+    offset, cubic = _find_piece(table, row, x)
+    slope = (3 * cubic[0] * offset + 2 * cubic[1]) * offset + cubic[2]
+    return (offset >= 0).choose(slope, 0)
 
 
 FROM_C_LIBRARY = ("sinh", "cosh", "tanh", "asinh", "atanh", "sin", "cos", "tan", "atan", "erf")
-FUNCTIONS: dict[str, Callable[..., Any]] = {
+
+# By the name of the sympy function that each computes.
+FUNCTIONS: dict[str, Callable[..., Lanes]] = {
+    "exp": exp,
+    "log": log,
+    "expm1": expm1,
+    "softplus": softplus,
+    "log_exprel": log_exprel,
+    "log_exprel_slope": log_exprel_slope,
+    "where": where,
     **{name: functools.partial(Lanes.from_c_library, name=name) for name in FROM_C_LIBRARY},
-    **{f.__name__: f for f in (exp, log, expm1, softplus, log_exprel, log_exprel_slope, where)},
 }
 
 
 def refusal(name: str) -> InputError:
+    """The error for a function that is not among those."""
     known = ", ".join(("sqrt", "exp", "log", *FROM_C_LIBRARY, "Abs", "Min", "Max", "Piecewise"))
     return InputError(
         f"cannot compile the function {name} of stress, strain, state or time. Use arithmetic and sympy's {known}. "

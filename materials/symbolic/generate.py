@@ -3,9 +3,7 @@
 Every function takes the material's constants and a number of points, and then arrays with a row for each point.
 """
 
-import functools
 import math
-import operator
 from typing import Any
 
 import sympy
@@ -23,6 +21,7 @@ from materials.symbolic.lanes import (
     Lanes,
     Variable,
     counting,
+    is_finite,
     spread,
     start_function,
 )
@@ -31,76 +30,104 @@ from materials.symbolic.spec import KernelSpec
 from materials.symbolic.update import PER_CALL, PER_POINT, Update, flat, layout_of
 
 
-def _formulas(
-    module: Any, name: str, stand_ins: Any, values: list[Expr], inputs: list[Expr], outputs: list[Expr]
+def _add_formulas(
+    module: Any,
+    name: str,
+    stand_ins: dict[Expr, Expr],
+    constants: list[Expr],
+    inputs: list[Expr],
+    outputs: list[Expr],
 ) -> None:
     """Add name(constants, count, inputs, outputs), for outputs that need no solving."""
-    program = Program(dict.fromkeys(values + inputs, PER_POINT), stand_ins)
-    names = [program.name(expr) for expr in outputs]
-    builder, (constants, count, given, found) = start_function(module, name, [POINTER, INDEX, POINTER, POINTER])
-    emitter = Emitter(program, builder, values, constants)
+    program = Program(dict.fromkeys(constants + inputs, PER_POINT), stand_ins)
+    results = [program.name(expr) for expr in outputs]
+    builder, arguments = start_function(module, name, [POINTER, INDEX, POINTER, POINTER])
+    constant_array, count, input_rows, output_rows = arguments
+    emitter = Emitter(program, builder, constants, constant_array)
     with counting(builder, count, LANES) as first:
         block = Block(builder, first, count)
-        emitter.give(inputs, block.read(given, len(inputs)))
-        block.write(found, emitter.values(names))
+        emitter.bind(inputs, block.read(input_rows, len(inputs)))
+        block.write(output_rows, emitter.values(results))
     builder.ret(count)
 
 
-def _update(module: Any, update: Update) -> None:
+def _solve_unknowns(emitter: Emitter, update: Update, increment: list[Lanes], hint: list[Lanes]) -> Lanes:
+    """Emit the local Newton loop, which leaves the emitter at the solution. Returns which lanes have one."""
+
+    def equations(unknowns: list[Lanes], share: Lanes) -> tuple[list[Lanes], list[Lanes]]:
+        emitter.bind(update.unknowns, unknowns)
+        emitter.bind(update.strain, [share * component for component in increment])
+        return emitter.values(update.residuals), emitter.values(update.correction)
+
+    guess = emitter.values(update.guesses)
+    return local_newton.solve(equations, guess, hint, update.strides, update.floors)
+
+
+def _add_update(module: Any, update: Update) -> None:
     """Add update(constants, count, dt, strain, old, new, stress, tangent, hints).
 
     The function returns a point that has no solution, or -1. Such a point keeps its old state.
     """
-    strain, unknowns, stress, size = update.strain, update.unknowns, update.stress, len(update.strain)
-    everything = [*update.state, *update.tangent, *update.residuals, *update.correction]
+    size = len(update.strain)
+    builder, arguments = start_function(module, "update", [POINTER, INDEX, DOUBLE] + [POINTER] * 6)
+    constant_array, count, dt, strain_rows, old_rows, new_rows, stress_rows, tangent_rows, hint_rows = arguments
+    emitter = Emitter(update.program, builder, update.constants, constant_array)
+    emitter.bind([update.dt], [spread(builder, dt)])
+    emitter.compute(update.results + update.guesses, PER_CALL)
+    failed_point = Variable(Lanes(builder, INDEX(-1)))
 
-    builder, arguments = start_function(module, "update", [POINTER, INDEX, DOUBLE, *[POINTER] * 6])
-    constants, count, time, strains, olds, news, stresses, tangents, hints = arguments
-    emitter = Emitter(update.program, builder, update.values, constants)
-    emitter.give([update.dt], [spread(builder, time)])
-    emitter.compute(everything + update.guesses, PER_CALL)
-    failed = Variable(Lanes(builder, INDEX(-1)))
     with counting(builder, count, LANES) as first:
         block = Block(builder, first, count)
-        before, increment = block.read(olds, len(update.state)), block.read(strains, size)
-        emitter.give(update.old + strain, before + increment)
-        emitter.compute(everything, PER_POINT)
+        old_state = block.read(old_rows, len(update.state))
+        increment = block.read(strain_rows, size)
+        emitter.bind(update.old, old_state)
+        emitter.bind(update.strain, increment)
+        emitter.compute(update.results, PER_POINT)
 
-        def equations(x: list[Lanes], share: Lanes) -> tuple[list[Lanes], list[Lanes]]:
-            emitter.give(unknowns + strain, x + [share * component for component in increment])
-            return emitter.values(update.residuals), emitter.values(update.correction)
+        if update.unknowns:
+            hint = block.read(hint_rows, len(update.unknowns))
+            converged = _solve_unknowns(emitter, update, increment, hint)
+        new_state = emitter.values(update.state)
+        tangent = emitter.values(update.tangent)
+        diagonal = tangent[:: size + 1]
+        solved = is_finite(new_state[update.stress] + diagonal)
+        if update.unknowns:
+            solved = converged & solved
 
-        solved = ~(increment[0].like(0) > 0)
-        if unknowns:
-            hint = block.read(hints, len(unknowns))
-            solved = local_newton.solve(equations, emitter.values(update.guesses), hint, update.strides, update.floors)
-        after, stiffness = emitter.values(update.state), emitter.values(update.tangent)
-        solved &= abs(functools.reduce(operator.add, after[stress] + stiffness[:: size + 1])) < 1e200
-        after = [solved.choose(new, was) for new, was in zip(after, before, strict=True)]
-        block.write(news, after)
-        block.write(stresses, after[stress])
-        block.write(tangents, [solved.choose(entry, 0) for entry in stiffness])
-        if unknowns:
-            block.write(hints, [solved.choose(x, math.nan) for x in emitter.values(unknowns)])
-        block.note_rows(~solved, failed)
-    builder.ret(failed.get().value)
+        new_state = [solved.choose(new, old) for new, old in zip(new_state, old_state, strict=True)]
+        block.write(new_rows, new_state)
+        block.write(stress_rows, new_state[update.stress])
+        block.write(tangent_rows, [solved.choose(entry, 0) for entry in tangent])
+        if update.unknowns:
+            solution = emitter.values(update.unknowns)
+            block.write(hint_rows, [solved.choose(value, math.nan) for value in solution])
+        block.note_last_row(~solved, failed_point)
+    builder.ret(failed_point.get().value)
 
 
 def kernel_source(spec: KernelSpec) -> tuple[str, dict[str, Any]]:
     """The LLVM code of one law in one or two dimensions, and what its callers need to know about it."""
-    law, values = spec.symbolic_law()
-    module, stress = ir.Module(), list(sympy.symbols(f"s:{spec.size}"))
-    rest = law.at_rest(stress) | ({"parameters": values} if spec.local else {})
+    law, constants = spec.symbolic_law()
+    module = ir.Module()
+
+    stress = list(sympy.symbols(f"s:{spec.size}"))
+    rest = law.at_rest(stress)
+    if spec.local:  # each point's constants come in beside its stress, and go into its state
+        rest = rest | {"parameters": constants}
+        shared_constants = []
+        inputs = stress + constants
+    else:
+        shared_constants = constants
+        inputs = stress
     layout = layout_of(rest)
-    _formulas(
-        module,
-        "at_rest",
-        law.stand_ins,
-        *(([], stress + values) if spec.local else (values, stress)),
-        flat(rest, layout),
-    )
-    _update(module, update := Update(law, values, layout, spec.size))
+    _add_formulas(module, "at_rest", law.stand_ins, shared_constants, inputs, flat(rest, layout))
+
+    update = Update(law, constants, layout, spec.size)
+    _add_update(module, update)
+
+    # The creep curves that a chain of Kelvin units is fitted to. They do not depend on the units' weights.
     time = sympy.Symbol("time")
-    if shapes := law.shapes(time):  # that a chain of Kelvin units is fitted to
-        _formulas(module, "shapes", law.stand_ins, values[: len(spec.names)], [time], shapes)
+    shapes = law.shapes(time)
+    if shapes:
+        _add_formulas(module, "shapes", law.stand_ins, constants[: len(spec.names)], [time], shapes)
     return str(module), {"state": layout, "unknowns": len(update.unknowns), "facts": law.facts()}

@@ -19,7 +19,7 @@ POSITIVE = np.concatenate([10 ** RANDOM.uniform(-320, 308, 300), np.exp(ANY_SIZE
 
 def evaluate(formula, x, y=0.0):
     module = ir.Module()
-    generate._formulas(module, "at_rest", {}, [Y], [X], [formula])
+    generate._add_formulas(module, "at_rest", {}, [Y], [X], [formula])
     code, found = machine.Compiled(machine.machine_code(str(module)), {}, 0, {}), np.empty(len(x))
     code.apply("at_rest", np.array([y]), np.array(x, dtype=float), found)
     return found

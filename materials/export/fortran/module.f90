@@ -6,7 +6,7 @@ module creepfem_law
 
   real(dp), parameter :: big = 1e300_dp
   integer, parameter :: most_parts = 256  ! into which a hard step is divided
-$sizes
+$declarations
 
   interface
     module subroutine update_without_traps(props, place, n, stress, state, increment, time, elastic, stiffness, &
@@ -60,6 +60,7 @@ contains
     real(dp) :: old(nlaw), new(nlaw), first(6), strain(6), tangent(6, 6)
     integer :: i, j
 
+    ! From the host's signs, units and order to ours. A point that has not `started` is taken to be at rest.
     first = 0
     strain = 0
     do i = 1, n
@@ -86,7 +87,7 @@ contains
       end do
       state(:nstate - 1) = new(7:)
       state(nstate) = 1
-    else
+    else  ! the instant stiffness is that of a step with no strain and no time
       strain = 0
       call law_step(props, old, strain, 0.0_dp, new, tangent)
       if (.not. finite(new, tangent)) then

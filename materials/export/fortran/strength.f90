@@ -9,6 +9,7 @@
     logical :: alone
     integer :: k
 
+    ! First try the law alone, which will do if its stress is within the strength.
     plastic = 0
     call strength_limits(props, limits)
     call law_step(props, old, strain, dt, new, tangent)
@@ -31,6 +32,8 @@
     compliance = identity() / shear
     compliance(:3, :3) = compliance(:3, :3) / 2 + 1 / (9 * bulk) - 1 / (6 * shear)
 
+    ! Newton's method on the trial stress. The columns of `system` are its Jacobian, and then two right-hand sides:
+    ! the law's tangent, which gives the consistent one, and the residual, which gives the correction.
     best = big
     move = 0
     do k = 1, 40
@@ -55,7 +58,7 @@
         move = system(:, 13)
         trial = trial + move
         best = misfit
-      else
+      else  ! take back part of the last move
         trial = trial - 0.6_dp * move
         move = 0.4_dp * move
       end if
@@ -120,7 +123,7 @@
       axes(:, i) = c * (column - t * axes(:, j))
       axes(:, j) = c * (axes(:, j) + t * column)
     end do
-    do turn = 0, 2
+    do turn = 0, 2  ! sort them, by three exchanges
       i = mod(turn, 2) + 1
       if (s(i) < s(i + 1)) then
         s(i:i + 1) = s([i + 1, i])

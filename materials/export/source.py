@@ -15,6 +15,7 @@ from materials.export.statements import number, wrapped
 from materials.families.law import Law, Parameter, source_file
 from materials.families.tensor_law import TensorLaw
 from materials.support.units import factor
+from materials.symbolic import local_newton
 from materials.symbolic.diagnose import blame
 from materials.symbolic.spec import KernelSpec
 
@@ -169,7 +170,26 @@ def _declarations(behaviour: Behaviour, law: routines.LawRoutines, host: Host) -
         f"real(dp), parameter :: strides(nx) = [{', '.join(map(number, law.update.strides))}]",
         f"real(dp), parameter :: floors(nx) = [{', '.join(map(number, law.update.floors))}]",
     ]
-    return wrapped(lines, 2) + "\n\n" + _template("search").rstrip()
+    return wrapped(lines, 2) + "\n\n" + _search_declarations().rstrip()
+
+
+def _search_declarations() -> str:
+    """The variables of the local Newton loop, and the constants that it shares with the kernels."""
+    return _template(
+        "search",
+        converged_misfit=number(local_newton.CONVERGED_MISFIT),
+        round_off_misfit=number(local_newton.ROUND_OFF_MISFIT),
+        round_off_fall=number(local_newton.ROUND_OFF_FALL),
+        returning_misfit=number(local_newton.RETURNING_MISFIT),
+        free_tries=local_newton.FREE_TRIES,
+        free_growth=number(local_newton.FREE_GROWTH),
+        sufficient_decrease=number(local_newton.SUFFICIENT_DECREASE),
+        backtrack=number(local_newton.BACKTRACK),
+        max_tries=local_newton.MAX_TRIES,
+        share_cut=number(local_newton.SHARE_CUT),
+        share_growth=number(local_newton.SHARE_GROWTH),
+        max_evaluations=local_newton.MAX_EVALUATIONS,
+    )
 
 
 def _spec(law: type[Law], levels: int, averaged: bool) -> KernelSpec:

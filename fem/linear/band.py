@@ -1,56 +1,91 @@
 """Linear solves for a column, whose matrix is a narrow band.
 
-LAPACK's banded solver spends several times longer on calls than on arithmetic at this width. No pivoting is needed,
-because the displacement block is positive definite and the pressure block negative.
+LAPACK's banded solver spends several times longer on calls than on arithmetic at this width. No pivoting is
+needed, because the displacement block is positive definite and the pressure block negative.
+
+A row is stored as nine numbers: four left of the diagonal, the diagonal, and four right of it. The loops are
+written out for that width.
 """
 
 import math
 
 import numpy as np
 
-from fem.linear.matrix import Matrix, NoSolution
+from fem.linear.matrix import TINY, Matrix, NoSolution
 from materials.support.arrays import Array, Indices
 from materials.support.instructions import shaped
 from materials.support.jit import compiled
 
 _WIDTH = 4  # the most that two unknowns of one element lie apart
 _ROW = 2 * _WIDTH + 1
+_LEAST_TOLERANCE = 1e-5  # a direct solution is not refined, so one with this residual is always taken
 
 
 @compiled
 def _factor(band: Array, count: int) -> None:
-    """The diagonal is left as reciprocals, and the upper rows as divided by it."""
+    """Turn the band into L D U, where L and U have unit diagonals. The diagonal is left holding 1/D."""
     for i in range(count):
-        upper = shaped(band, _WIDTH + 1, _ROW * i + _WIDTH)
-        inverse, a, b, c, d = 1 / upper[0], upper[1], upper[2], upper[3], upper[4]
-        upper[0], upper[1], upper[2], upper[3], upper[4] = inverse, a * inverse, b * inverse, c * inverse, d * inverse
+        pivot_row = shaped(band, _WIDTH + 1, _ROW * i + _WIDTH)  # from the diagonal on
+        inverse = 1 / pivot_row[0]
+        right1 = pivot_row[1]
+        right2 = pivot_row[2]
+        right3 = pivot_row[3]
+        right4 = pivot_row[4]
+        pivot_row[0] = inverse
+        pivot_row[1] = right1 * inverse
+        pivot_row[2] = right2 * inverse
+        pivot_row[3] = right3 * inverse
+        pivot_row[4] = right4 * inverse
         for below in range(1, _WIDTH + 1):
-            row = shaped(band, _WIDTH + 1, _ROW * (i + below) + _WIDTH - below)
-            ratio = row[0] = row[0] * inverse
-            row[1], row[2] = row[1] - ratio * a, row[2] - ratio * b
-            row[3], row[4] = row[3] - ratio * c, row[4] - ratio * d
+            row = shaped(band, _WIDTH + 1, _ROW * (i + below) + _WIDTH - below)  # from the pivot's column on
+            multiplier = row[0] * inverse
+            row[0] = multiplier
+            row[1] -= multiplier * right1
+            row[2] -= multiplier * right2
+            row[3] -= multiplier * right3
+            row[4] -= multiplier * right4
 
 
 @compiled
 def _substitute(factors: Array, values: Array, scaling: Array, rhs: Array, x: Array) -> float:
     """Put the solution into x, between `_WIDTH` zeros at each end. Returns its scaled residual over that of zero."""
-    count, missed, size = len(rhs), 0.0, 1e-300
-    a = b = c = d = 0.0  # the last four values, the newest last, so that the sum waits for it least
+    count = len(rhs)
+
+    # Forward through L, and then D. The last four values are carried along. The newest comes last in the
+    # sum, so that the sum waits for it least.
+    back4 = back3 = back2 = back1 = 0.0
     for i in range(count):
         row = shaped(factors, _ROW, _ROW * i)
-        a, b, c, d = b, c, d, rhs[i] - row[0] * a - row[1] * b - row[2] * c - row[3] * d
-        x[i + _WIDTH] = d * row[4]
-    a = b = c = d = 0.0
+        value = rhs[i] - row[0] * back4 - row[1] * back3 - row[2] * back2 - row[3] * back1
+        x[i + _WIDTH] = value * row[4]
+        back4 = back3
+        back3 = back2
+        back2 = back1
+        back1 = value
+
+    # Backward through U.
+    back4 = back3 = back2 = back1 = 0.0
     for i in range(count - 1, -1, -1):
         row = shaped(factors, _ROW, _ROW * i)
-        a, b, c, d = b, c, d, x[i + _WIDTH] - row[8] * a - row[7] * b - row[6] * c - row[5] * d
-        x[i + _WIDTH] = d
+        value = x[i + _WIDTH] - row[8] * back4 - row[7] * back3 - row[6] * back2 - row[5] * back1
+        x[i + _WIDTH] = value
+        back4 = back3
+        back3 = back2
+        back2 = back1
+        back1 = value
+
+    # Check the solution against the matrix itself.
+    residual_squares = 0.0
+    rhs_squares = TINY
     for i in range(count):
-        row, near, total = shaped(values, _ROW, _ROW * i), shaped(x, _ROW, i), rhs[i]
+        row = shaped(values, _ROW, _ROW * i)
+        neighbours = shaped(x, _ROW, i)
+        residual = rhs[i]
         for k in range(_ROW):
-            total -= row[k] * near[k]
-        missed, size = missed + (total * scaling[i]) ** 2, size + (rhs[i] * scaling[i]) ** 2
-    return math.sqrt(missed / size)
+            residual -= row[k] * neighbours[k]
+        residual_squares += (residual * scaling[i]) ** 2
+        rhs_squares += (rhs[i] * scaling[i]) ** 2
+    return math.sqrt(residual_squares / rhs_squares)
 
 
 class BandMatrix(Matrix):
@@ -58,10 +93,11 @@ class BandMatrix(Matrix):
 
     def __init__(self, rows: Indices) -> None:
         length = (rows.max() + 1 + _WIDTH) * _ROW
-        row, column = rows[:, :, None], rows[:, None, :]
-        super().__init__(
-            rows, np.where(np.minimum(row, column) < 0, length, (_ROW - 1) * row + _WIDTH + column), length
-        )
+        i = rows[:, :, None]
+        j = rows[:, None, :]
+        wanted = (i >= 0) & (j >= 0)
+        slots = np.where(wanted, _ROW * i + _WIDTH + j - i, length)
+        super().__init__(rows, slots, length)
 
     def changed(self, symmetric: bool, dt: float) -> None:
         super().changed(symmetric, dt)
@@ -70,6 +106,7 @@ class BandMatrix(Matrix):
 
     def solve(self, rhs: Array, tolerance: float) -> Array:
         x = np.zeros(len(rhs) + 2 * _WIDTH)
-        if not _substitute(self._factors, self.values, self.scaling, rhs, x) <= max(tolerance, 1e-5):
+        residual = _substitute(self._factors, self.values, self.scaling, rhs, x)
+        if not residual <= max(tolerance, _LEAST_TOLERANCE):  # which also refuses NaN
             raise NoSolution
         return x[_WIDTH:-_WIDTH]

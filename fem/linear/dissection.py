@@ -1,7 +1,12 @@
 """The order in which a section's unknowns are eliminated: nested dissection.
 
-The elements are cut in two again and again, where the fewest nodes lie on the cut. Each part of that tree has a front:
-the unknowns that lie wholly inside it but not inside either half, which are its pivots, and then those on its edge.
+The elements are cut in two again and again, where the fewest nodes lie on the cut. That makes a tree of parts,
+each of which is a leaf or has two halves. Each part has a front, which lists two kinds of unknown:
+
+- first its pivots, which lie wholly inside it but not inside either half;
+- then those on its boundary, which are pivots of the larger parts that hold it.
+
+An unknown's rank is its place in the order of elimination.
 """
 
 from typing import NamedTuple
@@ -13,120 +18,228 @@ from materials.support.jit import compiled, inner
 
 _LEAF = 6  # elements, at most
 _LEAST_SHARE = 0.3  # of the elements, on either side of a cut
-_DIRECTIONS = np.array([[1, 1e-4], [1e-4, 1], [1, 1], [1, -1]])  # cuts are square to these; ties fall along the cut
+_TIE_BREAK = 1e-3  # nodes added to every cut, so that of those with none, the most even is the cheapest
+
+# Cuts are square to one of these. The small components order elements that tie along the cut.
+_DIRECTIONS = np.array([[1, 1e-4], [1e-4, 1], [1, 1], [1, -1]])
+
+# The columns of `parts`. A part has the elements from LOW to HIGH, and its second half starts at CUT.
+_LOW = 0
+_CUT = 1  # the same as LOW in a leaf
+_HIGH = 2
 
 
 class Tree(NamedTuple):
-    """Parts come after their halves, the second half just before its parent. Unknowns go by rank of elimination."""
+    """Parts come after their halves, and the second half comes just before its parent."""
 
-    first_half: Indices  # -1 for a leaf
+    first_half: Indices  # of each part, or -1 for a leaf
     unknowns: Indices  # the matrix's row at each rank
-    pivots: Indices  # the rank at which each part's pivots start, and then the total
-    starts: Indices  # where each part's front starts in the next two arrays, and then the total
+    pivot_starts: Indices  # the rank at which each part's pivots start, and then the total
+    front_starts: Indices  # where each part's front starts in the next two arrays, and then the total
     fronts: Indices  # ranks, rising within a front
-    in_parent: Indices  # the place of each edge unknown in the parent's front
+    in_parent: Indices  # the place of each boundary unknown in the parent's front
     columns: Indices  # for each entry of the matrix, its place in its row's front; -1 left of the diagonal
 
 
 @inner
 def _best_cut(nodes: Indices, order: Indices, first: Indices, last: Indices) -> tuple[int, float]:
-    """How many of these elements to put before the cut, and its nodes for each pair of elements that it parts."""
+    """How many of the elements in this order to put before the cut, and the cut's cost.
+
+    The cost is the number of nodes on the cut, for each pair of elements that it separates. `first` and `last`
+    are room to note, for each node, the first and last place in the order that has it.
+    """
     count = len(order)
     for k in range(count):
+        from_end = count - 1 - k
         for a in range(nodes.shape[1]):
             last[nodes[order[k], a]] = k
-            first[nodes[order[count - 1 - k], a]] = count - 1 - k
-    best, cost, across = count // 2, np.inf, 0
+            first[nodes[order[from_end], a]] = from_end
+
+    # Move the cut past one element at a time. A node joins it at its first element, and leaves at its last.
+    best = count // 2
+    least_cost = np.inf
+    on_cut = 0
     for k in range(1, int((1 - _LEAST_SHARE) * count) + 1):
         for a in range(nodes.shape[1]):
             node = nodes[order[k - 1], a]
-            across += (first[node] == k - 1) - (last[node] == k - 1)
-        if k >= _LEAST_SHARE * count and (across + 1e-3) / (k * (count - k)) < cost:
-            best, cost = k, (across + 1e-3) / (k * (count - k))
-    return best, cost
+            on_cut += first[node] == k - 1
+            on_cut -= last[node] == k - 1
+        if k >= _LEAST_SHARE * count:
+            cost = (on_cut + _TIE_BREAK) / (k * (count - k))
+            if cost < least_cost:
+                best = k
+                least_cost = cost
+    return best, least_cost
+
+
+@inner
+def _regroup(order: Indices, low: int, cut: int, high: int, in_first_half: Indices, spare: Indices) -> None:
+    """Move the first half's elements before the cut, and keep the order within each half."""
+    next_first = low
+    next_second = cut
+    for k in range(low, high):
+        element = order[k]
+        is_first = in_first_half[element]  # 1 or 0
+        place = next_first if is_first else next_second
+        spare[place] = element
+        next_first += is_first
+        next_second += 1 - is_first
+    for k in range(low, high):
+        order[k] = spare[k]
 
 
 @compiled
 def _bisect(nodes: Indices, node_count: int, orders: Indices, parts: Indices) -> int:
-    """Fill `parts` with ranges of elements, each before its second half and then its first. Returns how many.
+    """Fill `parts`, with each part before its second half and then its first. Returns how many there are.
 
-    `orders` sorts the elements along each direction. They are regrouped so that each range holds one part.
+    `orders` sorts the elements along each direction. They are regrouped so that a part is one range in all.
     """
     count = orders.shape[1]
-    first, last = np.empty(node_count, np.int64), np.empty(node_count, np.int64)
-    spare, before = np.empty(count, np.int64), np.empty(count, np.int64)
-    waiting, height, made = np.empty(2 * count + 2, np.int64), 2, 0
-    waiting[0], waiting[1] = 0, count
+    first = np.empty(node_count, np.int64)
+    last = np.empty(node_count, np.int64)
+    spare = np.empty(count, np.int64)
+    in_first_half = np.empty(count, np.int64)
+
+    # A stack of the ranges that are still to become parts.
+    lows = np.empty(count + 1, np.int64)
+    highs = np.empty(count + 1, np.int64)
+    lows[0] = 0
+    highs[0] = count
+    height = 1
+
+    part_count = 0
     while height:
-        height -= 2
-        low, high = waiting[height], waiting[height + 1]
-        parts[made, 0], parts[made, 1], parts[made, 2] = low, low, high
-        made += 1
-        if high - low <= _LEAF:
-            continue
-        chosen, cut, least = 0, 0, np.inf
-        for direction in range(len(orders)):
-            at, cost = _best_cut(nodes, orders[direction, low:high], first, last)
-            if cost < least:
-                chosen, cut, least = direction, low + at, cost
-        for k in range(low, high):
-            before[orders[chosen, k]] = k < cut
-        for direction in range(len(orders)):
-            ahead, behind = low, cut
+        height -= 1
+        low = lows[height]
+        high = highs[height]
+        cut = low
+        if high - low > _LEAF:
+            chosen = 0
+            least_cost = np.inf
+            for direction in range(len(orders)):
+                before_cut, cost = _best_cut(nodes, orders[direction, low:high], first, last)
+                if cost < least_cost:
+                    chosen = direction
+                    cut = low + before_cut
+                    least_cost = cost
             for k in range(low, high):
-                element = orders[direction, k]
-                spare[ahead if before[element] else behind] = element
-                ahead, behind = ahead + before[element], behind + 1 - before[element]
-            for k in range(low, high):
-                orders[direction, k] = spare[k]
-        parts[made - 1, 1] = cut
-        waiting[height], waiting[height + 1], waiting[height + 2], waiting[height + 3] = low, cut, cut, high
-        height += 4
-    return made
+                in_first_half[orders[chosen, k]] = k < cut
+            for direction in range(len(orders)):
+                _regroup(orders[direction], low, cut, high, in_first_half, spare)
+
+            lows[height] = low
+            highs[height] = cut
+            lows[height + 1] = cut
+            highs[height + 1] = high
+            height += 2
+        parts[part_count, _LOW] = low
+        parts[part_count, _CUT] = cut
+        parts[part_count, _HIGH] = high
+        part_count += 1
+    return part_count
+
+
+def _divide(centres: Array, nodes: Indices) -> tuple[Indices, Indices]:
+    """The parts, each after its halves; and the order of the elements in which each part is a range."""
+    orders = np.argsort(_DIRECTIONS @ centres.T, axis=1, kind="stable")
+    parts = np.empty((2 * len(nodes), 3), dtype=np.int64)
+    part_count = _bisect(np.ascontiguousarray(nodes), int(nodes.max()) + 1, orders, parts)
+    return parts[:part_count][::-1].copy(), orders[0]
 
 
 def _first_halves(parts: Indices) -> Indices:
-    """For rows of (low, cut, high) that come after their halves."""
-    keys = parts[:, 0] * (parts[-1, 2] + 1) + parts[:, 2]
-    order = np.argsort(keys)
-    found = order[np.searchsorted(keys[order], keys - parts[:, 2] + parts[:, 1])]
-    return np.where(parts[:, 1] > parts[:, 0], found, -1)
+    """For each part, the one that runs from its LOW to its CUT. A leaf has -1."""
+    low, cut, high = parts.T
+    base = high[-1] + 1  # so that `low * base + high` is a key for a range
+    keys = low * base + high
+    by_key = np.argsort(keys)
+    halves = by_key[np.searchsorted(keys[by_key], low * base + cut)]
+    return np.where(cut > low, halves, -1)
 
 
 @compiled
-def _find_owners(parts: Indices, first_half: Indices, first: Indices, last: Indices, owners: Indices) -> None:
-    """The smallest part that holds both the first and the last element of each unknown."""
+def _descend(parts: Indices, first_half: Indices, first: Indices, last: Indices, owners: Indices) -> None:
+    """Fill `owners` with the smallest part that holds both the first and the last element of each unknown."""
     for i in range(len(owners)):
         part = len(parts) - 1
-        while first_half[part] >= 0 and not first[i] < parts[part, 1] <= last[i]:
-            part = first_half[part] if last[i] < parts[part, 1] else part - 1
+        while first_half[part] >= 0:
+            if last[i] < parts[part, _CUT]:
+                part = first_half[part]
+            elif first[i] >= parts[part, _CUT]:
+                part -= 1
+            else:
+                break
         owners[i] = part
 
 
-@compiled
-def _find_fronts(tree: Tree, leaves: Indices, leaf_ranks: Indices) -> bool:
-    """Fill `starts`, `fronts` and `in_parent`, by merging the edges of each part's halves. False if they do not fit.
+def _find_owners(parts: Indices, first_half: Indices, elements: Indices, rows: Indices, count: int) -> Indices:
+    """The part that has each of the matrix's rows as a pivot. Element `elements[k]` has the row `rows[k]`."""
+    element_count = parts[-1, _HIGH]
+    first = np.full(count, element_count)
+    last = np.zeros(count, int)
+    np.minimum.at(first, rows, elements)
+    np.maximum.at(last, rows, elements)
+    owners = np.empty(count, int)
+    _descend(parts, first_half, first, last, owners)
+    return owners
 
-    A leaf's unknowns are `leaf_ranks[leaves[part]:leaves[part + 1]]`.
+
+def _leaf_fronts(
+    parts: Indices, first_half: Indices, elements: Indices, ranks: Indices, count: int
+) -> tuple[Indices, Indices]:
+    """Where each part starts in a list of the leaves' ranks, and that list. Only a leaf has any.
+
+    Element `elements[k]` has the rank `ranks[k]`, of `count` in all.
     """
-    first_half, _, pivots, starts, fronts, in_parent, _ = tree
-    end = starts[0] = 0
-    for part in range(len(first_half)):
+    leaves = np.flatnonzero(first_half < 0)
+    leaf_of_element = np.repeat(leaves, parts[leaves, _HIGH] - parts[leaves, _LOW])
+
+    # Sort by leaf and then by rank, through one key for both, and drop the repeats.
+    keys = np.sort(leaf_of_element[elements] * count + ranks)
+    keys = keys[np.diff(keys, prepend=-1) > 0]
+    starts = np.searchsorted(keys, count * np.arange(len(parts) + 1))
+    return starts, keys % max(count, 1)
+
+
+@compiled
+def _find_fronts(tree: Tree, leaf_starts: Indices, leaf_ranks: Indices) -> bool:
+    """Fill the tree's `front_starts`, `fronts` and `in_parent`. Returns False if they do not fit.
+
+    A leaf's front is given. That of any other part is the boundaries of its halves, merged.
+    """
+    pivot_starts = tree.pivot_starts
+    starts = tree.front_starts
+    fronts = tree.fronts
+    starts[0] = 0
+    end = 0
+    for part in range(len(tree.first_half)):
+        # In `fronts`, a runs along the first half's boundary and b along the second's.
         a = a_end = b = b_end = 0
-        half = first_half[part]
+        half = tree.first_half[part]
         if half >= 0:
-            a, a_end = starts[half] + pivots[half + 1] - pivots[half], starts[half + 1]
-            b, b_end = starts[part - 1] + pivots[part] - pivots[part - 1], starts[part]
-        if end + (a_end - a) + (b_end - b) + (leaves[part + 1] - leaves[part]) > len(fronts):
+            a = starts[half] + pivot_starts[half + 1] - pivot_starts[half]
+            a_end = starts[half + 1]
+            b = starts[part - 1] + pivot_starts[part] - pivot_starts[part - 1]
+            b_end = starts[part]
+        longest = (a_end - a) + (b_end - b) + (leaf_starts[part + 1] - leaf_starts[part])
+        if end + longest > len(fronts):
             return False
-        for k in range(leaves[part], leaves[part + 1]):
-            fronts[end], end = leaf_ranks[k], end + 1
+
+        for k in range(leaf_starts[part], leaf_starts[part + 1]):
+            fronts[end] = leaf_ranks[k]
+            end += 1
         while a < a_end or b < b_end:
-            fronts[end] = fronts[a] if b == b_end or (a < a_end and fronts[a] < fronts[b]) else fronts[b]
-            if a < a_end and fronts[a] == fronts[end]:
-                in_parent[a], a = end - starts[part], a + 1
-            if b < b_end and fronts[b] == fronts[end]:
-                in_parent[b], b = end - starts[part], b + 1
+            if b == b_end or (a < a_end and fronts[a] < fronts[b]):
+                rank = fronts[a]
+            else:
+                rank = fronts[b]
+            fronts[end] = rank
+            if a < a_end and fronts[a] == rank:
+                tree.in_parent[a] = end - starts[part]
+                a += 1
+            if b < b_end and fronts[b] == rank:
+                tree.in_parent[b] = end - starts[part]
+                b += 1
             end += 1
         starts[part + 1] = end
     return True
@@ -134,43 +247,51 @@ def _find_fronts(tree: Tree, leaves: Indices, leaf_ranks: Indices) -> bool:
 
 @compiled
 def _find_columns(tree: Tree, indptr: Indices, indices: Indices, place: Indices) -> None:
+    """Fill the tree's `columns`. `place` is room to note where each row of the matrix is in the present front."""
     for part in range(len(tree.first_half)):
-        for k in range(tree.starts[part], tree.starts[part + 1]):
-            place[tree.unknowns[tree.fronts[k]]] = k - tree.starts[part]
-        for rank in range(tree.pivots[part], tree.pivots[part + 1]):
+        for k in range(tree.front_starts[part], tree.front_starts[part + 1]):
+            place[tree.unknowns[tree.fronts[k]]] = k - tree.front_starts[part]
+        for rank in range(tree.pivot_starts[part], tree.pivot_starts[part + 1]):
             row = tree.unknowns[rank]
             for slot in range(indptr[row], indptr[row + 1]):
                 tree.columns[slot] = place[indices[slot]]
-            place[row] = -1
+            place[row] = -1  # it is left of the diagonal in every later row
 
 
 def dissect(centres: Array, nodes: Indices, rows: Indices, indptr: Indices, indices: Indices) -> Tree:
-    """From each element's centre, nodes and rows of a CSR matrix (-1 for none). Pressures stay last in each front."""
+    """From each element's centre, nodes and rows of a CSR matrix (-1 for none)."""
     count = len(indptr) - 1
-    orders = np.argsort(_DIRECTIONS @ centres.T, axis=1, kind="stable")
-    parts = np.empty((2 * len(rows), 3), dtype=np.int64)
-    parts = parts[: _bisect(np.ascontiguousarray(nodes), int(nodes.max()) + 1, orders, parts)][::-1].copy()
+    parts, element_order = _divide(centres, nodes)
     first_half = _first_halves(parts)
 
-    rows = rows[orders[0]]
-    elements, rows = np.nonzero(rows >= 0)[0], rows[rows >= 0]
-    first, last, owners, ranks = np.full(count, len(nodes)), np.zeros(count, int), *np.empty((2, count), int)
-    np.minimum.at(first, rows, elements)
-    np.maximum.at(last, rows, elements)
-    _find_owners(parts, first_half, first, last, owners)
-    unknowns = np.argsort(owners, kind="stable")
-    ranks[unknowns] = np.arange(count)
-    pivots = np.searchsorted(owners[unknowns], np.arange(len(parts) + 1))
+    # Every pair of an element and one of its rows. From here on, elements are numbered in their new order.
+    rows = rows[element_order]
+    wanted = rows >= 0
+    pair_elements = np.nonzero(wanted)[0]
+    pair_rows = rows[wanted]
 
-    leaves = np.flatnonzero(first_half < 0)
-    keys = np.sort(np.repeat(leaves, parts[leaves, 2] - parts[leaves, 0])[elements] * count + ranks[rows])
-    keys = keys[np.diff(keys, prepend=-1) > 0]
-    room, columns = 4 * len(keys), np.empty(len(indices), np.int32)
+    # Unknowns are eliminated part by part. The sort is stable, so pressures stay last among a part's pivots.
+    owners = _find_owners(parts, first_half, pair_elements, pair_rows, count)
+    unknowns = np.argsort(owners, kind="stable")
+    ranks = np.empty(count, int)
+    ranks[unknowns] = np.arange(count)
+    pivot_starts = np.searchsorted(owners[unknowns], np.arange(len(parts) + 1))
+
+    # The length of all the fronts is not known beforehand, so their room is doubled until they fit.
+    leaf_starts, leaf_ranks = _leaf_fronts(parts, first_half, pair_elements, ranks[pair_rows], count)
+    room = 4 * len(leaf_ranks)
     while True:
-        fronts, in_parent = np.zeros((2, room), np.uint32)
-        tree = Tree(first_half, unknowns, pivots, np.empty_like(pivots), fronts, in_parent, columns)
-        if _find_fronts(tree, np.searchsorted(keys, count * np.arange(len(parts) + 1)), keys % max(count, 1)):
+        tree = Tree(
+            first_half,
+            unknowns,
+            pivot_starts,
+            front_starts=np.empty_like(pivot_starts),
+            fronts=np.zeros(room, np.uint32),
+            in_parent=np.zeros(room, np.uint32),
+            columns=np.empty(len(indices), np.int32),
+        )
+        if _find_fronts(tree, leaf_starts, leaf_ranks):
             break
         room *= 2
-    _find_columns(tree, indptr, indices, ranks)
+    _find_columns(tree, indptr, indices, np.empty(count, int))
     return tree

@@ -6,6 +6,7 @@ import numpy as np
 
 from materials.support.arrays import Array, Indices
 
+TINY = 1e-300  # added to what is divided by, in case that is zero
 _LONGEST_FOR_BLAS = 5000  # it gives longer sums to threads, which then spin on the cores that the kernels need
 
 
@@ -14,20 +15,29 @@ class NoSolution(ArithmeticError):
 
 
 class Matrix:
-    """A sum of small dense blocks. Add entry [block, a, b] into `values` at its slot, and then call `changed`."""
+    """A sum of small dense blocks, one for each element.
+
+    Add entry (a, b) of each block into `values[slots[block, a, b]]`, and then call `changed`.
+    """
 
     reuses_factors = False  # if so, steps of one size are cheaper
 
     def __init__(self, rows: Indices, slots: Indices, length: int) -> None:
-        """`rows` is [block, a], and -1 for an entry that is not wanted. Its slot is the spare one at `length`."""
-        self.slots, self.values = slots.astype(np.uint32, copy=False), np.zeros(length + 1)
-        self._diagonal = np.empty(rows.max() + 1, dtype=np.intp)
-        self._diagonal[rows[rows >= 0]] = np.einsum("eaa->ea", self.slots)[rows >= 0]
-        self.scaling = np.ones(len(self._diagonal))  # makes the diagonal 1 or -1
+        """`rows[block, a]` is a row of the matrix, and `slots[block, a, b]` a place among its `length` values.
+
+        A row of -1 is not wanted. Its entries go to a spare slot after the others.
+        """
+        self.slots = slots.astype(np.uint32, copy=False)
+        self.values = np.zeros(length + 1)
+        wanted = rows >= 0
+        block_diagonals = np.diagonal(self.slots, axis1=1, axis2=2)
+        self._diagonal = np.empty(rows.max() + 1, dtype=np.intp)  # the slot of each row's diagonal entry
+        self._diagonal[rows[wanted]] = block_diagonals[wanted]
+        self.scaling = np.ones(len(self._diagonal))  # of rows and columns, to make the diagonal 1 or -1
 
     def changed(self, symmetric: bool, dt: float) -> None:
         """Take note of new values. Matrices of a like `dt` are taken to be alike."""
-        self.scaling = 1 / np.sqrt(np.abs(self.values[self._diagonal]) + 1e-300)
+        self.scaling = 1 / np.sqrt(np.abs(self.values[self._diagonal]) + TINY)
 
     def solve(self, rhs: Array, tolerance: float) -> Array:
         """A solution whose scaled residual is at most `tolerance` times that of zero. Raises NoSolution."""
@@ -38,7 +48,9 @@ class Matrix:
 
 
 def dot(a: Array, b: Array) -> float:
-    return float(a.dot(b) if len(a) <= _LONGEST_FOR_BLAS else np.einsum("i,i->", a, b))
+    if len(a) <= _LONGEST_FOR_BLAS:
+        return float(a.dot(b))
+    return float(np.einsum("i,i->", a, b))
 
 
 def norm(vector: Array) -> float:

@@ -13,7 +13,7 @@ from fem.linear.multifrontal import Multifrontal
 from materials.support.arrays import Array, Indices
 from materials.support.jit import compiled
 
-_MAX_ITERATIONS = 12
+_MAX_ITERATIONS = 12  # of GMRES
 
 
 class SuperLU:
@@ -24,40 +24,71 @@ class SuperLU:
     symmetric = False
 
     def __init__(self, matrix: Any, pivoting: bool) -> None:
-        self._matrix, self.pivoting = matrix, pivoting
+        self._matrix = matrix
+        self.pivoting = pivoting
+        self._factors: Any = None
 
     def factor(self, scaling: Array) -> None:
         """Factor the matrix as it now is. Its rows and columns are scaled, so that pivots can be compared."""
         from scipy.sparse import csc_array
         from scipy.sparse.linalg import splu
 
-        matrix, self._scaling, self._factors = self._matrix, scaling.copy(), None
-        values = matrix.data * scaling.take(matrix.indices) * np.repeat(scaling, np.diff(matrix.indptr))
+        matrix = self._matrix
+        self._scaling = scaling.copy()
+        self._factors = None
+        column_scales = scaling.take(matrix.indices)
+        row_scales = np.repeat(scaling, np.diff(matrix.indptr))
+        values = matrix.data * column_scales * row_scales
+
+        # SuperLU takes columns. The rows serve as those of the transpose, which `solve` allows for.
         transposed = csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
-        quick = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
         try:
-            self._factors = splu(transposed, **({} if self.pivoting else quick))
+            if self.pivoting:
+                self._factors = splu(transposed)
+            else:
+                self._factors = splu(
+                    transposed, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}
+                )
         except RuntimeError as error:
             raise NoSolution(error) from None
 
     def solve(self, rhs: Array) -> Array:
-        assert self._factors
         return self._scaling * self._factors.solve(self._scaling * rhs, trans="T")
+
+
+def _pattern(rows: Indices) -> tuple[Indices, Indices]:
+    """The `indptr` and `indices` of a CSR matrix that couples every two rows that share a block."""
+    from scipy import sparse
+
+    wanted = rows >= 0
+    starts = np.append(0, np.cumsum(wanted.sum(axis=1))).astype(np.int32)
+    ones = np.ones(starts[-1], dtype=bool)
+    incidence = sparse.csr_array((ones, rows[wanted], starts), shape=(len(rows), int(rows.max()) + 1))
+    graph = (incidence.T @ incidence).T.tocsr()
+    graph.sort_indices()
+    return graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
 
 
 @compiled
 def _find_slots(rows: Indices, indptr: Indices, indices: Indices, slots: Indices) -> None:
-    """Where each entry of each element's matrix lies in a CSR matrix. A row of -1 goes to a spare slot at the end."""
-    for e in range(len(rows)):
+    """Where each entry of each block lies in a CSR matrix. A row of -1 goes to a spare slot at the end."""
+    for block in range(len(rows)):
         for a in range(rows.shape[1]):
             for b in range(rows.shape[1]):
+                row = rows[block, a]
+                column = rows[block, b]
                 slot = len(indices)
-                if rows[e, a] >= 0 and rows[e, b] >= 0:
-                    slot, last = indptr[rows[e, a]], indptr[rows[e, a] + 1] - 1
+                if row >= 0 and column >= 0:
+                    # Search the row for the column, by halving.
+                    slot = indptr[row]
+                    last = indptr[row + 1] - 1
                     while slot < last:
                         middle = (slot + last) // 2
-                        slot, last = (middle + 1, last) if indices[middle] < rows[e, b] else (slot, middle)
-                slots[e, a, b] = slot
+                        if indices[middle] < column:
+                            slot = middle + 1
+                        else:
+                            last = middle
+                slots[block, a, b] = slot
 
 
 class SparseMatrix(Matrix):
@@ -69,98 +100,120 @@ class SparseMatrix(Matrix):
         """The blocks' centres and nodes decide the order of elimination."""
         from scipy import sparse
 
-        count = int(rows.max()) + 1
-        starts = np.append(0, np.cumsum((rows >= 0).sum(axis=1))).astype(np.int32)
-        touches = sparse.csr_array((np.ones(starts[-1], dtype=bool), rows[rows >= 0], starts), shape=(len(rows), count))
-        graph = (touches.T @ touches).T.tocsr()
-        graph.sort_indices()
-        indptr, indices = graph.indptr.astype(np.int32), graph.indices.astype(np.int32)
-        slots = np.empty((*rows.shape, rows.shape[1]), dtype=np.uint32)
+        indptr, indices = _pattern(rows)
+        block_count, block_size = rows.shape
+        slots = np.empty((block_count, block_size, block_size), dtype=np.uint32)
         _find_slots(rows, indptr, indices, slots)
         super().__init__(rows, slots, len(indices))
+
+        count = len(indptr) - 1
         self.csr = sparse.csr_array((self.values[:-1], indices, indptr), shape=(count, count))
         self.csr.data = self.values[:-1]  # the constructor may have copied it
         self.tree = dissect(centres, nodes, rows, indptr, indices)
+
         self._direct: Multifrontal | SuperLU | None = None
         self._factored = False  # whether there are factors worth trying
         self._fresh = False  # whether they are those of the matrix as it is
         self._forgotten = False
-        self._factor_dt = 0.0
-        self._extra = 0  # the solves that stale factors have cost so far
+        self._dt = 0.0
+        self._factored_dt = 0.0
+        self._extra_solves = 0  # that these factors have cost so far by being stale
 
-    def _suits(self, symmetric: bool) -> bool:
-        """Whether the direct solver in hand is the one that a fresh start would choose, or since then has served."""
+    def _solver_suits(self, symmetric: bool) -> bool:
+        """Whether the direct solver in hand can be kept for a matrix of this kind."""
+        if self._direct is None:
+            return False
         if isinstance(self._direct, Multifrontal) and self._direct.symmetric == symmetric:
             return True
-        return self._direct is not None and not self._direct.symmetric and not self._forgotten
+        # One for unsymmetric matrices serves any, but a new matrix would not have chosen it.
+        return not self._direct.symmetric and not self._forgotten
 
     def changed(self, symmetric: bool, dt: float) -> None:
         super().changed(symmetric, dt)
-        self._fresh, self._dt = False, dt
-        if not self._suits(symmetric):
+        self._fresh = False
+        self._dt = dt
+        if not self._solver_suits(symmetric):
             if os.environ.get("CREEPFEM_SOLVER", "").lower() == "superlu":
                 self._direct = SuperLU(self.csr, pivoting=False)
             else:
                 self._direct = Multifrontal(self.csr, self.tree, symmetric)
             self._factored = False
         assert self._direct
-        if max(dt, self._factor_dt) > self._direct.reach * min(dt, self._factor_dt):
+        if max(dt, self._factored_dt) > self._direct.reach * min(dt, self._factored_dt):
             self._factored = False
         self._forgotten = False
 
     def forget(self) -> None:
-        self._factored, self._forgotten = False, True
+        self._factored = False
+        self._forgotten = True
 
     def solve(self, rhs: Array, tolerance: float) -> Array:
         assert self._direct
         if not rhs.any():
             return np.zeros(len(rhs))
-        if self._factored and not self._fresh and self._extra < self._direct.cost:
-            with contextlib.suppress(NoSolution):
-                return self._iterate(rhs, tolerance, self._direct.cost / 2)
-        while True:
-            try:
-                if not self._fresh:
-                    self._factor()
-                return self._iterate(rhs, tolerance, _MAX_ITERATIONS)
-            except NoSolution:
-                failed, self._factored, self._fresh = self._direct, False, False
-                if not np.isfinite(self.csr.data).all() or (isinstance(failed, SuperLU) and failed.pivoting):
-                    raise
-            self._direct = SuperLU(self.csr, pivoting=True)
 
-    def _factor(self) -> None:
+        # Stale factors are tried until they have cost as much as new ones would.
+        if self._factored and not self._fresh and self._extra_solves < self._direct.cost:
+            with contextlib.suppress(NoSolution):
+                return self._iterate(rhs, tolerance, budget=self._direct.cost / 2)
+
+        try:
+            return self._solve_with_fresh_factors(rhs, tolerance)
+        except NoSolution:
+            has_pivoted = isinstance(self._direct, SuperLU) and self._direct.pivoting
+            if has_pivoted or not np.isfinite(self.csr.data).all():
+                raise
+        self._direct = SuperLU(self.csr, pivoting=True)
+        return self._solve_with_fresh_factors(rhs, tolerance)
+
+    def _solve_with_fresh_factors(self, rhs: Array, tolerance: float) -> Array:
         assert self._direct
-        self._direct.factor(self.scaling)
-        self._factored = self._fresh = True
-        self._factor_dt, self._extra = self._dt, 0
+        try:
+            if not self._fresh:
+                self._direct.factor(self.scaling)
+                self._factored = True
+                self._fresh = True
+                self._factored_dt = self._dt
+                self._extra_solves = 0
+            return self._iterate(rhs, tolerance, budget=_MAX_ITERATIONS)
+        except NoSolution:
+            self._factored = False
+            self._fresh = False
+            raise
 
     def _iterate(self, rhs: Array, tolerance: float, budget: float) -> Array:
-        """GMRES in its conjugate-residual form. Gives up as soon as its pace shows that it would go over the budget.
+        """GMRES in its conjugate-residual form, with the factors as its preconditioner.
 
-        SciPy's gmres cannot stop that way, and applies the preconditioner once more than it needs.
+        It gives up as soon as its pace shows that it would need more iterations than the budget. SciPy's gmres
+        cannot stop that way, and applies the preconditioner once more than it needs.
         """
         assert self._direct
-        x, residual = np.zeros(len(rhs)), rhs * self.scaling
-        first = norm(residual)
-        pairs: list[tuple[Array, Array]] = []
+        x = np.zeros(len(rhs))
+        residual = rhs * self.scaling
+        first_norm = norm(residual)
+        earlier: list[tuple[Array, Array]] = []  # directions, and their orthonormal images under the scaled matrix
         for count in range(1, _MAX_ITERATIONS + 1):
             direction = self._direct.solve(residual / self.scaling)
             image = self.scaling * (self.csr @ direction)
-            for earlier, earlier_image in pairs:
+            for earlier_direction, earlier_image in earlier:
                 overlap = dot(image, earlier_image)
-                direction = direction - overlap * earlier
+                direction = direction - overlap * earlier_direction
                 image = image - overlap * earlier_image
-            if not 0 < (length := norm(image)) < math.inf:
+            length = norm(image)
+            if not 0 < length < math.inf:
                 break
-            pairs.append((direction / length, image / length))
-            step = dot(residual, pairs[-1][1])
-            x += step * pairs[-1][0]
-            residual -= step * pairs[-1][1]
-            left = norm(residual) / first
-            if left <= tolerance:
-                self._extra += count - 1
+            direction = direction / length
+            image = image / length
+            earlier.append((direction, image))
+
+            step = dot(residual, image)
+            x += step * direction
+            residual -= step * image
+            relative_residual = norm(residual) / first_norm
+            if relative_residual <= tolerance:
+                self._extra_solves += count - 1
                 return x
-            if left ** (budget / count) > tolerance:
+            expected_at_budget = relative_residual ** (budget / count)
+            if expected_at_budget > tolerance:
                 break
         raise NoSolution

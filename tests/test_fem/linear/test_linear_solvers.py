@@ -63,7 +63,7 @@ def test_the_factors_agree_with_superlu_and_give_the_same_bits_on_any_threads(po
         for threads in "125":
             monkeypatch.setenv("CREEPFEM_THREADS", threads)
             direct = Multifrontal(solver.csr, solver.tree, symmetric)
-            direct._storage.factors[:] = direct._storage.leftovers[:] = np.nan
+            direct._storage.factors[:] = direct._storage.updates[:] = np.nan
             direct.factor(None)
             answers.append(direct.solve(rhs))
         assert answers[0] == pytest.approx(spsolve(solver.csr, rhs), abs=1e-12)

@@ -1,7 +1,12 @@
 """A limit analysis on one mesh, and its two conditions: equilibrium (S1) and strength (S2) of docs/theory.md.
 
-A point's unknowns are its stress, in units of the problem's `scale`: at least the radius of Mohr's circle, the two
-parts of that radius, the circle's centre, and in axisymmetry the hoop stress. Arrays of them are [unknown, point].
+A point's unknowns are its stress, in units of the problem's `scale`. Arrays of them are [unknown, point]:
+
+    0  R, which is at least the radius of Mohr's circle
+    1  (xx - yy)/2, and
+    2  xy, the two components of that radius
+    3  p, the circle's centre
+    4  the hoop stress, in axisymmetry only
 """
 
 from typing import NamedTuple
@@ -13,10 +18,10 @@ from materials.support.arrays import Array, Indices
 from materials.support.instructions import scratch
 from materials.support.jit import compiled
 
-_GREATEST = 30.0  # the bound on any stress, without which confined soil would have no central one
-_LEAST = 1e-6  # the tension that any soil has, so that a free surface leaves some room within the strength
+_STRESS_BOUND = 30.0  # on any stress. Without it, the stresses that confined soil allows would have no centre
+_LEAST_TENSION = 1e-6  # that any soil bears, so that a free surface leaves some room within the strength
 _POINTS = 3  # of an element
-_DISPLACEMENTS = 12
+_DISPLACEMENTS = 12  # of an element
 
 
 class Problem(NamedTuple):
@@ -39,7 +44,11 @@ class Problem(NamedTuple):
 
 
 class Strength:
-    """`bounds - G stress` lies within the cones. Its rows are the circle's cone, shear, tension, and the bound."""
+    """(S2), in the form that the slack `bounds - G stress` lies within the cones of cones.py.
+
+    The first three rows are the second-order cone, which keeps R at least the radius. Each later row must be
+    positive. They limit shear, then tension, and last the centre p.
+    """
 
     def __init__(self, problem: Problem) -> None:
         # The principal stresses, as combinations of a point's unknowns.
@@ -48,7 +57,7 @@ class Strength:
         major = centre + unit[0]
         minor = centre - unit[0]
         pairs = [(major, minor)]  # that may shear
-        pulled = [minor]
+        pulled = [minor]  # that may be in tension
         if problem.unknowns == 5:
             hoop = unit[4]
             pairs += [(major, hoop), (hoop, minor)]
@@ -58,14 +67,15 @@ class Strength:
         self._shear = slice(3, 3 + len(pairs))
         self._radii = np.array([(high - low) / 2 for high, low in pairs]).T[..., None]  # [unknown, pair, 1]
         self._centres = np.array([(high + low) / 2 for high, low in pairs]).T[..., None]
-        rows = np.vstack([-unit[:3], np.zeros((len(pairs), len(unit))), -np.array(pulled), centre])
+        shear_rows = np.zeros((len(pairs), len(unit)))  # which depend on the factor, and are filled by `at`
+        rows = np.vstack([-unit[:3], shear_rows, -np.array(pulled), centre])
         self._G = np.repeat(rows.T[..., None], len(self._friction), axis=2)
 
         bounds = np.zeros(self._G.shape[1:])
-        bounds[self._shear] = problem.cohesion.ravel() / problem.scale + _LEAST * self._friction
-        bounds[self._shear.stop : -1] = problem.tension.ravel() / problem.scale + _LEAST
-        bounds[-1] = _GREATEST
-        self.bounds = np.minimum(bounds, _GREATEST)
+        bounds[self._shear] = problem.cohesion.ravel() / problem.scale + _LEAST_TENSION * self._friction
+        bounds[self._shear.stop : -1] = problem.tension.ravel() / problem.scale + _LEAST_TENSION
+        bounds[-1] = _STRESS_BOUND
+        self.bounds = np.minimum(bounds, _STRESS_BOUND)
 
     def at(self, factor: float) -> Array:
         """G at [unknown, row, point], for this factor of safety. The next call overwrites it."""
@@ -75,7 +85,8 @@ class Strength:
     def weakening(self, factor: float, stress: Array) -> Array:
         """At [row, point]: how `G stress` grows with the logarithm of the factor."""
         growth = np.zeros(self.bounds.shape)
-        growth[self._shear] = self._radii[..., 0].T @ stress * (factor**2 / self._secant(factor))
+        radii = self._radii[..., 0].T @ stress
+        growth[self._shear] = radii * (factor**2 / self._secant(factor))
         return growth
 
     def shear_flow(self, flow: Array) -> Array:
@@ -83,12 +94,13 @@ class Strength:
         return flow[self._shear].sum(axis=0)
 
     def _secant(self, factor: float) -> Array:
+        """The coefficient of R in (S2): the factor, times the secant of the reduced friction angle."""
         return np.sqrt(factor**2 + self._friction**2)
 
 
 @compiled
 def _nodal_forces(B: Array, rows: Indices, stress: Array, forces: Array) -> None:
-    """A row of -1 goes to the spare place at the end."""
+    """Add B' stress to the forces. A row of -1 goes to the spare place at the end. R does no work, so k skips 0."""
     nodal = scratch(_DISPLACEMENTS)
     for element in range(len(B)):
         for a in range(_DISPLACEMENTS):
@@ -103,6 +115,7 @@ def _nodal_forces(B: Array, rows: Indices, stress: Array, forces: Array) -> None
 
 @compiled
 def _strains(B: Array, rows: Indices, velocity: Array, strain: Array) -> None:
+    """B velocity. A row of -1 reads a zero at the end of the velocity."""
     nodal = scratch(_DISPLACEMENTS)
     for element in range(len(B)):
         for a in range(_DISPLACEMENTS):
@@ -140,16 +153,16 @@ def _add_stiffness(B: Array, T: Array, slots: Indices, values: Array) -> None:
 
 
 class Equilibrium:
-    """The forces that a stress holds, which are to be the `loads`; and the strain that a velocity gives."""
+    """(S1): the forces that a stress holds, which are to be the `loads`. Its transpose gives a velocity's strain."""
 
     def __init__(self, problem: Problem) -> None:
         xx, yy, zz, xy = np.moveaxis(problem.strain, 2, 0)
         conjugates = [np.zeros(xx.shape), xx - yy, xy, xx + yy, zz]  # the strains that do work with the unknowns
         B = np.stack(conjugates[: problem.unknowns], axis=2)
-        unit = np.abs(B).max()
-        self._B = np.ascontiguousarray(B / unit)
+        largest = np.abs(B).max()  # both sides of (S1) are divided by it
+        self._B = np.ascontiguousarray(B / largest)
         self._rows = problem.rows
-        self.loads = problem.forces / (problem.scale * unit)
+        self.loads = problem.forces / (problem.scale * largest)
         self.matrix = SparseMatrix(problem.rows, problem.centres, problem.nodes)
 
     def forces(self, stress: Array) -> Array:
@@ -167,5 +180,5 @@ class Equilibrium:
         """The matrix of a solid whose stiffness at each point is T'T."""
         self.matrix.values[:] = 0
         _add_stiffness(self._B, T, self.matrix.slots, self.matrix.values)
-        self.matrix.changed(True, 0.0)
+        self.matrix.changed(symmetric=True, dt=0.0)
         self.matrix.forget()

@@ -16,16 +16,18 @@ _BATCH = 256  # points that are orthogonalised together, so that their columns s
 
 @inner
 def _determinant(v: Array, point: int) -> float:
+    """v0^2 - v1^2 - v2^2, which is positive inside the cone."""
     length = math.sqrt(v[1, point] ** 2 + v[2, point] ** 2)
     return (v[0, point] - length) * (v[0, point] + length)
 
 
 def identity(rows: int) -> Array:
+    """The column whose `product` with any v is v."""
     return np.append([1.0, 0, 0], np.ones(rows - 3))[:, None]
 
 
 def product(a: Array, b: Array) -> Array:
-    """Jordan's."""
+    """The Jordan product. On a half-line it is the ordinary one."""
     ab = a * b
     ab[0] = ab[:3].sum(axis=0)
     ab[1:3] = a[0] * b[1:3] + b[0] * a[1:3]
@@ -52,9 +54,11 @@ def quotient(b: Array, a: Array) -> Array:
 def _leaving_rates(v: Array, change: Array, rates: Array) -> None:
     """At each point, the inverse of the step at which it leaves its cone or one of its half-lines."""
     for p in range(len(rates)):
-        size = _determinant(v, p)
-        middle = (v[0, p] * change[0, p] - v[1, p] * change[1, p] - v[2, p] * change[2, p]) / size
-        rates[p] = math.sqrt(max(middle**2 - _determinant(change, p) / size, 0.0)) - middle
+        # The larger root of det(rate v + change) = 0, which is a quadratic in the rate.
+        determinant = _determinant(v, p)
+        half_linear = (v[0, p] * change[0, p] - v[1, p] * change[1, p] - v[2, p] * change[2, p]) / determinant
+        discriminant = half_linear**2 - _determinant(change, p) / determinant
+        rates[p] = math.sqrt(max(discriminant, 0.0)) - half_linear
     for row in range(3, len(v)):
         for p in range(len(rates)):
             rates[p] = max(rates[p], -change[row, p] / v[row, p])
@@ -69,6 +73,7 @@ def longest_step(v: Array, change: Array) -> float:
 
 @compiled
 def _find_scaling(slack: Array, multipliers: Array, axis: Array, sizes: Array) -> None:
+    """For the cone alone: the scaling point of unit determinant, which is the `axis`, and the stretch."""
     for p in range(slack.shape[1]):
         s = math.sqrt(_determinant(slack, p))
         z = math.sqrt(_determinant(multipliers, p))
@@ -122,6 +127,7 @@ class Scaling:
 
 @compiled
 def _gram_schmidt(Q: Array, T: Array, overlap: Array) -> None:
+    """Make Q's columns orthonormal at each point, and do the same operations to T. `overlap` is room to work in."""
     columns, rows, points = Q.shape
     for first in range(0, points, _BATCH):
         last = min(first + _BATCH, points)

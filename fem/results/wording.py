@@ -3,19 +3,29 @@
 import math
 from collections.abc import Sequence
 
-YEAR = 365.25
+YEAR = 365.25  # days
+_NO_MOVEMENT = 1e-8  # m, which is shown as 0
+_NO_GRADIENT = 1e-7
+
+Answer = tuple[str, str, str]  # a figure that heads a report: what it is, its value, and some detail
 
 
 def figure(value: float | None, digits: int = 4) -> str:
     """To these significant digits, with no exponent unless it is very large or small."""
-    if value is None or value != value:
+    if value is None or math.isnan(value):
         return "-"
-    text = f"{value:.{digits}g}"
-    return f"{float(text):,.12g}" if 1e-4 <= abs(value) < 1e9 else text
+    rounded = f"{value:.{digits}g}"
+    if 1e-4 <= abs(value) < 1e9:
+        return f"{float(rounded):,.12g}"
+    return rounded
 
 
 def millimetres(metres: float | None, digits: int = 4) -> str:
-    return "-" if metres is None else figure(1000 * metres * (abs(metres) > 1e-8) + 0.0, digits)
+    if metres is None:
+        return "-"
+    if abs(metres) <= _NO_MOVEMENT:
+        return "0"
+    return figure(1000 * metres, digits)
 
 
 def per_cent(share: float | None) -> str:
@@ -26,20 +36,25 @@ def digits_for(value: float, error: float | None, most: int = 4) -> int:
     """The significant digits that a figure with this error supports: the last is the first in doubt."""
     if not (value and error):
         return most
-    return min(
-        most, max(2, 1 + math.floor(math.log10(abs(value))) - math.floor(math.log10(float(f"{abs(error):.1g}"))))
-    )
+    rounded_error = float(f"{abs(error):.1g}")
+    first_place = math.floor(math.log10(abs(value)))
+    doubtful_place = math.floor(math.log10(rounded_error))
+    digits = 1 + first_place - doubtful_place
+    return min(most, max(2, digits))
 
 
-def plus_minus(error: float | None) -> str:
-    return "" if error is None else f" +- {figure(max(error, 0.001), 1)}"
+def plus_minus(error: float | None, scale: float = 1) -> str:
+    """What follows a figure that has this error. `scale` brings the error to the figure's unit."""
+    if error is None:
+        return ""
+    return f" +- {figure(max(scale * error, 0.001), 1)}"
 
 
 def gradient(value: float, error: float | None = None) -> str:
-    if value <= 1e-7:
+    if value <= _NO_GRADIENT:
         return "0"
     digits = digits_for(value, error, 3)
-    return f"{figure(100 * value, digits)}{plus_minus(error and 100 * error)} % (1 in {figure(1 / value, digits)})"
+    return f"{figure(100 * value, digits)}{plus_minus(error, 100)} % (1 in {figure(1 / value, digits)})"
 
 
 def rate(metres_a_day: float) -> str:
@@ -48,23 +63,30 @@ def rate(metres_a_day: float) -> str:
 
 def criterion(name: str, value: float) -> str:
     """A figure of settlement, gradient, rate or safety, with its unit."""
-    return {"settlement": f"{millimetres(value, 3)} mm", "gradient": gradient(value), "rate": rate(value)}.get(
-        name, f"{value:.2f}"
-    )
+    if name == "settlement":
+        return f"{millimetres(value, 3)} mm"
+    if name == "gradient":
+        return gradient(value)
+    if name == "rate":
+        return rate(value)
+    return f"{value:.2f}"
+
+
+def time_unit(days: float) -> tuple[str, float]:
+    """The unit for a time this long: its name, and its length in days."""
+    if days < 2 * YEAR:
+        return "d", 1.0
+    return "years", YEAR
 
 
 def duration(days: float) -> str:
     """In days, or from two years on in years."""
-    return (
-        f"{figure(round(days) if days >= 100 else days, 3)} d" if days < 2 * YEAR else f"{figure(days / YEAR, 3)} years"
-    )
+    unit, unit_days = time_unit(days)
+    if unit == "d" and days >= 100:
+        days = round(days)
+    return f"{figure(days / unit_days, 3)} {unit}"
 
 
-def time_unit(days: float) -> tuple[str, float]:
-    """For an axis this long: its name, and its length in days."""
-    return ("d", 1.0) if days < 2 * YEAR else ("years", YEAR)
-
-
-def in_words(answers: Sequence[tuple[str, str, str]]) -> list[str]:
+def in_words(answers: Sequence[Answer]) -> list[str]:
     """The figures that head a report, as sentences."""
     return [f"{what}: {value}, {detail}." for what, value, detail in answers]

@@ -1,6 +1,6 @@
 """What an analysis takes for granted, in plain words."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -9,18 +9,31 @@ from fem.model.schema import Spec
 from fem.model.soil import Soil
 from fem.solver.state.domain import Domain
 
+_SUPPORT_WORDS = {"fixed": "fixed", "roller": "on rollers", "plate": "under a rigid plate"}
+
 
 def _listed(names: Iterable[str]) -> str:
-    *most, last = (f"'{name}'" for name in names)
-    return f"{', '.join(most)} and {last}" if most else last
+    """Such as: 'a', 'b' and 'c'."""
+    quoted = [f"'{name}'" for name in names]
+    if len(quoted) == 1:
+        return quoted[0]
+    return f"{', '.join(quoted[:-1])} and {quoted[-1]}"
+
+
+def _listed_are(names: Collection[str]) -> str:
+    verb = "is" if len(names) == 1 else "are"
+    return f"{_listed(names)} {verb}"
 
 
 def _level(line: list[tuple[float, float]]) -> str:
-    low, high = min(y for _, y in line), max(y for _, y in line)
-    return f"y = {low:g} m" if low == high else f"y = {low:g} to {high:g} m"
+    low = min(y for _, y in line)
+    high = max(y for _, y in line)
+    if low == high:
+        return f"y = {low:g} m"
+    return f"y = {low:g} to {high:g} m"
 
 
-def _table(spec: Spec) -> Iterator[str]:
+def _water_table(spec: Spec) -> Iterator[str]:
     if not spec.water.table:
         yield "There is no water table."
         return
@@ -30,15 +43,19 @@ def _table(spec: Spec) -> Iterator[str]:
     for name, head in spec.water.heads.items():
         yield f"'{name}' is an aquifer whose head starts at y = {head:g} m. Soil beside it starts in steady seepage."
     if moves:
-        wetted = softening_regions(spec)
-        yield (
-            f"Rising water softens {_listed(wetted)}, and nothing else." if wetted else "Rising water softens no soil."
-        )
-    yield f"Soil that sinks below the table {'loses' if spec.buoyancy else 'keeps its'} weight."
+        softening = softening_regions(spec)
+        if softening:
+            yield f"Rising water softens {_listed(softening)}, and nothing else."
+        else:
+            yield "Rising water softens no soil."
+    if spec.buoyancy:
+        yield "Soil that sinks below the table loses weight."
+    else:
+        yield "Soil that sinks below the table keeps its weight."
 
 
 def _drainage_of(spec: Spec, region: str, soil: Soil) -> str:
-    """With a place for the names of the regions."""
+    """A sentence on how one of a region's soils drains, with a place for the names of the regions."""
     if soil.tight:
         return "Water cannot pass through {}."
     if spec.is_saturated(region, soil):
@@ -52,16 +69,16 @@ def _drainage(spec: Spec) -> Iterator[str]:
     if not permeable_regions(spec):
         yield "No soil consolidates: all of it drains at once."
         return
-    regions: dict[str, list[str]] = {}
+    regions_by_sentence: dict[str, list[str]] = {}
     for name in spec.regions:
-        for sentence in dict.fromkeys(_drainage_of(spec, name, soil) for soil in spec.soils_of(name)):
-            regions.setdefault(sentence, []).append(name)
-    for sentence, names in regions.items():
-        yield sentence.format(_listed(names))
-    drained = spec.water.drained
-    if drained:
-        verb = "is" if len(drained) == 1 else "are"
-        yield f"Of the outer faces, {_listed(drained)} {verb} drained, and the rest are sealed."
+        for soil in spec.soils_of(name):
+            regions = regions_by_sentence.setdefault(_drainage_of(spec, name, soil), [])
+            if name not in regions:
+                regions.append(name)
+    for sentence, regions in regions_by_sentence.items():
+        yield sentence.format(_listed(regions))
+    if spec.water.drained:
+        yield f"Of the outer faces, {_listed_are(spec.water.drained)} drained, and the rest are sealed."
     else:
         yield "No outer face is drained."
     if spec.drains:
@@ -71,32 +88,39 @@ def _drainage(spec: Spec) -> Iterator[str]:
 def _supports(domain: Domain) -> str:
     if domain.spec.is_column and not domain.spec.boundaries:
         return "The base is fixed, and the soil cannot move sideways."
-    words, found = {"fixed": "fixed", "roller": "on rollers", "plate": "under a rigid plate"}, []
-    for kind, text in words.items():
-        names = [
-            name
-            for name in dict.fromkeys(["bottom", "left", "right", *domain.spec.boundaries])
-            if np.any(domain.supports[domain.named[name]] == kind)
-        ]
-        found += [f"{_listed(names)} {'is' if len(names) == 1 else 'are'} {text}"] if names else []
-    return f"Of the outer faces, {', and '.join(found)}. Soil does not slip on a fixed face."
+    faces = dict.fromkeys(["bottom", "left", "right", *domain.spec.boundaries])
+    clauses = []
+    for kind, words in _SUPPORT_WORDS.items():
+        names = [name for name in faces if np.any(domain.supports[domain.named[name]] == kind)]
+        if names:
+            clauses.append(f"{_listed_are(names)} {words}")
+    return f"Of the outer faces, {', and '.join(clauses)}. Soil does not slip on a fixed face."
+
+
+def _strength(spec: Spec) -> Iterator[str]:
+    if spec.is_column:
+        yield "A column cannot fail in shear, so no strength acts."
+        return
+    unbreakable = []
+    for name in spec.regions:
+        if not all(soil.strength for soil in spec.soils_of(name)):
+            unbreakable.append(name)
+    if unbreakable:
+        yield f"There is no `strength` in {_listed(unbreakable)}, so that soil cannot fail or crack."
+
+
+def _shape(domain: Domain) -> Iterator[str]:
+    """How the loads and the ground differ from their drawing, or do not."""
+    for x, width in sorted(domain.edge_widths.items()):
+        yield f"The edge of the load at x = {x:.10g} m is spread over {width:.2g} m, or the soil would slip there."
+    if domain.spec.valley.left_out:
+        yield "The ground above the fill's level is left out from the start, so cutting it unloads nothing."
+    if domain.large_strain:
+        yield "Strain may be large: layers get thinner as they compress."
+    else:
+        yield "Strain is small: the ground keeps its drawn shape."
 
 
 def assumptions(domain: Domain) -> list[str]:
     spec = domain.spec
-    found = [*_table(spec), *_drainage(spec), _supports(domain)]
-    if spec.is_column:
-        found.append("A column cannot fail in shear, so no strength acts.")
-    elif strong := [name for name in spec.regions if not all(soil.strength for soil in spec.soils_of(name))]:
-        found.append(f"There is no `strength` in {_listed(strong)}, so that soil cannot fail or crack.")
-    for x, width in sorted(domain.edge_widths.items()):
-        found.append(
-            f"The edge of the load at x = {x:.10g} m is spread over {width:.2g} m, or the soil would slip there."
-        )
-    if spec.valley.left_out:
-        found.append("The ground above the fill's level is left out from the start, so cutting it unloads nothing.")
-    if domain.large_strain:
-        found.append("Strain may be large: layers get thinner as they compress.")
-    else:
-        found.append("Strain is small: the ground keeps its drawn shape.")
-    return found
+    return [*_water_table(spec), *_drainage(spec), _supports(domain), *_strength(spec), *_shape(domain)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fem.mesh.boundaries import LEVEL
-from fem.mesh.mesh import TRIANGLE_EDGES
+from fem.mesh.mesh import TRIANGLE_EDGES, Mesh
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
 from fem.solver.state.domain import Domain
@@ -15,6 +15,8 @@ from fem.solver.terms.loads import still_water
 from materials.support.arrays import Array, Indices, Mask
 
 _TOP = 0.95  # the upward part of a face's normal, above which it is the top of a lift and not its slope
+_MOST_DIVIDED = 4000  # triangles, beyond which their quarters are too small to see
+_QUARTERS = [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]  # of a quadratic triangle, by its nodes
 
 
 @dataclass
@@ -48,51 +50,136 @@ class Frame:
 
     @property
     def triangles(self) -> Indices:
-        """Linear triangles for drawing: four for each quadratic one, unless they are too many to see."""
-        if len(self.cells) > 4000:
-            return self.cells[:, :3]
-        return self.cells[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3)
+        return linear_triangles(self.cells)
 
     def drawn(self, name: str) -> Array:
         """A field for a picture. Settlement is the smooth one, since its jumps between lifts would show as stripes."""
-        return (
-            -self.point_data["smooth_displacement_m"][:, 1]
-            if name == "settlement_m"
-            else (self.point_data | self.cell_data)[name]
-        )
+        if name == "settlement_m":
+            return -self.point_data["smooth_displacement_m"][:, 1]
+        if name in self.cell_data:
+            return self.cell_data[name]
+        return self.point_data[name]
 
     def to_pyvista(self) -> Any:
         import pyvista
 
-        kind = pyvista.CellType.QUADRATIC_EDGE if self.cells.shape[1] == 3 else pyvista.CellType.QUADRATIC_TRIANGLE
+        if self.cells.shape[1] == 3:
+            kind = pyvista.CellType.QUADRATIC_EDGE
+        else:
+            kind = pyvista.CellType.QUADRATIC_TRIANGLE
         grid = pyvista.UnstructuredGrid({kind: self.cells}, self.points)
         grid.point_data.update(self.point_data)
         grid.cell_data.update(self.cell_data)
         return grid
 
 
+def linear_triangles(cells: Indices) -> Indices:
+    """For drawing: four for each quadratic triangle, unless they would be too many to see."""
+    if len(cells) > _MOST_DIVIDED:
+        return cells[:, :3]
+    return cells[:, _QUARTERS].reshape(-1, 3)
+
+
 def lift_numbers(domain: Domain) -> Indices:
     """0 for existing ground, then 1, 2 and so on in the order of placing."""
     born = domain.schedule.born
-    return np.searchsorted(np.unique(np.append(born, -1)), born).astype(np.int32)
+    phases = np.unique(np.append(born, -1))
+    return np.searchsorted(phases, born).astype(np.int32)
 
 
 def frame_nodes(domain: Domain, present: Mask) -> tuple[Array, Indices, Callable[[Array], Array]]:
     """A frame's nodes and cells, and a function that averages values at [element, node] onto those nodes."""
     mesh = domain.mesh
+    # A block is one lift of one region. Each block numbers the mesh's nodes in a range of its own.
     block = (domain.schedule.born[present] + 1) * len(mesh.region_names) + mesh.region[present]
-    used, cells = np.unique(block[:, None] * len(mesh.nodes) + mesh.elements[present], return_inverse=True)
-    cells, shared = cells.reshape(len(block), -1), np.bincount(cells.ravel())
-    return mesh.nodes[used % len(mesh.nodes)], cells, lambda values: np.bincount(cells.ravel(), values.ravel()) / shared
+    numbers = block[:, None] * len(mesh.nodes) + mesh.elements[present]
+    used, cells = np.unique(numbers, return_inverse=True)
+    cells = cells.reshape(len(block), -1)
+    cells_at_node = np.bincount(cells.ravel())
+
+    def at_nodes(values: Array) -> Array:
+        return np.bincount(cells.ravel(), values.ravel()) / cells_at_node
+
+    return mesh.nodes[used % len(mesh.nodes)], cells, at_nodes
+
+
+class _Averaging:
+    """Takes values that cover every element of the mesh onto the nodes of a frame."""
+
+    def __init__(self, domain: Domain, present: Mask) -> None:
+        self._domain = domain
+        self._present = present
+        self.nodes, self.cells, self._at_nodes = frame_nodes(domain, present)
+        middle_nodes = self.cells.shape[1] - (domain.mesh.dimension + 1)
+        self._edges = TRIANGLE_EDGES[:middle_nodes]  # the two corners on either side of each
+
+    def from_nodes(self, values: Array) -> Array:
+        """From [element, node]."""
+        return self._at_nodes(values[self._present])
+
+    def from_corners(self, values: Array) -> Array:
+        """From [element, corner]."""
+        return self._linear(values[self._present])
+
+    def from_points(self, values: Array) -> Array:
+        """From [element, integration point]."""
+        return self._linear(values[self._present] @ self._domain.elements.to_corners.T)
+
+    def vectors(self, values: Array) -> Array:
+        """As (x, y, z), from [element, node, direction]. A column has only y."""
+        dimension = self._domain.mesh.dimension
+        vectors = np.zeros((len(self.nodes), 3))
+        for direction in range(dimension):
+            vectors[:, 2 - dimension + direction] = self.from_nodes(values[..., direction])
+        return vectors
+
+    def _linear(self, at_corners: Array) -> Array:
+        at_middles = at_corners[:, self._edges].mean(axis=2)
+        return self._at_nodes(np.hstack([at_corners, at_middles]))
 
 
 def mechanism_at_nodes(domain: Domain, present: Mask, mechanism: Array | None) -> Array:
     """How a slide would move a frame's nodes, at most by 1. Zeros if none was looked for."""
-    nodes, _, at_nodes = frame_nodes(domain, present)
-    moved = np.zeros((len(nodes), 3))
-    for k in range(2) if mechanism is not None else ():
-        moved[:, k] = at_nodes(np.asarray(mechanism)[domain.node_dofs[domain.mesh.elements[present], k]])
-    return moved
+    averaging = _Averaging(domain, present)
+    if mechanism is None:
+        return np.zeros((len(averaging.nodes), 3))
+    dofs = domain.node_dofs[domain.mesh.elements]
+    return averaging.vectors(np.asarray(mechanism)[dofs])
+
+
+def _nodes_along(mesh: Mesh, facets: Indices) -> Indices:
+    """The nodes of these facets, from left to right."""
+    nodes = np.unique(mesh.facets[facets])
+    return nodes[np.argsort(mesh.nodes[nodes, 0])]
+
+
+def _spread_jump(mesh: Mesh, lift: Mask, nodes: Indices, jumps: Array) -> Array:
+    """At these nodes of a lift: the jump in movement at its base, fading to nothing at its top.
+
+    `jumps` is at [node, direction] of the whole mesh, and is NaN where the lift rests on no earlier soil.
+    """
+    spread = np.zeros((len(nodes), mesh.dimension))
+    facets, _, normals = mesh.exposed(lift)
+    base = _nodes_along(mesh, facets[normals[:, 1] < -LEVEL])
+    top = _nodes_along(mesh, facets[normals[:, 1] > _TOP])
+    if not len(base):
+        return spread
+
+    x, y = mesh.nodes[nodes].T
+    base_x, base_y = mesh.nodes[base].T
+    base_level = np.interp(x, base_x, base_y)
+    if len(top):
+        top_x, top_y = mesh.nodes[top].T
+        top_level = np.interp(x, top_x, top_y)
+    else:
+        top_level = y.max(initial=0)
+    thickness = np.maximum(top_level - base_level, 1e-12)
+    fading = np.clip((top_level - y) / thickness, 0, 1)
+
+    at_base = np.nan_to_num(jumps[base])
+    for direction in range(mesh.dimension):
+        spread[:, direction] = fading * np.interp(x, base_x, at_base[:, direction])
+    return spread
 
 
 def _without_jumps(domain: Domain, present: Mask, moved: Array) -> Array:
@@ -100,80 +187,86 @@ def _without_jumps(domain: Domain, present: Mask, moved: Array) -> Array:
 
     A lift's base moved while it was placed. That is added through its thickness, fading to nothing at its top.
     """
-    mesh, born = domain.mesh, domain.schedule.born
-    found = np.full((len(mesh.nodes), mesh.dimension), np.nan)
-    for number in np.unique(born[present]):
-        lift, own = present & (born == number), np.zeros(found.shape)
-        own[mesh.elements[lift]], nodes = moved[lift], np.unique(mesh.elements[lift])
-        facets, _, normals = mesh.exposed(lift)
-        base, top = (np.unique(mesh.facets[facets[side]]) for side in (normals[:, 1] < -LEVEL, normals[:, 1] > _TOP))
-        base, top = (part[np.argsort(mesh.nodes[part, 0])] for part in (base, top))
-        x, y = mesh.nodes[new := nodes[np.isnan(found[nodes, 0])]].T
-        if len(new) < len(nodes) and len(base):
-            high = np.interp(x, *mesh.nodes[top].T) if len(top) else y.max(initial=0)
-            share = np.clip((high - y) / np.maximum(high - np.interp(x, *mesh.nodes[base].T), 1e-12), 0, 1)
-            for k, jumps in enumerate(np.nan_to_num(found[base] - own[base]).T):
-                own[new, k] += share * np.interp(x, mesh.nodes[base, 0], jumps)
-        found[new] = own[new]
-    return found
+    mesh = domain.mesh
+    born = domain.schedule.born
+    smooth = np.full((len(mesh.nodes), mesh.dimension), np.nan)
+    for phase in np.unique(born[present]):
+        lift = present & (born == phase)
+        of_lift = np.zeros(smooth.shape)
+        of_lift[mesh.elements[lift]] = moved[lift]
+
+        # The nodes that it shares with earlier soil keep the movement of that soil.
+        nodes = np.unique(mesh.elements[lift])
+        new_nodes = nodes[np.isnan(smooth[nodes, 0])]
+        if len(new_nodes) < len(nodes):
+            of_lift[new_nodes] += _spread_jump(mesh, lift, new_nodes, smooth - of_lift)
+        smooth[new_nodes] = of_lift[new_nodes]
+    return smooth
 
 
 def _principal(stress: Array) -> Array:
     """The greatest, middle and least of (xx, yy, zz, xy)."""
-    centre, radius = stress[:, :2].mean(axis=1), np.hypot((stress[:, 0] - stress[:, 1]) / 2, stress[:, 3])
-    return np.sort(np.column_stack([centre + radius, stress[:, 2], centre - radius]))[:, ::-1].copy()
+    centre = stress[:, :2].mean(axis=1)
+    radius = np.hypot((stress[:, 0] - stress[:, 1]) / 2, stress[:, 3])
+    principal = np.column_stack([centre + radius, stress[:, 2], centre - radius])
+    return np.sort(principal)[:, ::-1].copy()
 
 
-def make_frame(domain: Domain, snapshot: Snapshot) -> Frame:
-    mesh, present = domain.mesh, snapshot.present
-    (nodes, cells, at_nodes) = frame_nodes(domain, present)
-    region = mesh.region[present]
-    ends = TRIANGLE_EDGES[: cells.shape[1] - mesh.dimension - 1]
+def _su_at_nodes(snapshot: Snapshot, averaging: _Averaging) -> Array:
+    """The undrained strength, or zero where there is none."""
+    if snapshot.su is None:
+        return np.zeros(len(averaging.nodes))
+    share_known = averaging.from_points(np.isfinite(snapshot.su))  # so that soil with none does not lower a node's mean
+    su = np.maximum(averaging.from_points(np.nan_to_num(snapshot.su)), 0)
+    return su / np.maximum(share_known, 1e-9)
 
-    def from_corners(values: Array) -> Array:
-        return at_nodes(np.hstack([values, values[:, ends].mean(axis=2)]))
 
-    def from_points(values: Array) -> Array:
-        return from_corners(values[present] @ domain.elements.to_corners.T)
+def _point_data(domain: Domain, snapshot: Snapshot, averaging: _Averaging) -> dict[str, Array]:
+    mesh = domain.mesh
+    displacement = averaging.vectors(snapshot.moved)
+    displacement_after = averaging.vectors(snapshot.moved_after)
+    smooth = _without_jumps(domain, snapshot.present, snapshot.moved)
+    hydrostatic = averaging.from_nodes(still_water(domain, snapshot.actions, mesh.nodes[mesh.elements]))
+    excess = averaging.from_corners(snapshot.excess)
+    stress = np.zeros((len(averaging.nodes), 6))  # in ParaView's order: xx, yy, zz, xy, yz, xz
+    for component in range(4):
+        stress[:, component] = averaging.from_points(snapshot.stress[..., component])
 
-    def vectors(moved: Array) -> Array:
-        found = np.zeros((len(nodes), 3))
-        for k in range(mesh.dimension):
-            found[:, 2 - mesh.dimension + k] = at_nodes(moved[present, :, k])
-        return found
-
-    displacement, later = vectors(snapshot.moved), vectors(snapshot.moved_after)
-    stress = np.zeros((len(nodes), 6))  # in ParaView's order: xx, yy, zz, xy, yz, xz
-    for k in range(4):
-        stress[:, k] = from_points(snapshot.stress[..., k])
-    excess = from_corners(snapshot.excess[present])
     point_data = {
         "displacement_m": displacement,
-        "settlement_m": 0.0 - displacement[:, 1],
-        "settlement_after_construction_m": 0.0 - later[:, 1],
-        "displacement_after_construction_m": later,
-        "smooth_displacement_m": vectors(_without_jumps(domain, present, snapshot.moved)[mesh.elements]),
-        "pore_pressure_kpa": at_nodes(still_water(domain, snapshot.actions, mesh.nodes[mesh.elements])[present])
-        + excess,
+        "settlement_m": 0.0 - displacement[:, 1],  # a plain minus would give -0.0
+        "settlement_after_construction_m": 0.0 - displacement_after[:, 1],
+        "displacement_after_construction_m": displacement_after,
+        "smooth_displacement_m": averaging.vectors(smooth[mesh.elements]),
+        "pore_pressure_kpa": hydrostatic + excess,
         "excess_pore_pressure_kpa": excess,
         "effective_stress_kpa": stress,
         "principal_stress_kpa": _principal(stress),
         "vertical_effective_stress_kpa": stress[:, 1].copy(),
-        "creep_strain": from_points(snapshot.creep),
+        "creep_strain": averaging.from_points(snapshot.creep),
     }
     if domain.spec.can_fail:
-        point_data["mechanism"] = mechanism_at_nodes(domain, present, snapshot.mechanism)
+        point_data["mechanism"] = mechanism_at_nodes(domain, snapshot.present, snapshot.mechanism)
         if any(soil.strength and soil.permeable for soil in domain.spec.materials.values()):
-            su = np.full(snapshot.creep.shape, np.nan) if snapshot.su is None else snapshot.su
-            share_known = from_points(np.isfinite(su))  # so that soil with none does not lower a node's mean
-            point_data["su_kpa"] = np.maximum(from_points(np.nan_to_num(su)), 0) / np.maximum(share_known, 1e-9)
-    cell_data = {"region": region.astype(np.int32), "lift": lift_numbers(domain)[present]}
-    if any(soil.wetted or soil.collapse for soil in domain.spec.materials.values()):
+            point_data["su_kpa"] = _su_at_nodes(snapshot, averaging)
+    return point_data
+
+
+def _cell_data(domain: Domain, snapshot: Snapshot) -> dict[str, Array]:
+    present = snapshot.present
+    soils = domain.spec.materials.values()
+    cell_data = {"region": domain.mesh.region[present].astype(np.int32), "lift": lift_numbers(domain)[present]}
+    if any(soil.wetted or soil.collapse for soil in soils):
         cell_data["wetted"] = snapshot.wetted[present].astype(np.int32)
-    if any(soil.reported_strength for soil in domain.spec.materials.values()):
-        mean = snapshot.stress.mean(axis=1)
-        cell_data |= {
-            "strength_mobilised": mobilised(mean, domain, snapshot.materials)[present],
-            "in_tension": in_tension(mean[present]).astype(np.int32),
-        }
-    return Frame(snapshot.time, np.column_stack([nodes, np.zeros(len(nodes))]), cells, point_data, cell_data)
+    if any(soil.reported_strength for soil in soils):
+        stress = snapshot.stress.mean(axis=1)
+        cell_data["strength_mobilised"] = mobilised(stress, domain, snapshot.materials)[present]
+        cell_data["in_tension"] = in_tension(stress[present]).astype(np.int32)
+    return cell_data
+
+
+def make_frame(domain: Domain, snapshot: Snapshot) -> Frame:
+    averaging = _Averaging(domain, snapshot.present)
+    points = np.column_stack([averaging.nodes, np.zeros(len(averaging.nodes))])
+    point_data = _point_data(domain, snapshot, averaging)
+    return Frame(snapshot.time, points, averaging.cells, point_data, _cell_data(domain, snapshot))

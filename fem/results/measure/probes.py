@@ -14,27 +14,32 @@ _SLACK = 1e-3  # of an element: a point typed onto a slope may miss it by a roun
 
 
 def locate(domain: Domain, point: Array | tuple[float, float]) -> tuple[int, Array] | None:
-    """The element that holds a point, and its coordinates there. Of several: the last to go, first placed, lowest."""
-    shares = domain.mesh.area_coordinates(point)
-    depth = shares.min(axis=1)
-    if depth.max() < -_SLACK:
+    """The element that holds a point, and the point's barycentric coordinates in it. None if it is outside the soil."""
+    barycentric = domain.mesh.area_coordinates(point)
+    depth_inside = barycentric.min(axis=1)  # negative for an element that the point is outside
+    if depth_inside.max() < -_SLACK:
         return None
-    inside = np.flatnonzero(depth >= min(depth.max(), 0) - 1e-7)
-    element = inside[
-        np.lexsort((domain.mesh.centres[inside, 1], domain.schedule.born[inside], -domain.schedule.gone[inside]))[0]
-    ]
-    return int(element), shares[element]
+    holders = np.flatnonzero(depth_inside >= min(depth_inside.max(), 0) - 1e-7)
+
+    # Several elements share a point on an edge. Take the last to go, then the first placed, then the lowest.
+    gone = domain.schedule.gone[holders]
+    born = domain.schedule.born[holders]
+    levels = domain.mesh.centres[holders, 1]
+    element = holders[np.lexsort((levels, born, -gone))[0]]
+    return int(element), barycentric[element]
 
 
 class Probes:
     """Points fixed in their elements."""
 
     def __init__(self, domain: Domain, elements: Indices, linear: Array) -> None:
-        """`linear` holds each point's barycentric coordinates."""
-        self.domain, self.elements, self.linear = domain, elements, linear
-        self.shapes = quadratic_shapes(self.linear)
-        self._from_points = self.linear @ domain.elements.to_corners
-        self.pressures = domain.first_pressure + domain.mesh.corners[self.elements]
+        """`linear` holds each point's barycentric coordinates, which are the linear shape functions there."""
+        self.domain = domain
+        self.elements = elements
+        self.linear = linear
+        self.shapes = quadratic_shapes(linear)
+        self.pressures = domain.first_pressure + domain.mesh.corners[elements]  # the numbers of those unknowns
+        self._from_points = linear @ domain.elements.to_corners  # the weight of each integration point
 
     def interpolate(self, moved: Array) -> Array:
         """[point, (horizontal movement, settlement)] from displacements at [element, node, direction]."""
@@ -44,23 +49,36 @@ class Probes:
         """[point, (horizontal movement, settlement)] since each was placed."""
         return self._components(ground.moved(self.elements))
 
+    def settlement(self, ground: Ground, moment: Moment) -> Array:
+        """Since each was placed, or zero if its soil is not finished at this moment."""
+        finished = ground.domain.schedule.finished(moment.phase, moment.load_factor, self.elements)
+        return self.movement(ground)[:, 1] * finished
+
+    def vertical_dofs(self) -> Indices:
+        """[point, node]: the unknowns of vertical displacement in each point's element."""
+        nodes = self.domain.mesh.elements[self.elements]
+        return self.domain.node_dofs[nodes, -1]
+
     def sinking(self, ground: Ground) -> Array:
         """How far each is below its drawn level. That includes what it sank while it was being placed."""
-        mesh = self.domain.mesh
-        laid_lower = (self.linear * ground.sunk[mesh.corners[self.elements]]).sum(axis=1)
-        risen = (self.shapes * ground.x[self.domain.node_dofs[mesh.elements[self.elements], -1]]).sum(axis=1)
+        corners = self.domain.mesh.corners[self.elements]
+        laid_lower = (self.linear * ground.sunk[corners]).sum(axis=1)
+        risen = (self.shapes * ground.x[self.vertical_dofs()]).sum(axis=1)
         return np.asarray(laid_lower - risen)
 
     def _components(self, moved: Array) -> Array:
-        both = np.zeros((*moved.shape[:-2], 2))
-        both[..., -self.domain.mesh.dimension :] = (self.shapes[..., None] * moved).sum(axis=-2)
-        return both * [1, -1] + 0.0
+        dimension = self.domain.mesh.dimension
+        displacement = np.zeros((*moved.shape[:-2], 2))  # a column has only the second component
+        displacement[..., -dimension:] = (self.shapes[..., None] * moved).sum(axis=-2)
+        return displacement * [1, -1] + 0.0  # adding zero turns -0.0 into 0.0
 
     def excess_pressure(self, ground: Ground) -> Array:
-        return (self.linear * ground.x[self.pressures]).sum(axis=-1) * ground.saturated[self.elements] + 0.0
+        """Zero in soil that does not consolidate."""
+        pressure = (self.linear * ground.x[self.pressures]).sum(axis=-1)
+        return pressure * ground.saturated[self.elements] + 0.0
 
     def at_points(self, values: Array) -> Array:
-        """Values known at [element, integration point]."""
+        """At each probe, from values that are known at [element, integration point]."""
         return (self._from_points * values[self.elements]).sum(axis=1)
 
 
@@ -68,50 +86,85 @@ class Gauges:
     """Reads probes after every step, as a weighted sum of unknowns that is laid out once for each phase."""
 
     def __init__(self, probes: Probes, ground: Ground) -> None:
-        self._probes, self._ground, self._laid_for = probes, ground, (-2, False)
+        self._probes = probes
+        self._ground = ground
+        self._laid_out_for: tuple[int, bool] | None = None  # a phase, and whether it has ended
 
     def read(self, moment: Moment) -> Array:
         """[(settlement, excess pressure), point]. NaN where the soil is not finished."""
-        if self._laid_for != (moment.phase, moment.load_factor == 1):
+        when = (moment.phase, moment.load_factor == 1)
+        if when != self._laid_out_for:
             self._lay_out(moment)
-        return np.vecdot(self._ground.x[self._dofs], self._weights) + self._zero
+            self._laid_out_for = when
+        return np.vecdot(self._ground.x[self._dofs], self._weights) + self._offsets
 
     def _lay_out(self, moment: Moment) -> None:
-        probes, ground, domain = self._probes, self._ground, self._ground.domain
-        self._laid_for, corners = (moment.phase, moment.load_factor == 1), probes.linear.shape[1]
-        self._dofs = np.array([domain.node_dofs[domain.mesh.elements[probes.elements], -1]] * 2)
-        self._weights = np.array([-probes.shapes, 0 * probes.shapes])
-        self._dofs[1, :, :corners] = probes.pressures
-        self._weights[1, :, :corners] = probes.linear * ground.saturated[probes.elements, None]
-        zero = np.vecdot(ground.datum[probes.elements, :, -1], probes.shapes)
-        self._zero = np.where(
-            domain.schedule.finished(moment.phase, moment.load_factor, probes.elements), [zero, 0 * zero], np.nan
-        )
+        probes = self._probes
+        ground = self._ground
+
+        # Settlement is the downward displacement, counted from that at which the soil was placed.
+        vertical_dofs = probes.vertical_dofs()
+        when_placed = np.vecdot(ground.datum[probes.elements, :, -1], probes.shapes)
+
+        # Pressure is known only at the corners. The other nodes fill out its row, with no weight.
+        corners = probes.linear.shape[1]
+        pressure_dofs = vertical_dofs.copy()
+        pressure_dofs[:, :corners] = probes.pressures
+        pressure_weights = np.zeros_like(probes.shapes)
+        pressure_weights[:, :corners] = probes.linear * ground.saturated[probes.elements, None]
+
+        finished = ground.domain.schedule.finished(moment.phase, moment.load_factor, probes.elements)
+        self._dofs = np.array([vertical_dofs, pressure_dofs])
+        self._weights = np.array([-probes.shapes, pressure_weights])
+        self._offsets = np.where(finished, [when_placed, np.zeros_like(when_placed)], np.nan)
+
+
+def _default_point(domain: Domain) -> tuple[float, float]:
+    """The middle of the top of the fill at the end, or of the ground if there is no fill."""
+    mesh = domain.mesh
+    remaining = domain.schedule.present(len(domain.schedule.phases))
+    fill = remaining & (domain.schedule.born >= 0)
+    if fill.any():
+        elements = mesh.elements[fill]
+    elif remaining.any():
+        elements = mesh.elements[remaining]
+    else:
+        elements = mesh.elements
+    nodes = mesh.nodes[np.unique(elements)]
+    top = nodes[nodes[:, 1] >= nodes[:, 1].max() - 1e-9 * mesh.extent]
+
+    if domain.spec.geometry == "axisymmetric":
+        middle = 0
+    else:
+        middle = (top[:, 0].min() + top[:, 0].max()) / 2
+    x, y = top[np.abs(top[:, 0] - middle).argmin()].tolist()
+    return x, y
 
 
 def output_points(domain: Domain) -> dict[str, tuple[float, float]]:
-    """The model's points; without any, the middle of the top of its fill, or else of its ground, at the end."""
-    if domain.spec.output.points:
-        return domain.spec.output.points
-    last = domain.schedule.present(len(domain.schedule.phases))
-    last = last & (domain.schedule.born >= 0) if (last & (domain.schedule.born >= 0)).any() else last
-    nodes = domain.mesh.nodes[np.unique(domain.mesh.elements[last if last.any() else slice(None)])]
-    top = nodes[nodes[:, 1] >= nodes[:, 1].max() - 1e-9 * domain.mesh.extent]
-    middle = 0 if domain.spec.geometry == "axisymmetric" else (top[:, 0].min() + top[:, 0].max()) / 2
-    x, y = top[np.abs(top[:, 0] - middle).argmin()].tolist()
-    return {"top": (x, y)}
+    """The model's points by name, or one called "top" if it has none."""
+    return domain.spec.output.points or {"top": _default_point(domain)}
+
+
+def _outside(domain: Domain, name: str, point: tuple[float, float]) -> InputError:
+    left, bottom = domain.mesh.nodes.min(axis=0)
+    right, top = domain.mesh.nodes.max(axis=0)
+    spans = f"y = {bottom:g} to {top:g}"
+    if not domain.spec.is_column:
+        spans += f" and x = {left:.10g} to {right:.10g}"
+    cause = f"{coordinates(*point)} is outside the soil, which spans {spans}. A point is [x, y], with y up."
+    return InputError(cause, ("output", "points", name))
 
 
 def named_probes(domain: Domain) -> Probes:
-    found = []
+    """Probes at the output points. Raises InputError if one is outside the soil."""
+    elements = []
+    linear = []
     for name, point in output_points(domain).items():
-        if (place := locate(domain, point)) is None:
-            (left, bottom) = domain.mesh.nodes.min(axis=0)
-            (right, top) = domain.mesh.nodes.max(axis=0)
-            spans = f"y = {bottom:g} to {top:g}" + (
-                "" if domain.spec.is_column else f" and x = {left:.10g} to {right:.10g}"
-            )
-            cause = f"{coordinates(*point)} is outside the soil, which spans {spans}. A point is [x, y], with y up."
-            raise InputError(cause, ("output", "points", name))
-        found.append(place)
-    return Probes(domain, *map(np.array, zip(*found, strict=True)))
+        place = locate(domain, point)
+        if place is None:
+            raise _outside(domain, name, point)
+        element, barycentric = place
+        elements.append(element)
+        linear.append(barycentric)
+    return Probes(domain, np.array(elements), np.array(linear))

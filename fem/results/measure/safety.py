@@ -11,89 +11,117 @@ from fem.mesh.mesh import coordinates
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array
 
-_KEYS = "stage", "time_d", "factor", "drained_factor", "undrained_factor", "error", "place_m", "depth_m", "skin"
-_SLIDE_KEYS = "factor", "error", "undrained", "place_m", "depth_m", "skin"
+_KEYS = ("stage", "time_d", "factor", "drained_factor", "undrained_factor", "error", "place_m", "depth_m", "skin")
+_SLIDE_KEYS = ("factor", "error", "undrained", "place_m", "depth_m", "skin")
 _NEAR_FAILURE = 1.1  # a factor below which soil with little dilatancy may already run away
 
-Entry = dict[str, Any]
+Entry = dict[str, Any]  # the figures of one stage, or of one slide
 
 
 def _chosen(figures: Entry, keys: tuple[str, ...]) -> Entry:
-    """None stands for what was not found."""
-    values = {key: figures.get(key) for key in keys}
-    return {key: None if isinstance(value, float) and math.isnan(value) else value for key, value in values.items()}
+    """The figures with these keys. None stands for one that is missing or NaN."""
+    chosen = {}
+    for key in keys:
+        value = figures.get(key)
+        if isinstance(value, float) and math.isnan(value):
+            value = None
+        chosen[key] = value
+    return chosen
 
 
 def _undrained_strengths(ground: Ground, su: Array | None) -> dict[str, Entry]:
     """By region: the least, the median by volume, and the greatest."""
+    if su is None:
+        return {}
     ranges = {}
     for name, elements in ground.domain.regions.items():
-        if su is not None and np.isfinite(su[elements]).any():
-            used = np.isfinite(su[elements])
+        used = np.isfinite(su[elements])
+        if used.any():
             volumes = ground.domain.elements.weights[elements][used]
-            values = np.quantile(su[elements][used], [0, 0.5, 1], weights=volumes, method="inverted_cdf")
-            ranges[name] = dict(zip(("least", "median", "greatest"), values.tolist(), strict=True))
+            quantiles = np.quantile(su[elements][used], [0, 0.5, 1], weights=volumes, method="inverted_cdf")
+            least, median, greatest = quantiles.tolist()
+            ranges[name] = {"least": least, "median": median, "greatest": greatest}
     return ranges
 
 
+def governing(entry: Entry) -> str:
+    """The condition of drainage that gives the lesser factor."""
+    is_undrained = entry["factor"] == entry["undrained_factor"] != entry["drained_factor"]
+    return "undrained" if is_undrained else "drained"
+
+
 def entries(ground: Ground) -> list[Entry]:
-    """A collapse has only its own slide. So has a factor from an earlier release's checkpoint."""
+    """The summary's `safety`."""
     listed = []
-    for kept in ground.safety:
-        entry = _chosen({"drained_factor": kept["factor"], "skin": False} | kept, _KEYS)
-        alone = [entry | {"undrained": governing(entry) == "undrained"}] if entry["place_m"] else []
-        entry["slides"] = [_chosen(slide, _SLIDE_KEYS) for slide in kept.get("slides", alone)]
-        entry["su_kpa"] = _undrained_strengths(ground, kept.get("su"))
+    for figures in ground.safety:
+        entry = _chosen(figures, _KEYS)
+        entry["skin"] = figures.get("skin", False)  # a search that found no slide does not say
+        if "slides" in figures:
+            slides = figures["slides"]
+        elif entry["place_m"]:  # a failure under load has only its own slide
+            slides = [entry | {"undrained": governing(entry) == "undrained"}]
+        else:
+            slides = []
+        entry["slides"] = [_chosen(slide, _SLIDE_KEYS) for slide in slides]
+        entry["su_kpa"] = _undrained_strengths(ground, figures.get("su"))
         listed.append(entry)
     return listed
 
 
-def _misses(found: Entry, tolerance: float) -> bool:
-    return found["factor"] is None or found["error"] is None or found["error"] > tolerance * found["factor"]
+def _misses_tolerance(entry: Entry, tolerance: float) -> bool:
+    if entry["factor"] is None or entry["error"] is None:
+        return True
+    return entry["error"] > tolerance * entry["factor"]
 
 
 def with_errors(mesh_error: dict[str, Any] | None, safety: list[Entry]) -> dict[str, Any] | None:
     """The summary's `mesh_error`, with those of the factors, which have meshes of their own."""
     if mesh_error is None:
         return None
-    within = mesh_error["within_tolerance"] and not any(_misses(found, mesh_error["tolerance"]) for found in safety)
-    return mesh_error | {"safety": [found["error"] or 0.0 for found in safety], "within_tolerance": within}
+    any_misses = any(_misses_tolerance(entry, mesh_error["tolerance"]) for entry in safety)
+    return mesh_error | {
+        "safety": [entry["error"] or 0.0 for entry in safety],
+        "within_tolerance": mesh_error["within_tolerance"] and not any_misses,
+    }
 
 
-def governing(found: Entry) -> str:
-    return "undrained" if found["factor"] == found["undrained_factor"] != found["drained_factor"] else "drained"
-
-
-def _bounds(found: Entry) -> str:
-    known = [factor for key in ("drained_factor", "undrained_factor") if (factor := found[key])]
-    if not known:
+def _bounds(entry: Entry) -> str:
+    """What can be said of a factor that misses the tolerance."""
+    upper_bounds = [factor for factor in (entry["drained_factor"], entry["undrained_factor"]) if factor]
+    if not upper_bounds:
         return "could not be found, and no bound was reached"
-    text = f"could not be found within the tolerance. It is at most {min(known):.2f}"
-    if found["factor"] is None or found["error"] is None:
+    text = f"could not be found within the tolerance. It is at most {min(upper_bounds):.2f}"
+    if entry["factor"] is None or entry["error"] is None:
         return text
-    return f"{text}, and at least about {found['factor'] - found['error']:.2f}"
+    return f"{text}, and at least about {entry['factor'] - entry['error']:.2f}"
+
+
+def _would_not_stand(entry: Entry) -> str:
+    """What follows from a factor below 1."""
+    shown = f"under {LOWEST:g}" if entry["factor"] == LOWEST else f"{entry['factor']:.2f}"
+    place = coordinates(*entry["place_m"], digits=3)
+    unless = " unless it drains as it is loaded" if governing(entry) == "undrained" else ""
+    return (
+        f"is {shown}, so the ground near {place} would not stand{unless}, and the settlements are too small. "
+        f"Build more slowly, flatten the slope, or load less. The slide is {entry['depth_m']:.2g} m deep."
+    )
 
 
 def safety_warnings(ground: Ground, safety: list[Entry], *, complete: bool) -> Iterator[str]:
-    """A run that is not `complete` has its own message for its last factor."""
+    """Of factors that are in doubt or below 1, and of a `complete` run that came close to failing."""
     options = ground.domain.spec.mesh
-    for found, kept in zip(safety, ground.safety, strict=True):
-        if "error" not in kept:
+    for entry, figures in zip(safety, ground.safety, strict=True):
+        if "error" not in figures:  # it is not from a search. A failure under load has its own message
             continue
-        name, factor = f"The factor of safety of the stage '{found['stage']}'", found["factor"]
-        if factor is None or (options.check and _misses(found, options.tolerance)):
-            yield f"{name} {_bounds(found)}. The settlements stand. Try a larger tolerance under [mesh]."
-        if factor is None:
-            continue
-        shown = f"under {LOWEST:g}" if factor == LOWEST else f"{factor:.2f}"
-        if factor < 1:
-            unless = " unless it drains as it is loaded" * (governing(found) == "undrained")
-            yield (
-                f"{name} is {shown}, so the ground near {coordinates(*found['place_m'], digits=3)} would not stand"
-                f"{unless}, and the settlements are too small. Build more slowly, flatten the slope, or load less. "
-                f"The slide is {found['depth_m']:.2g} m deep."
-            )
-    if complete and (nearest := ground.nearest_failure).get("factor", math.inf) < _NEAR_FAILURE:
+        subject = f"The factor of safety of the stage '{entry['stage']}'"
+        factor = entry["factor"]
+        if factor is None or (options.check and _misses_tolerance(entry, options.tolerance)):
+            yield f"{subject} {_bounds(entry)}. The settlements stand. Try a larger tolerance under [mesh]."
+        if factor is not None and factor < 1:
+            yield f"{subject} {_would_not_stand(entry)}"
+
+    nearest = ground.nearest_failure
+    if complete and nearest.get("factor", math.inf) < _NEAR_FAILURE:
         yield (
             f"The ground is close to sliding {nearest['when']}, {nearest['where']}: its factor of safety is about "
             f"{nearest['factor']:.2f}. Soil with less dilatancy than friction may slide already, so movements can be "

@@ -13,14 +13,20 @@ _MOST = 2.0  # shown where tension leaves no strength at all
 
 
 def in_tension(stress: Array) -> Array:
+    """Where the least principal stress is a tension of over 0.1 kPa, and over 1 % of the greatest."""
     least, greatest = principal_range(stress)
     return least < -np.maximum(0.01 * np.abs(greatest), 0.1)
 
 
 def mobilised(stress: Array, domain: Domain, materials: Indices) -> Array:
     """The radius of Mohr's circle over that at Mohr-Coulomb failure, for each element. NaN without a strength."""
-    zones, levels = zones_of(domain, materials), domain.levels[:, -1]
-    cohesion, angle = (values_of(zones, key, levels) for key in ("cohesion", "friction_angle"))
+    zones = zones_of(domain, materials)
+    levels = domain.levels[:, -1]
+    cohesion = values_of(zones, "cohesion", levels)
+    friction_angle = np.radians(values_of(zones, "friction_angle", levels))
+
     least, greatest = principal_range(stress)
-    strength = cohesion * np.cos(np.radians(angle)) + (least + greatest) / 2 * np.sin(np.radians(angle))
-    return np.minimum((greatest - least) / 2 / np.maximum(strength, 1e-9), _MOST)
+    centre = (least + greatest) / 2
+    radius = (greatest - least) / 2
+    radius_at_failure = cohesion * np.cos(friction_angle) + centre * np.sin(friction_angle)
+    return np.minimum(radius / np.maximum(radius_at_failure, 1e-9), _MOST)

@@ -10,12 +10,13 @@ from fem.results.measure.assumptions import assumptions
 from fem.results.measure.boreholes import Vertical
 from fem.results.measure.criteria import judged
 from fem.results.measure.doubts import doubts, idle_wetting
-from fem.results.measure.no_works import settlement_without_works
+from fem.results.measure.no_works import no_works_warnings, settlement_without_works
 from fem.results.measure.probes import output_points
 from fem.results.measure.recorder import Recorder
 from fem.results.measure.surface import Surface
 from fem.results.measure.timeline import Timeline
 from fem.results.measure.warnings import run_warnings
+from fem.results.wording import YEAR
 from fem.solver.analysis import Analysis
 from fem.solver.state.ground import Ground
 from fem.solver.terms.follower_loads import Buoyancy
@@ -25,68 +26,104 @@ from materials.families.tensors import UNIT
 from materials.support.arrays import Array
 
 FORMAT_VERSION = 1
-_LARGE_SHARE_WITHOUT_WORKS = 0.2
+
+_Columns = dict[str, Array | None]  # by key, a figure at every output point. None if the run does not have it
 
 
-def _rates(analysis: Analysis, recorder: Recorder) -> Array | None:
+def _velocities(analysis: Analysis, recorder: Recorder) -> Array | None:
     """[element, node, direction]: velocity in the last step, in m a day."""
     domain = analysis.domain
-    phase = analysis.domain.schedule.phases[recorder.last.phase]
-    if recorder.last.phase < 0 or not phase.duration or not len(analysis.progress.slope):
+    phase = domain.schedule.phases[recorder.last.phase]
+    slope = analysis.progress.slope
+    if recorder.last.phase < 0 or not phase.duration or not len(slope):
         return None
-    return analysis.progress.slope[domain.node_dofs[domain.mesh.elements]] / phase.duration
+    return slope[domain.node_dofs[domain.mesh.elements]] / phase.duration
 
 
 def _ground_beneath(recorder: Recorder, places: list[tuple[float, float]]) -> Array:
     """The settlement after construction of the top of the existing ground, at or below each place. Rock has none."""
-    domain, moved, found = recorder.domain, recorder.moved_after(), np.zeros(len(places))
+    domain = recorder.domain
+    moved = recorder.moved_after()
     existing = (domain.schedule.born < 0) & domain.schedule.present(recorder.last.phase)
-    for k, line in enumerate(Vertical(domain, x, y) for x, y in places):
+    settlements = np.zeros(len(places))
+    for k, (x, y) in enumerate(places):
+        line = Vertical(domain, x, y)
         if existing[line.elements].any():
-            found[k] = line.probes([0.0])[0].interpolate(moved)[existing[line.elements].argmax(), 1]
-    return found
+            tops, _ = line.probes([0.0])
+            highest = existing[line.elements].argmax()
+            settlements[k] = tops.interpolate(moved)[highest, 1]
+    return settlements
 
 
-def _points(recorder: Recorder, rates: Array | None, complete: bool) -> dict[str, dict[str, float | None]]:
-    domain, probes, ended = recorder.domain, recorder.probes, recorder.record.reference_time
-    total = probes.movement(recorder.ground)[:, 1]
-    parts = recorder.split.totals.T
-    idle = (
-        settlement_without_works(domain, list(output_points(domain).values()), [ended or 0.0, recorder.last.time])
-        if complete
-        else None
-    )
-    after = None if ended is None else total - probes.interpolate(recorder.reference)[:, 1]
+def _after_construction(recorder: Recorder, settlement: Array) -> _Columns:
+    """The settlement since construction ended, and how much of it is in the fill and in the existing ground."""
+    keys = ("settlement_after_construction_m", "fill_after_construction_m", "ground_after_construction_m")
+    if recorder.record.reference_time is None:
+        return dict.fromkeys(keys)
+    domain = recorder.domain
+    probes = recorder.probes
+    after = settlement - probes.interpolate(recorder.reference)[:, 1]
     beneath = _ground_beneath(recorder, list(output_points(domain).values()))
-    if after is not None:  # a point in the existing ground has nothing else beneath it
-        beneath = np.where(domain.schedule.born[probes.elements] < 0, after, beneath)
-    columns = {
-        "settlement_m": total,
-        "level_m": recorder.levels(),
-        "settlement_after_construction_m": after,
-        "fill_after_construction_m": None if after is None else after - beneath,
-        "ground_after_construction_m": None if after is None else beneath,
-        "rate_mm_per_year": None if rates is None else 365_250 * probes.interpolate(rates)[:, 1],
-        "immediate_m": total - parts.sum(axis=0) if complete else None,
-        **{f"{name}_m": part if complete else None for name, part in zip(split.PARTS, parts, strict=True)},
-        "without_works_m": None if idle is None else idle[1],
-        "without_works_after_construction_m": None if idle is None else idle[1] - idle[0],
-    }
-    return {
-        recorder.names[k]: {key: None if values is None else float(values[k]) for key, values in columns.items()}
-        for k in np.flatnonzero(recorder.finished(recorder.last)[probes.elements])
-    }
+
+    # A point in the existing ground has nothing else beneath it.
+    in_ground = np.where(domain.schedule.born[probes.elements] < 0, after, beneath)
+    in_fill = after - in_ground
+    return dict(zip(keys, (after, in_fill, in_ground), strict=True))
+
+
+def _split(recorder: Recorder, settlement: Array, complete: bool) -> _Columns:
+    """The immediate, consolidation, creep and wetting parts of the settlement."""
+    delayed = recorder.split.totals.T
+    columns: _Columns = {"immediate_m": settlement - delayed.sum(axis=0)}
+    for name, values in zip(split.PARTS, delayed, strict=True):
+        columns[f"{name}_m"] = values
+    return columns if complete else dict.fromkeys(columns)
+
+
+def _without_works(recorder: Recorder, complete: bool) -> _Columns:
+    """The settlement that there would have been with no works: in all, and since construction ended."""
+    keys = ("without_works_m", "without_works_after_construction_m")
+    if not complete:
+        return dict.fromkeys(keys)
+    points = list(output_points(recorder.domain).values())
+    times = [recorder.record.reference_time or 0.0, recorder.last.time]
+    settlements = settlement_without_works(recorder.domain, points, times)
+    if settlements is None:
+        return dict.fromkeys(keys)
+    when_built, at_end = settlements
+    return dict(zip(keys, (at_end, at_end - when_built), strict=True))
+
+
+def _points(recorder: Recorder, velocities: Array | None, complete: bool) -> dict[str, dict[str, float | None]]:
+    """The figures of each output point that has been placed."""
+    probes = recorder.probes
+    settlement = probes.movement(recorder.ground)[:, 1]
+    columns: _Columns = {"settlement_m": settlement, "level_m": recorder.levels()}
+    columns |= _after_construction(recorder, settlement)
+    if velocities is None:
+        columns["rate_mm_per_year"] = None
+    else:
+        columns["rate_mm_per_year"] = 1000 * YEAR * probes.interpolate(velocities)[:, 1]
+    columns |= _split(recorder, settlement, complete)
+    columns |= _without_works(recorder, complete)
+
+    points = {}
+    placed = recorder.finished(recorder.last)[probes.elements]
+    for k in np.flatnonzero(placed):
+        figures = {key: None if values is None else float(values[k]) for key, values in columns.items()}
+        points[recorder.names[k]] = figures
+    return points
 
 
 def _peak(timeline: Timeline) -> dict[str, Any] | None:
     if not (timeline.surface and timeline.is_whole):
         return None
-    movement, x, time, gradient = timeline.peak()
+    peak = timeline.peak()
     return {
-        "movement_m": movement,
-        "x_m": round(x, 6),
-        "time_d": time,
-        "gradient": gradient if timeline.surface.gauge else None,
+        "movement_m": peak.movement,
+        "x_m": round(peak.x, 6),
+        "time_d": peak.time,
+        "gradient": peak.gradient if timeline.surface.gauge else None,
     }
 
 
@@ -101,38 +138,92 @@ def _lowest(surface: Surface, ground: Ground) -> dict[str, float]:
     }
 
 
-def _idle_warnings(points: dict[str, dict[str, Any]]) -> list[str]:
-    name, point = max(points.items(), key=lambda item: item[1]["without_works_m"] or 0, default=("", {}))
-    idle = point.get("without_works_m") or 0
-    total = point.get("settlement_m", 0)
-    if idle <= max(_LARGE_SHARE_WITHOUT_WORKS * abs(total), 1e-3):
-        return []
-    return [
-        f"With no works at all, the existing ground at '{name}' would creep {1000 * idle:.3g} mm, against the "
-        f"{1000 * total:.3g} mm computed there. Real ground seldom does: check its OCR or POP."
-    ]
+def _surface(recorder: Recorder, velocities: Array | None, complete: bool) -> dict[str, Any] | None:
+    """The summary's `surface_after_construction`. None if construction has not ended."""
+    domain = recorder.domain
+    present = domain.schedule.present(recorder.last.phase)
+    if recorder.record.reference_time is None or not present.any():
+        return None
+    surface = Surface(domain, present)
+    settlement = surface.probes.interpolate(recorder.moved_after())[:, 1]
+    rate = None
+    if velocities is not None:
+        rate = surface.probes.interpolate(velocities)[:, 1]
+    figures = surface.figures(settlement, rate)
+
+    # Divide the largest settlement between the fill and the existing ground.
+    largest = figures["largest_settlement_m"]
+    beneath = float(_ground_beneath(recorder, [(figures["largest_settlement_x_m"], np.inf)])[0])
+    has_fill = (present & (domain.schedule.born >= 0)).any()
+    in_fill = largest - beneath if has_fill else 0.0
+    figures["largest_in_fill_m"] = in_fill
+    figures["largest_in_ground_m"] = largest - in_fill
+
+    figures["peak"] = _peak(recorder.timeline) if complete else None
+    figures["lowest"] = _lowest(surface, recorder.ground)
+    return figures
 
 
 def _reaction(recorder: Recorder) -> dict[str, float]:
     """The upward force of the supports, from total stress, and the weight and loads that they carry."""
-    domain, ground, moment = recorder.domain, recorder.ground, recorder.last
+    domain = recorder.domain
+    ground = recorder.ground
+    moment = recorder.last
     present = domain.schedule.present(moment.phase)
     actions = domain.schedule.actions(moment.phase, moment.load_factor)
-    water = still_water(domain, actions, domain.elements.positions)
-    water += (
-        ground.x[domain.first_pressure + domain.mesh.corners] @ domain.elements.linear.T * ground.saturated[:, None]
-    )
-    total = (ground.stress + water[..., None] * UNIT) * present[:, None, None]
-    weights = ground.unit_weights(actions)
+
+    excess = ground.x[domain.first_pressure + domain.mesh.corners] @ domain.elements.linear.T
+    pore_pressure = still_water(domain, actions, domain.elements.positions) + excess * ground.saturated[:, None]
+    total_stress = (ground.stress + pore_pressure[..., None] * UNIT) * present[:, None, None]
+    if domain.components == 1:  # only the vertical stress does work in a column
+        total_stress = total_stress[..., 1:2]
+
+    unit_weights = ground.unit_weights(actions)
     if domain.spec.buoyancy:
-        weights[present] -= Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)
-    applied = weight_forces(domain, present, weights, actions, effective=False) + surface_forces(
-        domain, present, actions
-    )
-    upward = np.unique(domain.node_dofs[:, -1])
-    fixed = np.intersect1d(upward, domain.fixed_dofs(present))
-    reaction = stress_forces(domain, total[..., 1:2] if domain.components == 1 else total) - applied
-    return {"vertical_reaction_kn": float(reaction[fixed].sum()), "weight_and_load_kn": float(-applied[upward].sum())}
+        unit_weights[present] -= Buoyancy(ground, present, Phase.waiting(actions, 0)).lost_weight(ground.x, 1)
+    weight = weight_forces(domain, present, unit_weights, actions, effective=False)
+    applied = weight + surface_forces(domain, present, actions)
+
+    reaction = stress_forces(domain, total_stress) - applied
+    vertical_dofs = np.unique(domain.node_dofs[:, -1])
+    supported_dofs = np.intersect1d(vertical_dofs, domain.fixed_dofs(present))
+    return {
+        "vertical_reaction_kn": float(reaction[supported_dofs].sum()),
+        "weight_and_load_kn": float(-applied[vertical_dofs].sum()),
+    }
+
+
+def _accuracy(
+    analysis: Analysis, recorder: Recorder, mesh_error: dict[str, Any] | None, complete: bool
+) -> dict[str, Any]:
+    domain = analysis.domain
+    progress = analysis.progress
+    volume = float(domain.elements.weights.sum())
+    figures = {
+        "tolerance": domain.spec.solver.tolerance,
+        "mesh_error": mesh_error,
+        "rejected_steps": progress.rejected,
+        "newton_iterations": progress.iterations,
+        "water_balance_error": abs(progress.water_lost) / max(progress.water_expelled, 1e-6 * volume),
+    }
+    if complete:
+        figures |= _reaction(recorder)
+    return figures
+
+
+def _strength(recorder: Recorder) -> dict[str, Any] | None:
+    by_material = recorder.watch.strength(recorder.last)
+    if not by_material:
+        return None
+    note = strength.ACTING_NOTE if recorder.domain.spec.can_fail else strength.NOTE
+    return {"note": note, "materials": by_material}
+
+
+def _end_of_construction(recorder: Recorder) -> dict[str, Any]:
+    spec = recorder.domain.spec
+    number = spec.reference_stage
+    name = spec.stages[number].name if number >= 0 else None
+    return {"stage": name, "time_d": recorder.record.reference_time}
 
 
 def summarise(
@@ -142,64 +233,43 @@ def summarise(
     mesh_error: dict[str, Any] | None,
     mesh_warnings: list[str],
 ) -> dict[str, Any]:
-    domain, progress, moment = analysis.domain, analysis.progress, recorder.last
-    stage = domain.spec.reference_stage
-    ended = recorder.record.reference_time
-    present = domain.schedule.present(moment.phase)
-    rates, surface = _rates(analysis, recorder), None
-    points = _points(recorder, rates, not failure)
-    if ended is not None and present.any():
-        line = Surface(domain, present)
-        surface = line.figures(
-            line.probes.interpolate(recorder.moved_after())[:, 1],
-            None if rates is None else line.probes.interpolate(rates)[:, 1],
-        )
-        beneath = float(_ground_beneath(recorder, [(surface["largest_settlement_x_m"], np.inf)])[0])
-        fill = (surface["largest_settlement_m"] - beneath) * bool((present & (domain.schedule.born >= 0)).any())
-        surface |= {"largest_in_fill_m": fill, "largest_in_ground_m": surface["largest_settlement_m"] - fill}
-        surface["peak"] = None if failure else _peak(recorder.timeline)
-        surface["lowest"] = _lowest(line, recorder.ground)
-    used = recorder.watch.strength(moment)
-    volume, factors = float(domain.elements.weights.sum()), safety.entries(recorder.ground)
+    """The contents of summary.json. `failure` says why the analysis stopped, if it did not finish."""
+    domain = analysis.domain
+    ground = recorder.ground
+    complete = not failure
+    velocities = _velocities(analysis, recorder)
+    points = _points(recorder, velocities, complete)
+    factors = safety.entries(ground)
+    ground_warnings = [
+        *safety.safety_warnings(ground, factors, complete=complete),
+        *no_works_warnings(points),
+        *doubts(ground),
+    ]
+    if complete:
+        ground_warnings += idle_wetting(ground)
+
     summary = {
         "format_version": FORMAT_VERSION,
         "creepfem_version": version(),
-        "status": "failed" if failure else "complete",
+        "status": "complete" if complete else "failed",
         "failure": failure,
-        "warnings": run_warnings(
-            recorder.watch,
-            moment,
-            list(safety.safety_warnings(recorder.ground, factors, complete=not failure))
-            + _idle_warnings(points)
-            + doubts(recorder.ground)
-            + idle_wetting(recorder.ground, complete=not failure),
-            mesh_warnings,
-        ),
+        "warnings": run_warnings(recorder.watch, recorder.last, ground_warnings, mesh_warnings),
         "assumptions": assumptions(domain),
         "geometry": domain.spec.geometry,
-        "end_time_d": moment.time,
-        "end_of_construction": {"stage": domain.spec.stages[stage].name if stage >= 0 else None, "time_d": ended},
+        "end_time_d": recorder.last.time,
+        "end_of_construction": _end_of_construction(recorder),
         "points": points,
         "split_definition": split.DEFINITION,
-        "strength": {"note": strength.ACTING_NOTE if domain.spec.can_fail else strength.NOTE, "materials": used}
-        if used
-        else None,
+        "strength": _strength(recorder),
         "safety": factors,
-        "top_up": [{"stage": name, "extra_volume_m3": extra} for name, extra in recorder.ground.topped_up.items()],
+        "top_up": [{"stage": name, "extra_volume_m3": extra} for name, extra in ground.topped_up.items()],
         "regions": domain.mesh.region_names,
         "elements": len(domain.mesh.elements),
-        "unknowns": progress.unknowns,
-        "steps": progress.steps,
-        "accuracy": {
-            "tolerance": domain.spec.solver.tolerance,
-            "mesh_error": safety.with_errors(mesh_error, factors),
-            "rejected_steps": progress.rejected,
-            "newton_iterations": progress.iterations,
-            "water_balance_error": abs(progress.water_lost) / max(progress.water_expelled, 1e-6 * volume),
-            **({} if failure else _reaction(recorder)),
-        },
-        "surface_after_construction": surface,
+        "unknowns": analysis.progress.unknowns,
+        "steps": analysis.progress.steps,
+        "accuracy": _accuracy(analysis, recorder, safety.with_errors(mesh_error, factors), complete),
+        "surface_after_construction": _surface(recorder, velocities, complete),
         "boreholes": recorder.last_profiles(),
-        "loads": [] if failure else recorder.structures.figures(moment),
+        "loads": recorder.structures.figures(recorder.last) if complete else [],
     }
     return summary | judged(recorder.timeline, domain.spec, summary)

@@ -15,7 +15,8 @@ from fem.results.measure.assumptions import assumptions
 from fem.results.measure.doubts import doubts
 from fem.results.measure.fields import Frame, lift_numbers
 from fem.results.measure.recorder import Recorder
-from fem.results.pictures.section_plots import draw_layout, section_figure
+from fem.results.pictures.layout_plots import draw_layout
+from fem.results.pictures.section_plots import section_figure
 from fem.results.pictures.start_plots import start_figure
 from fem.solver.analysis import Analysis
 from fem.solver.start.ambiguities import refuse_ambiguous
@@ -23,31 +24,34 @@ from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from materials.support.figures import draw, legend
 
+_SIZE_HEADINGS = {"column": "thickness (m)", "plane-strain": "area (m2)", "axisymmetric": "volume (m3)"}
+
+
+def _domain_of(model: Model) -> Domain:
+    spec = spec_of(model)
+    return Domain(spec, build_mesh(spec))
+
 
 def _mesh_table(domain: Domain) -> Section:
-    rows = [
-        [
-            "region",
-            "elements",
-            {"column": "thickness (m)", "plane-strain": "area (m2)"}.get(domain.spec.geometry, "volume (m3)"),
-        ]
-    ]
-    rows += [
-        [name, f"{part.stop - part.start:,}", f"{domain.elements.weights[part].sum():,.6g}"]
-        for name, part in domain.regions.items()
-    ]
+    rows = [["region", "elements", _SIZE_HEADINGS[domain.spec.geometry]]]
+    for name, elements in domain.regions.items():
+        count = elements.stop - elements.start
+        size = domain.elements.weights[elements].sum()
+        rows.append([name, f"{count:,}", f"{size:,.6g}"])
     return f"Mesh, with up to {domain.size:,} unknowns", rows
 
 
 def checked(model: Model) -> tuple[list[Section], list[str], Ground]:
     """The model in plain units, its warnings, and its ground at rest. Raises InputError for what `run` would refuse."""
     with locating(model):
-        domain = Domain(spec_of(model), build_mesh(spec_of(model)))
+        domain = _domain_of(model)
         refuse_ambiguous(domain)
         ground = Analysis(domain).ground
-        Recorder(ground)
-    assumed = "What is assumed", [[sentence] for sentence in assumptions(domain)]
-    return [*describe(domain.spec), _mesh_table(domain), assumed], domain.warnings + doubts(ground), ground
+        Recorder(ground)  # which refuses points and boreholes that are outside the soil
+    assumed = [[sentence] for sentence in assumptions(domain)]
+    sections = [*describe(domain.spec), _mesh_table(domain), ("What is assumed", assumed)]
+    warnings = domain.warnings + doubts(ground)
+    return sections, warnings, ground
 
 
 def check(model: Model) -> list[str]:
@@ -56,19 +60,23 @@ def check(model: Model) -> list[str]:
     Args:
         model: The one to check.
     """
-    return checked(model)[1]
+    _, warnings, _ = checked(model)
+    return warnings
 
 
 def draw_model(model: Model, axes: Any) -> Any:
+    """Draw the mesh, with its regions, supports and water. Returns the axes."""
     with locating(model):
-        domain = Domain(spec_of(model), build_mesh(spec_of(model)))
-    legend(axes, *draw_layout(axes, domain), loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8)
+        domain = _domain_of(model)
+    handles, labels = draw_layout(axes, domain)
+    legend(axes, handles, labels, loc="lower left", bbox_to_anchor=(0, 1), ncols=3, fontsize=8)
     return axes
 
 
 def draw_start(ground: Ground, out: str | os.PathLike[str]) -> bool:
     """Write start.png into a folder, unless there is no existing ground to draw."""
-    if not (picture := draw(start_figure, ground)):
+    picture = draw(start_figure, ground)
+    if not picture:
         return False
     with OutputFolder(out, "check").drafting() as folder:
         (folder / "start.png").write_bytes(picture.png)
@@ -83,11 +91,13 @@ def export_mesh(model: Model, out: str | os.PathLike[str]) -> None:
         out: The folder, which is made if need be.
     """
     with locating(model):
-        domain = Domain(spec_of(model), build_mesh(spec_of(model)))
+        domain = _domain_of(model)
     mesh = domain.mesh
-    data = {"region": domain.mesh.region.astype(np.int32), "lift": lift_numbers(domain)}
+    points = np.pad(mesh.nodes, [(0, 0), (0, 1)])  # with z = 0
+    cell_data = {"region": mesh.region.astype(np.int32), "lift": lift_numbers(domain)}
+    everything = np.ones(len(mesh.elements), bool)
     with OutputFolder(out, "mesh").drafting() as folder:
-        write_vtu(folder / "mesh.vtu", Frame(0.0, np.pad(mesh.nodes, [(0, 0), (0, 1)]), mesh.elements, {}, data))
-        draw(section_figure, domain, None, np.ones(len(mesh.elements), bool), [], path=folder / "mesh.png")
+        write_vtu(folder / "mesh.vtu", Frame(0.0, points, mesh.elements, {}, cell_data))
+        draw(section_figure, domain, None, everything, [], path=folder / "mesh.png")
     for warning in domain.warnings:
         logging.getLogger("creepfem").warning("%s", warning)

@@ -1,14 +1,13 @@
 """The factors of safety and their slides, in words."""
 
-from typing import Any
-
 from fem.limit.programme import HIGHEST, LOWEST
 from fem.mesh.mesh import coordinates
+from fem.results.measure.safety import Entry
 from fem.results.report.page import Page
-from fem.results.wording import duration, figure, plus_minus
+from fem.results.wording import Answer, duration, figure, plus_minus
 from materials.support.figures import Picture
 
-Entry = dict[str, Any]
+_LEAST_ERROR = 0.01  # that is shown, since a factor has two decimals
 _METHOD = (
     "Strength is divided by the factor until the ground slides, by limit analysis with associated flow, on the shape "
     "to which the ground has sunk. The drained factor divides cohesion and tan(friction angle), and holds the pore "
@@ -20,9 +19,13 @@ _METHOD = (
 def _factor(value: float | None, error: float | None = None) -> str:
     if value is None:
         return "not found"
-    if value in (LOWEST, HIGHEST):
-        return f"{'over' if value == HIGHEST else 'under'} {value:g}"
-    return f"{value:.2f}{plus_minus(error and max(error, 0.01))}"
+    if value == HIGHEST:
+        return f"over {value:g}"
+    if value == LOWEST:
+        return f"under {value:g}"
+    if error:
+        error = max(error, _LEAST_ERROR)
+    return f"{value:.2f}{plus_minus(error)}"
 
 
 def _where(slide: Entry) -> str:
@@ -31,11 +34,13 @@ def _where(slide: Entry) -> str:
     words = f"sliding near {coordinates(*slide['place_m'], digits=3)}"
     if slide["skin"]:
         return f"a skin with no cohesion, {words}"
-    return f"{words}, about {figure(slide['depth_m'], 2)} m deep" if slide["depth_m"] else words
+    if slide["depth_m"]:
+        return f"{words}, about {figure(slide['depth_m'], 2)} m deep"
+    return words
 
 
-def safety_answers(checks: list[Entry]) -> list[tuple[str, str, str]]:
-    """As (what, value, detail): the least factor, and the other slides and the su of its stage."""
+def safety_answers(checks: list[Entry]) -> list[Answer]:
+    """The least factor, and the other slides and the su of its stage."""
     least = min(checks, key=lambda check: check["factor"] or 0)
     detail = f"in '{least['stage']}' at {duration(least['time_d'])}, {_where(least)}"
     if least["undrained_factor"]:
@@ -70,8 +75,9 @@ def _slide_table(checks: list[Entry]) -> list[list[str]]:
 def _su_table(checks: list[Entry]) -> list[list[str]]:
     rows = [["stage", "region", "least", "median", "greatest"]]
     for check in checks:
-        for region, values in check["su_kpa"].items():
-            rows.append([check["stage"], region, *(figure(value, 3) for value in values.values())])
+        for region, su in check["su_kpa"].items():
+            figures = [figure(su[key], 3) for key in ("least", "median", "greatest")]
+            rows.append([check["stage"], region, *figures])
     return rows
 
 
@@ -81,6 +87,7 @@ def add_safety(page: Page, checks: list[Entry], picture: Picture | None) -> None
         ("Slides", _slide_table(checks)),
         ("Undrained strength su (kPa)", _su_table(checks)),
     ]
-    page.sections([(title, rows) for title, rows in tables if len(rows) > 1], 2)
+    not_empty = [(title, rows) for title, rows in tables if len(rows) > 1]
+    page.sections(not_empty, level=2)
     page.picture(picture, "How the ground would slide")
     page.text(_METHOD)

@@ -29,9 +29,12 @@ class Result(Shown):
     """
 
     def __init__(self, findings: Findings, fields: list[Snapshot] | Written) -> None:
-        self._findings, self._fields, self.summary = findings, fields, findings.summary
-        columns = list(zip(*findings.record.rows, strict=True)) or [()] * len(HISTORY_COLUMNS)
-        self.history: dict[str, Array] = dict(zip(HISTORY_COLUMNS, map(np.array, columns), strict=True))
+        self._findings = findings
+        self._fields = fields
+        self.summary = findings.summary
+        self.history: dict[str, Array] = {}
+        for column, name in enumerate(HISTORY_COLUMNS):
+            self.history[name] = np.array([row[column] for row in findings.record.rows])
 
     @property
     def warnings(self) -> list[str]:
@@ -52,7 +55,8 @@ class Result(Shown):
         """
         if point not in self._findings.names:
             raise InputError(f"there is no output point '{point}'. {suggest(point, self._findings.names)}")
-        return {name: values[self.history["point"] == point] for name, values in self.history.items()}
+        rows = self.history["point"] == point
+        return {name: values[rows] for name, values in self.history.items()}
 
     def sections(self) -> Sections:
         summary = self.summary
@@ -73,14 +77,18 @@ class Result(Shown):
             field: "settlement_m", "settlement_after_construction_m", "excess_pore_pressure_kpa", or with a strength
                 "strength_mobilised". By default, the curves against time.
         """
-        domain, last = self._findings.domain, self._findings.last
+        findings = self._findings
         if field is None:
-            draw_settlement(ax := axes_for(ax), self._findings.record, self._findings.names)
+            ax = axes_for(ax)
+            draw_settlement(ax, findings.record, findings.names)
             return ax
-        frame = make_frame(domain, last)
-        if field not in (known := [name for name in FIELD_TITLES if name in frame.point_data | frame.cell_data]):
-            raise InputError(f"there is no picture of '{field}'. {suggest(field, known)}", place="field")
-        draw_field(ax := axes_for(ax), domain, frame, last.present, field)
+
+        frame = make_frame(findings.domain, findings.last)
+        drawable = [name for name in FIELD_TITLES if name in frame.point_data or name in frame.cell_data]
+        if field not in drawable:
+            raise InputError(f"there is no picture of '{field}'. {suggest(field, drawable)}", place="field")
+        ax = axes_for(ax)
+        draw_field(ax, findings.domain, frame, findings.last.present, field)
         ax.set_ylabel("y (m)")
         return ax
 
@@ -92,18 +100,24 @@ class Result(Shown):
         """
         import pyvista
 
-        times = self.times
-        found = [k for k, known in enumerate(times) if time is None or math.isclose(known, time, rel_tol=1e-9)]
-        if not found:
-            raise InputError(f"there are no fields at {time} d. Add it to output.times, or choose from `times`.")
+        number = self._frame_number(time)
+        frame_time = self.times[number]
         if isinstance(self._fields, Written):
-            grid = pyvista.read(self._fields.series.path(found[-1]))
+            grid = pyvista.read(self._fields.series.path(number))
         else:
-            snapshot = [snapshot for snapshot in self._fields if snapshot.time == times[found[-1]]][-1]
-            grid = make_frame(self._findings.domain, snapshot).to_pyvista()
-        grid.field_data["time_d"] = [times[found[-1]]]
+            snapshots = [snapshot for snapshot in self._fields if snapshot.time == frame_time]
+            grid = make_frame(self._findings.domain, snapshots[-1]).to_pyvista()
+        grid.field_data["time_d"] = [frame_time]
         grid.set_active_scalars("settlement_m")
         return grid
+
+    def _frame_number(self, time: float | None) -> int:
+        """The place of a time among `times`. None stands for the last."""
+        times = self.times
+        for number in reversed(range(len(times))):
+            if time is None or math.isclose(times[number], time, rel_tol=1e-9):
+                return number
+        raise InputError(f"there are no fields at {time} d. Add it to output.times, or choose from `times`.")
 
     def save(self, out: str | os.PathLike[str], *, report: bool = True) -> None:
         """Write the files of `creepfem run` into a folder.
@@ -116,9 +130,11 @@ class Result(Shown):
             folder.clear()
             written = Written(self._findings.domain, folder.draft)
             if isinstance(self._fields, Written):
-                written.series.times, written.film = self.times, self._fields.film
+                written.series.times = self.times
+                written.film = self._fields.film
                 for number in range(len(self.times)):
-                    (copy := folder.draft / Series.name(number)).parent.mkdir(exist_ok=True)
+                    copy = folder.draft / Series.name(number)
+                    copy.parent.mkdir(exist_ok=True)
                     shutil.copyfile(self._fields.series.path(number), copy)
             else:
                 for snapshot in self._fields:

@@ -18,7 +18,9 @@ class Series(Resumable):
     kept = ("times",)
 
     def __init__(self, folder: Path) -> None:
-        self.folder, self.times, self._checksums = folder, list[float](), list[int]()
+        self.folder = folder
+        self.times: list[float] = []
+        self._checksums: list[int] = []  # of each frame's file, once the series is finished
 
     def restore(self, saved: Saved) -> None:
         """Raises OSError if a frame that was written has gone."""
@@ -39,7 +41,7 @@ class Series(Resumable):
         write_vtu(path, frame)
 
     def path(self, number: int) -> Path:
-        """Of a frame of the finished series. Raises InputError if that is no longer the file that was written."""
+        """The file of a frame of the finished series. Raises InputError if it is not the one that was written."""
         path = self.folder / self.name(number)
         if not path.is_file() or zlib.crc32(path.read_bytes()) != self._checksums[number]:
             cause = "this result's fields are gone: the file was removed, or another run has written there since."
@@ -47,29 +49,37 @@ class Series(Resumable):
         return path
 
     def finish(self) -> None:
-        self._checksums = [zlib.crc32((self.folder / self.name(k)).read_bytes()) for k in range(len(self.times))]
-        entries = "".join(
-            f'    <DataSet timestep="{time!r}" file="{self.name(k)}"/>\n' for k, time in enumerate(self.times)
-        )
-        head = '<?xml version="1.0"?>\n<VTKFile type="Collection" version="0.1">\n  <Collection>\n'
-        text = f"{head}{entries}  </Collection>\n</VTKFile>\n"
-        write_atomically(self.folder / "results.pvd", text)
+        """Write the .pvd file that lists the frames."""
+        self._checksums = []
+        lines = ['<?xml version="1.0"?>', '<VTKFile type="Collection" version="0.1">', "  <Collection>"]
+        for number, time in enumerate(self.times):
+            name = self.name(number)
+            self._checksums.append(zlib.crc32((self.folder / name).read_bytes()))
+            lines.append(f'    <DataSet timestep="{time!r}" file="{name}"/>')
+        lines += ["  </Collection>", "</VTKFile>"]
+        write_atomically(self.folder / "results.pvd", "\n".join(lines) + "\n")
 
 
 def write_view(draft: Path, mesh: Mesh, settlements: tuple[float, float]) -> None:
-    """The script that opens the series well."""
-    low, high = mesh.nodes.min(axis=0).tolist(), mesh.nodes.max(axis=0).tolist()
-    values = {"low": low, "high": high, "range": settlements, "is_column": mesh.dimension == 1}
-    script = Template(resources.files(__package__).joinpath("view.py.txt").read_text(encoding="utf-8"))
-    write_atomically(draft / "view.py", script.substitute({name: repr(value) for name, value in values.items()}))
+    """Write the script that opens the series in ParaView. `settlements` is the range of its colours, in mm."""
+    template = resources.files(__package__).joinpath("view.py.txt").read_text(encoding="utf-8")
+    script = Template(template).substitute(
+        low=repr(mesh.nodes.min(axis=0).tolist()),
+        high=repr(mesh.nodes.max(axis=0).tolist()),
+        range=repr(settlements),
+        is_column=repr(mesh.dimension == 1),
+    )
+    write_atomically(draft / "view.py", script)
 
 
 def write_vtu(path: Path, frame: Frame) -> None:
     import meshio
 
-    kind = "line3" if frame.cells.shape[1] == 3 else "triangle6"
-    cell_data = {name: [values] for name, values in frame.cell_data.items()}
     # Meshing leaves levels out by nanometres. ParaView's probe at the level of a lift's top would then find no cell.
-    mesh = meshio.Mesh(frame.points.round(7), [(kind, frame.cells.astype("int32"))], frame.point_data, cell_data)
+    points = frame.points.round(7)
+    cell_type = "line3" if frame.cells.shape[1] == 3 else "triangle6"
+    cells = [(cell_type, frame.cells.astype("int32"))]
+    cell_data = {name: [values] for name, values in frame.cell_data.items()}
+    mesh = meshio.Mesh(points, cells, frame.point_data, cell_data)
     with appearing_whole(path) as draft:
         meshio.vtu.write(draft, mesh, compression=None)

@@ -15,6 +15,7 @@ from fem.results.pictures.run_plots import run_figures
 from fem.results.report.run_report import run_report
 from fem.saving import Resumable
 from fem.solver.state.domain import Domain
+from materials.support.figures import Picture
 
 
 class Written(Resumable):
@@ -23,7 +24,9 @@ class Written(Resumable):
     kept = ("series", "film")
 
     def __init__(self, domain: Domain, folder: Path) -> None:
-        self.domain, self.series, self.film = domain, Series(folder), Film(domain)
+        self.domain = domain
+        self.series = Series(folder)
+        self.film = Film(domain)
 
     def add(self, snapshot: Snapshot) -> None:
         frame = make_frame(self.domain, snapshot)
@@ -35,29 +38,50 @@ def _write_boreholes(path: Path, record: Record) -> None:
     with_su = record.has_su
     rows = []
     for name, series in record.profiles.items():
-        for time, values in series:
-            columns = profile_table(values, with_su=with_su).values()
-            rows += [(time, name, *row) for row in zip(*columns, strict=True)]
-    write_csv(path, ("time_d", "borehole", *(PROFILE_COLUMNS if with_su else PROFILE_COLUMNS[:-1])), rows)
+        for time, profile in series:
+            columns = profile_table(profile, with_su=with_su).values()
+            for values in zip(*columns, strict=True):
+                rows.append((time, name, *values))
+    header = ["time_d", "borehole", *PROFILE_COLUMNS]
+    if not with_su:
+        header.remove("su_kpa")
+    write_csv(path, header, rows)
+
+
+def _write_tables(findings: Findings, draft: Path) -> None:
+    summary = findings.summary
+    write_csv(draft / "history.csv", HISTORY_COLUMNS, findings.record.rows)
+    write_json(draft / "summary.json", summary)
+    if summary["ready"]:
+        columns = summary["ready"]["profile"]
+        write_csv(draft / "ready.csv", tuple(columns), zip(*columns.values(), strict=True))
+    if findings.domain.spec.output.boreholes:
+        _write_boreholes(draft / "boreholes.csv", findings.record)
+
+
+def _write_pictures(findings: Findings, draft: Path, report: bool) -> dict[str, Picture | None]:
+    """Returns each picture by name, or None if the run does not have it."""
+    spec = findings.domain.spec
+    figures = run_figures(findings)
+    paths = {name: draft / f"{name}.png" for name in figures}
+
+    # A borehole that was not asked for is drawn only for the report's isochrones of pore pressure.
+    has_water = spec.water.table or permeable_regions(spec)
+    if not (spec.output.boreholes or (report and has_water)):
+        del figures["boreholes"]
+
+    drawn = draw_files({paths[name]: make for name, make in figures.items()})
+    return {name: drawn.get(path) for name, path in paths.items()}
 
 
 def publish(findings: Findings, folder: OutputFolder, written: Written, report: bool) -> None:
     """Write the other files beside the fields, and move them all into place."""
-    spec, record, summary, draft = findings.domain.spec, findings.record, findings.summary, folder.draft
+    draft = folder.draft
     written.series.finish()
     write_view(draft, findings.domain.mesh, written.film.settlement_range())
-    write_csv(draft / "history.csv", HISTORY_COLUMNS, record.rows)
-    write_json(draft / "summary.json", summary)
-    if summary["ready"]:
-        profile = summary["ready"]["profile"]
-        write_csv(draft / "ready.csv", tuple(profile), zip(*profile.values(), strict=True))
-    if spec.output.boreholes:
-        _write_boreholes(draft / "boreholes.csv", record)
-    has_water = spec.water.table or permeable_regions(spec)
-    unwanted = set() if spec.output.boreholes or (report and has_water) else {"boreholes"}
-    figures = run_figures(findings)
-    drawn = draw_files({draft / f"{name}.png": make for name, make in figures.items() if name not in unwanted})
-    pictures = {name: drawn.get(draft / f"{name}.png") for name in figures}
+    _write_tables(findings, draft)
+    pictures = _write_pictures(findings, draft, report)
     if report:
-        run_report(spec, summary, pictures, written.film).write(draft)
-    written.series.folder = folder.publish(complete=summary["status"] == "complete")
+        page = run_report(findings.domain.spec, findings.summary, pictures, written.film)
+        page.write(draft)
+    written.series.folder = folder.publish(complete=findings.summary["status"] == "complete")

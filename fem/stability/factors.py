@@ -9,7 +9,7 @@ import numpy as np
 
 from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.mesh import Mesh
-from fem.model.schema import Limits, MeshOptions
+from fem.model.schema import Limits, MeshOptions, Spec
 from fem.solver.failure.slide import Slide
 from fem.solver.failure.undrained import has_undrained_strength, undrained_strengths
 from fem.solver.state.domain import Domain
@@ -106,6 +106,15 @@ def safety_of(ground: Ground, phase: int, *, listing: bool = True) -> Entry:
     return entry | min((each.weakest for each in conditions), key=lambda weakest: np.nan_to_num(weakest["factor"]))
 
 
+def _is_unloaded(spec: Spec, checked: int, reached: int) -> bool:
+    """Whether a stage after `checked`, up to `reached`, takes off load or fill that was there by then."""
+    fill = {region for stage in spec.stages[: checked + 1] for region in stage.place}
+    for stage in spec.stages[checked + 1 : reached + 1]:
+        if fill.intersection(stage.remove) or any(load.pressure < 0 for load in stage.load):
+            return True
+    return False
+
+
 class SafetyChecks:
     """An observer that adds to the ground the factors of the stages that ask. It goes before those that read them."""
 
@@ -115,6 +124,22 @@ class SafetyChecks:
 
     def observe(self, moment: Moment) -> None:
         schedule = self._ground.domain.schedule
-        is_asked = moment.ends_stage and schedule.phases[moment.phase].stage.safety
-        if is_asked and schedule.present(moment.phase).any():
+        if not (moment.ends_stage and schedule.present(moment.phase).any()):
+            return
+        if schedule.phases[moment.phase].stage.safety:
             self._ground.safety.append(safety_of(self._ground, moment.phase, listing=self._listing))
+        elif self._ground.safety:
+            self._look_again(self._ground.safety[-1], moment)
+
+    def _look_again(self, check: Entry, moment: Moment) -> None:
+        """Unloading may mend a factor that was too low, as with a surcharge, or may not, as with a berm."""
+        spec = self._ground.domain.spec
+        checked = spec.stage_number(check["stage"])
+        reached = self._ground.domain.schedule.phases[moment.phase].stage_number
+        limit = spec.stages[checked].safety_limit(spec.criteria.safety)
+        if not limit or check["factor"] >= limit or "met_again_d" in check:
+            return
+        if not _is_unloaded(spec, checked, reached):
+            return
+        if safety_of(self._ground, moment.phase, listing=False)["factor"] >= limit:
+            check["met_again_d"] = moment.time

@@ -20,21 +20,8 @@ def _safety_limit(spec: Spec, check: dict[str, Any]) -> float | None:
     return stage.safety_limit(spec.criteria.safety)
 
 
-def _unloaded_after(spec: Spec, number: int) -> float:
-    """When the first later stage ends that takes off load, or fill that was there in this stage. Or infinity."""
-    fill: set[str] = set()
-    end = 0.0
-    for k, stage in enumerate(spec.stages):
-        end += stage.duration
-        if k <= number:
-            fill.update(stage.place)
-        elif fill.intersection(stage.remove) or any(load.pressure < 0 for load in stage.load):
-            return end
-    return math.inf
-
-
 def _safe_from(spec: Spec, checks: list[dict[str, Any]]) -> float:
-    """A factor that is too low holds until the next one is found, or until the ground is unloaded."""
+    """A factor that is too low holds until the next one is found, or until unloading has mended it."""
     safe_from = 0.0
     for k, check in enumerate(checks):
         factor = check["factor"] or 0
@@ -42,7 +29,7 @@ def _safe_from(spec: Spec, checks: list[dict[str, Any]]) -> float:
         if factor >= limit:
             continue
         next_check = checks[k + 1]["time_d"] if k + 1 < len(checks) else math.inf
-        safe_from = min(next_check, _unloaded_after(spec, spec.stage_number(check["stage"])))
+        safe_from = next_check if check.get("met_again_d") is None else check["met_again_d"]
     return safe_from
 
 

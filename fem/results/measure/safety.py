@@ -63,6 +63,7 @@ def entries(ground: Ground) -> list[Entry]:
         else:
             slides = []
         entry["slides"] = [_chosen(slide, _SLIDE_KEYS) for slide in slides]
+        entry["met_again_d"] = figures.get("met_again_d")
         entry["su_kpa"] = _undrained_strengths(ground, figures.get("su"))
         listed.append(entry)
     return listed

@@ -39,6 +39,14 @@ def test_a_low_factor_under_a_surcharge_fails_but_does_not_outlast_it():
     summary = run(surcharged(1.4)).summary
     assert (summary["criteria"][0]["verdict"], summary["ready_day"]) == ("fail", 100)
     assert "in 'Surcharge', against at least 1.4" in str(answers(summary))
+    assert summary["safety"][0]["met_again_d"] == 100
+
+
+def test_unloading_that_leaves_the_factor_too_low_mends_nothing():
+    tables = surcharged(1.4)
+    tables["stages"][2]["load"]["pressure"] = -2  # Prandtl's factor is then 1.29
+    summary = run(tables).summary
+    assert (summary["safety"][0]["met_again_d"], summary["ready_day"]) == (None, None)
 
 
 def test_a_low_factor_under_a_load_that_stays_is_never_ready():

@@ -55,7 +55,7 @@ def _after_construction(summary: dict[str, Any]) -> Iterator[Answer]:
         detail += f"at x = {surface['largest_settlement_x_m']:,.1f} m, "
     detail += f"from {duration(summary['end_of_construction']['time_d'])} to {duration(summary['end_time_d'])}"
     downward = max(surface["profile"]["settlement_m"])
-    if largest < 0 < downward:
+    if largest < 0 < downward and millimetres(largest) != "0":
         detail += f"; that is heave, and elsewhere it settles up to {millimetres(downward)} mm"
     yield "Settlement after construction", f"{millimetres(largest, digits)}{plus_minus(error, 1000)} mm", detail
 

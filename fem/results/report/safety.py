@@ -47,7 +47,10 @@ def safety_answers(checks: list[Entry]) -> list[Answer]:
         detail += f"; drained {_factor(least['drained_factor'])}, undrained {_factor(least['undrained_factor'])}"
     answers = [("Least factor of safety", _factor(least["factor"], least["error"]), detail)]
     for slide in least["slides"][1:]:
-        answers.append(("Another slide in that stage", _factor(slide["factor"], slide["error"]), _where(slide)))
+        detail = _where(slide)
+        if least["undrained_factor"]:
+            detail += "; undrained" if slide["undrained"] else "; drained"
+        answers.append(("Another slide in that stage", _factor(slide["factor"], slide["error"]), detail))
     for region, su in least["su_kpa"].items():
         spread = f"the median in that stage, from {figure(su['least'], 3)} to {figure(su['greatest'], 3)} kPa"
         answers.append((f"Undrained strength of '{region}'", f"{figure(su['median'], 3)} kPa", spread))

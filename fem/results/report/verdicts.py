@@ -12,7 +12,7 @@ def _ready(summary: dict[str, Any]) -> Answer:
     day = summary["ready_day"]
     governed_by = summary["ready"]["governed_by"]
     place = ""
-    if summary["geometry"] != "column":
+    if summary["geometry"] != "column" and governed_by != "safety":  # which holds back the whole section
         place = f" at x = {summary['ready']['last_x_m']:,.1f} m"
 
     if day is None:

@@ -9,48 +9,73 @@ from fem.mesh.mesh import Mesh
 from materials.support.arrays import Array, Indices, Mask
 
 _DIVISIONS = 6  # of an edge. The pieces then fall to the points of each integration rule as their weights do
+_PAIRS_AT_ONCE = 2**20  # of a point and a facet, to bound memory
 
 
 def positive_fraction(values: Array) -> Array:
-    """The fraction of each line or triangle in which a linear function, given at [corner, element], is positive."""
-    low, high = values.min(axis=0), values.max(axis=0)
+    """The fraction of each line or triangle in which a linear function is positive.
+
+    The function's `values` are at [corner, element].
+    """
+    low = values.min(axis=0)
+    high = values.max(axis=0)
     fraction = ((low >= 0) & (high > 0)).astype(float)
     crossed = np.flatnonzero((low < 0) & (high > 0))
-    low, high = low[crossed], high[crossed]
+    low = low[crossed]
+    high = high[crossed]
     if len(values) == 2:
         fraction[crossed] = high / (high - low)
-    else:  # the part that is cut off at the one corner on its own side
-        middle = np.sort(values[:, crossed], axis=0)[1]
-        alone = np.where(middle <= 0, high, low)
-        part = alone**2 / (np.abs(alone - middle) * (high - low))
-        fraction[crossed] = np.where(middle <= 0, part, 1 - part)
+        return fraction
+
+    # The zero line cuts off a small triangle, at the one corner that is alone on its side.
+    middle = np.sort(values[:, crossed], axis=0)[1]
+    high_is_alone = middle <= 0
+    alone = np.where(high_is_alone, high, low)
+    cut_off = alone**2 / (np.abs(alone - middle) * (high - low))
+    fraction[crossed] = np.where(high_is_alone, cut_off, 1 - cut_off)
     return fraction
 
 
 @functools.cache
-def _pieces(corners: int) -> Array:
+def _equal_pieces(corners: int) -> Array:
     """[piece, its corner, barycentric coordinate] of equal pieces of a line or triangle."""
     n = _DIVISIONS
     if corners == 2:
         return np.array([[[n - i, i], [n - i - 1, i + 1]] for i in range(n)]) / n
-    upright = [[(i, j), (i + 1, j), (i, j + 1)] for i in range(n) for j in range(n - i)]
-    inverted = [[(i + 1, j + 1), (i, j + 1), (i + 1, j)] for i in range(n) for j in range(n - i - 1)]
-    return np.array([[(n - i - j, i, j) for i, j in piece] for piece in upright + inverted]) / n
+    upright = []
+    inverted = []
+    for i in range(n):
+        for j in range(n - i):
+            k = n - i - j
+            upright.append([(k, i, j), (k - 1, i + 1, j), (k - 1, i, j + 1)])
+            if k > 1:
+                inverted.append([(k - 2, i + 1, j + 1), (k - 1, i, j + 1), (k - 1, i + 1, j)])
+    return np.array(upright + inverted) / n
+
+
+def _weights_of_pieces(pieces: Array, points: Array) -> Array:
+    """[piece, point]: weights that average over the pieces nearest to each point. A tie is shared."""
+    distance = np.linalg.norm(pieces.mean(axis=1)[:, None] - points, axis=2)
+    is_nearest = distance < distance.min(axis=1, keepdims=True) + 1e-9
+    belonging = is_nearest / is_nearest.sum(axis=1, keepdims=True)
+    return belonging / belonging.sum(axis=0)
 
 
 def positive_near(points: Array, values: Array) -> Array:
-    """[element, point]: the same fraction, of the part of each element that is nearest to each barycentric point.
+    """[element, point]: the `positive_fraction` of the part of each element that is nearest to each point.
 
-    `values` are at [element, corner]. The fractions change smoothly as the values do.
+    `points` are barycentric, and `values` are at [element, corner]. The fractions change smoothly as the
+    values do.
     """
-    fractions = np.repeat(values.max(axis=1, keepdims=True) > 0, len(points), axis=1).astype(float)
-    if len(crossed := np.flatnonzero((values.min(axis=1) < 0) & (values.max(axis=1) > 0))):
-        pieces = _pieces(values.shape[1])
-        distance = np.linalg.norm(pieces.mean(axis=1)[:, None] - points, axis=2)
-        nearest = distance < distance.min(axis=1, keepdims=True) + 1e-9
-        owned = nearest / nearest.sum(axis=1, keepdims=True)
-        found = positive_fraction(np.einsum("pkc,ec->kep", pieces, values[crossed]).reshape(values.shape[1], -1))
-        fractions[crossed] = np.minimum(found.reshape(len(crossed), -1) @ (owned / owned.sum(axis=0)), 1)
+    any_positive = values.max(axis=1) > 0
+    fractions = np.repeat(any_positive[:, None], len(points), axis=1).astype(float)
+    crossed = np.flatnonzero((values.min(axis=1) < 0) & any_positive)
+    if len(crossed):
+        corners = values.shape[1]
+        pieces = _equal_pieces(corners)
+        piece_values = np.einsum("pkc,ec->kep", pieces, values[crossed])  # [corner, element, piece]
+        piece_fractions = positive_fraction(piece_values.reshape(corners, -1)).reshape(len(crossed), -1)
+        fractions[crossed] = np.minimum(piece_fractions @ _weights_of_pieces(pieces, points), 1)
     return fractions
 
 
@@ -61,11 +86,23 @@ def way_out(mesh: Mesh, inside: Mask, points: Array, direction: int) -> tuple[In
     """
     facets, _, normals = mesh.exposed(inside)
     facets = facets[direction * normals[:, 1] > LEVEL]
-    (xa, ya), (xb, yb) = (mesh.nodes[mesh.facets[facets, k]].T for k in (0, mesh.dimension - 1))
-    slack, found, distance = 1e-9 * mesh.extent, np.zeros(len(points), dtype=int), np.zeros(len(points))
-    for part in np.array_split(np.arange(len(points)), 1 + len(points) * len(facets) // 2**20):  # to bound memory
-        x, y = points[part].T[..., None]
-        gaps = direction * (ya + (x - xa) * (yb - ya) / np.where(xa == xb, 1, xb - xa) - y)
-        gaps[(x < np.minimum(xa, xb) - slack) | (x > np.maximum(xa, xb) + slack) | (gaps < -slack)] = np.inf
-        found[part], distance[part] = facets[gaps.argmin(axis=1)], gaps.min(axis=1)
-    return found, distance
+    start_x, start_y = mesh.nodes[mesh.facets[facets, 0]].T
+    end_x, end_y = mesh.nodes[mesh.facets[facets, mesh.dimension - 1]].T
+    run = np.where(start_x == end_x, 1, end_x - start_x)  # a column's facet is one point
+    slack = 1e-9 * mesh.extent
+    left = np.minimum(start_x, end_x) - slack
+    right = np.maximum(start_x, end_x) + slack
+
+    exits = np.zeros(len(points), dtype=int)
+    distances = np.zeros(len(points))
+    batch_count = 1 + len(points) * len(facets) // _PAIRS_AT_ONCE
+    for batch in np.array_split(np.arange(len(points)), batch_count):
+        x = points[batch, 0, None]
+        y = points[batch, 1, None]
+        facet_level = start_y + (x - start_x) * (end_y - start_y) / run  # [point, facet]
+        gaps = direction * (facet_level - y)
+        missed = (x < left) | (x > right) | (gaps < -slack)
+        gaps[missed] = np.inf
+        exits[batch] = facets[gaps.argmin(axis=1)]
+        distances[batch] = gaps.min(axis=1)
+    return exits, distances

@@ -7,26 +7,43 @@ from materials.support.arrays import Array, Indices, Mask
 
 
 class Locator:
-    """Among some elements of a mesh."""
+    """Finds points among some elements of a mesh."""
 
     def __init__(self, mesh: Mesh, among: Mask) -> None:
         import shapely
 
-        self._mesh, self._elements, corners = mesh, np.flatnonzero(among), mesh.nodes[mesh.corners[among]]
-        self._tree = shapely.STRtree(shapely.box(*corners.min(axis=1).T, *corners.max(axis=1).T))
+        self._mesh = mesh
+        self._elements = np.flatnonzero(among)
+        corners = mesh.nodes[mesh.corners[among]]
+        left, bottom = corners.min(axis=1).T
+        right, top = corners.max(axis=1).T
+        self._boxes = shapely.STRtree(shapely.box(left, bottom, right, top))
 
-    def find(self, points: Array, regions: Indices | None = None) -> tuple[Indices, Array]:
-        """Each point's element, which is of its region if one is near; and its barycentric coordinates there."""
+    def _candidates(self, points: Array) -> tuple[Indices, Indices]:
+        """Pairs of a point and an element whose box holds it. A point that is in no box gets the nearest."""
         import shapely
 
-        mesh, places = self._mesh, shapely.points(points)
-        which, found = self._tree.query(places)
-        if len(lost := np.setdiff1d(np.arange(len(points)), which)):
-            which, found = np.append(which, lost), np.append(found, self._tree.nearest(places[lost]))
-        elements = self._elements[found]
-        shares = mesh.area_coordinates(points[which, None], elements)
-        outside = -shares.min(axis=1) + (0 if regions is None else mesh.region[elements] != regions[which])
-        order = np.lexsort((outside, which))
-        best = order[np.searchsorted(which[order], np.arange(len(points)))]
-        inside = np.maximum(shares[best], 0)
-        return elements[best], inside / inside.sum(axis=1, keepdims=True)
+        places = shapely.points(points)
+        point, box = self._boxes.query(places)
+        strays = np.setdiff1d(np.arange(len(points)), point)
+        if len(strays):
+            point = np.append(point, strays)
+            box = np.append(box, self._boxes.nearest(places[strays]))
+        return point, self._elements[box]
+
+    def find(self, points: Array, regions: Indices | None = None) -> tuple[Indices, Array]:
+        """Each point's element, and its barycentric coordinates there.
+
+        If `regions` gives each point a region, an element of that region is preferred, if one is near.
+        """
+        point, element = self._candidates(points)
+        barycentric = self._mesh.area_coordinates(points[point, None], element)
+        misfit = -barycentric.min(axis=1)  # how far outside the element the point is
+        if regions is not None:
+            misfit += self._mesh.region[element] != regions[point]
+
+        # Sorted by point and then by misfit, each point's best candidate is its first.
+        order = np.lexsort((misfit, point))
+        best = order[np.searchsorted(point[order], np.arange(len(points)))]
+        inside = np.maximum(barycentric[best], 0)
+        return element[best], inside / inside.sum(axis=1, keepdims=True)

@@ -1,7 +1,9 @@
 """Gmsh's .msh files, of versions 2 and 4, as text or binary.
 
-Read here, because meshio drops signed and repeated physical tags and one of two groups that share a name, and cannot
-read parametric nodes, partitions, or a file saved with all its elements.
+Read here, because meshio drops signed and repeated physical tags and one of two groups that share a name, and
+cannot read parametric nodes, partitions, or a file saved with all its elements.
+
+In Gmsh's terms, an entity is a point, curve or surface of the geometry, and a physical tag numbers a group.
 """
 
 import itertools
@@ -11,258 +13,332 @@ from dataclasses import dataclass
 import numpy as np
 
 from fem.mesh.formats.contents import Block, MeshFile, group_field, is_whole
+from fem.mesh.formats.gmsh_numbers import Numbers, element_type
 from materials.errors import InputError
 from materials.support.arrays import Array, Indices
 from materials.support.text import decode
 
-# Gmsh's number for a type of element: its kind, dimension and count of nodes.
-_TYPES = {
-    15: ("vertex", 0, 1),
-    **{code: ("line", 1, count) for code, count in {1: 2, 8: 3, 26: 4, 27: 5, 28: 6}.items()},
-    **{code: ("line", 1, code - 55) for code in range(62, 67)},
-    2: ("triangle", 2, 3),
-    3: ("quad", 2, 4),
-    **{
-        code: (f"triangle{count}", 2, count)
-        for code, count in {9: 6, 20: 9, 21: 10, 22: 12, 23: 15, 24: 15, 25: 21, 42: 28, 43: 36, 44: 45}.items()
-    },
-    **{code: (f"quad{count}", 2, count) for code, count in {16: 8, 10: 9, 39: 12, 36: 16, 37: 25, 38: 36}.items()},
-}
-_SOLIDS = {4: "tetra", 5: "hexahedron", 6: "wedge", 7: "pyramid", 11: "tetra10", 12: "hexahedron27", 17: "hexahedron20"}
 _SECTION = re.compile(rb"^[ \t]*\$(\w+)[ \t\r]*\n", re.MULTILINE)
+_BINARY_FORMAT = re.compile(rb"\$MeshFormat\s+\S+ 1 ")
+_PHYSICAL = "gmsh:physical"
+_GEOMETRICAL = "gmsh:geometrical"
+
+
+def read_gmsh(data: bytes, wanted_field: str | None) -> MeshFile:
+    if not _BINARY_FORMAT.search(data[:10_000]):
+        data = decode(data, "").encode()  # text may come in any encoding
+    if b"$MeshFormat" not in data:
+        raise InputError("it has no $MeshFormat, so it is not a Gmsh mesh of version 2 or 4. Export it as one.")
+    reader = _Reader()
+    heading = _SECTION.search(data)
+    while heading:
+        name = heading[1].decode()
+        end = data.find(b"$End" + heading[1], heading.end())
+        if end < 0:
+            raise _damaged(f"the file ends early, in ${name}")
+        try:
+            reader.read_section(name, data[heading.end() : end])
+        except InputError:
+            raise
+        except (ValueError, IndexError) as error:
+            raise _damaged(f"in ${name}, {str(error)[:100]}") from None
+        heading = _SECTION.search(data, end + len(b"$End"))
+    return reader.mesh_file(wanted_field)
 
 
 def _damaged(cause: str) -> InputError:
     return InputError(f"the mesh is damaged or incomplete: {cause}. Export it again.")
 
 
-def _type(code: int) -> tuple[str, int, int]:
-    if code not in _TYPES:
-        kind = _SOLIDS.get(code, f"type {code}")
-        raise InputError(f"it has {kind} cells. A section needs triangles or quadrilaterals.")
-    return _TYPES[code]
+def _first_line(body: bytes) -> tuple[bytes, bytes]:
+    """The first line that is not blank, and what follows it."""
+    line, _, rest = body.lstrip().partition(b"\n")
+    return line, rest
 
 
-class _Numbers:
-    """The numbers of one section in turn. A layout has "i" for an int, "z" for a size_t and "d" for a double."""
+def _counted_lines(body: bytes) -> tuple[list[bytes], bytes]:
+    """The lines that a first line counts, and what follows them."""
+    count, rest = _first_line(body)
+    *lines, rest = rest.split(b"\n", int(count))
+    return lines, rest
 
-    def __init__(self, body: bytes, binary: dict[str, str] | None) -> None:
-        self.body, self.binary, self.at = body, binary, 0
-        self.words = [] if binary else body.split()
 
-    def rows(self, count: int, layout: str) -> Array:
-        record = np.dtype([("", self.binary[letter]) for letter in layout]) if self.binary else None
-        start, self.at = self.at, self.at + count * (record.itemsize if record else len(layout))
-        if not start <= self.at <= len(self.body if record else self.words):
-            raise ValueError("it holds less than its counts promise")
-        if record:
-            table = np.frombuffer(self.body, record, count, start)
-            found = np.column_stack([table[name] for name in record.names or ()]).astype(float)
-        else:
-            found = np.array(self.words[start : self.at], dtype=float).reshape(count, len(layout))
-        if not is_whole(found[:, [letter != "d" for letter in layout]].ravel()):
-            raise ValueError("a count or a tag is not a whole number")
-        return found if "d" in layout else found.astype(np.int64)
-
-    def take(self, layout: str) -> list[int]:
-        return self.rows(1, layout)[0].tolist()
-
-    def listed(self, letter: str) -> Indices:
-        """A count, and that many numbers."""
-        return self.rows(self.take("z")[0], letter)[:, 0]
-
-    def finish(self) -> None:
-        if self.body[self.at :].strip() if self.binary else self.words[self.at :]:
-            raise ValueError("it holds more than its counts promise")
+def _unquoted(name: str) -> str:
+    return name.strip().strip('"')
 
 
 @dataclass
 class _Elements:
     """A run of elements of one type, a row for each."""
 
-    code: int
-    entity: Indices
-    physical: Indices
-    rows: Indices  # an element's tag, then its nodes
+    code: int  # of the type
+    entity: Indices  # in one column
+    physical: Indices  # a column for each group
+    tags: Indices
+    nodes: Indices  # their tags
+
+
+def _element_rows_2(values: list[int], is_binary: bool) -> list[list[int]]:
+    """For each element of version 2: its type's code, physical tag, entity and own tag, and then its nodes.
+
+    In text, an element is its tag, code, count of labels, labels and nodes. In binary, a heading gives a code,
+    a count of elements and their count of labels, and each element is its tag, labels and nodes. The first two
+    labels, if they are there, are the physical tag and the entity.
+    """
+    rows: list[list[int]] = []
+    position = 0
+    while position < len(values):
+        if is_binary:
+            code, element_count, label_count = values[position : position + 3]
+            position += 3
+            labels_start = 1
+        else:
+            code = values[position + 1]
+            element_count = 1
+            label_count = values[position + 2]
+            labels_start = 3
+        nodes_start = labels_start + label_count
+        width = nodes_start + element_type(code).node_count
+        if min(label_count, element_count) < 0 or position + element_count * width > len(values):
+            raise ValueError(f"it breaks off after {len(rows)} elements")
+        for _ in range(element_count):
+            element = values[position : position + width]
+            position += width
+            physical = element[labels_start] if label_count > 0 else 0
+            entity = element[labels_start + 1] if label_count > 1 else 0
+            rows.append([code, physical, entity, element[0], *element[nodes_start:]])
+    return rows
 
 
 class _Reader:
+    """Gathers the sections of a file. A method whose name ends in 2 or 4 is for that version."""
+
     def __init__(self) -> None:
         self.version = 0.0
-        self.binary: dict[str, str] | None = None
-        self.names: dict[tuple[int, int], str] = {}
-        self.entities: dict[tuple[int, int], tuple[int, list[int]]] = {}  # the unpartitioned entity, and its groups
-        self.nodes: list[Array] = []  # tag, x, y, z
+        self.binary: dict[str, str] | None = None  # as `Numbers` takes it
+        self.group_names: dict[tuple[int, int], str] = {}  # by dimension and physical tag
+        # By dimension and tag: the entity before it was partitioned, and its physical tags.
+        self.entities: dict[tuple[int, int], tuple[int, list[int]]] = {}
+        self.nodes: list[Array] = []  # rows of tag, x, y, z
         self.elements: list[_Elements] = []
-        self.fields: dict[str, dict[int, int]] = {}
+        self.fields: dict[str, dict[int, int]] = {}  # whole numbers, by name and element tag
 
-    def section(self, name: str, body: bytes) -> None:
+    def read_section(self, name: str, body: bytes) -> None:
+        """Sections that say nothing of the mesh are passed over."""
         if name == "MeshFormat":
-            self._format(body)
+            self._read_format(body)
         elif name == "PhysicalNames":
-            self._names(decode(body, ""))
+            self._read_names(decode(body, ""))
         elif name == "ElementData":
-            self._field(body)
+            self._read_field(body)
         elif name in ("Nodes", "ParametricNodes", "Elements") and self.version < 4:
-            count, _, rest = body.lstrip().partition(b"\n")
-            numbers = _Numbers(rest, self.binary)
-            if name == "Elements":
-                self._elements_2(numbers, int(count))
-            else:
-                self._nodes_2(numbers, int(count), name == "ParametricNodes")
-            numbers.finish()
+            self._read_section_2(name, body)
         elif name in ("Entities", "PartitionedEntities", "Nodes", "Elements"):
-            numbers = _Numbers(body, self.binary)
-            if name.endswith("Entities"):
-                self._entities(numbers, name == "PartitionedEntities")
-            else:
-                self._blocks_4(numbers, name == "Nodes")
-            numbers.finish()
+            self._read_section_4(name, body)
 
-    def _format(self, body: bytes) -> None:
-        line, _, one = body.lstrip().partition(b"\n")
-        version, binary, size = line.split()
+    def _read_format(self, body: bytes) -> None:
+        line, rest = _first_line(body)
+        version, is_binary, size_t_bytes = line.split()
         self.version = float(version)
         if not (2 <= self.version < 3 or self.version in (4, 4.1)):
             raise InputError(f"Gmsh's format {self.version:g} cannot be read. Export it as version 4.1 or 2.2.")
-        if int(binary):
-            order = "<" if one.startswith(b"\1") else ">"
-            self.binary = {"i": f"{order}i4", "z": f"{order}u{int(size)}", "d": f"{order}f8"}
+        if int(is_binary):
+            order = "<" if rest.startswith(b"\1") else ">"  # the int 1 follows, to show the order of bytes
+            self.binary = {"i": f"{order}i4", "z": f"{order}u{int(size_t_bytes)}", "d": f"{order}f8"}
 
-    def _names(self, text: str) -> None:
-        count, *lines = filter(str.strip, text.split("\n"))
+    def _read_names(self, text: str) -> None:
+        count, *lines = [line for line in text.split("\n") if line.strip()]
         if int(count) != len(lines):
             raise ValueError(f"it promises {int(count)} names and has {len(lines)}")
-        for dimension, tag, name in (line.split(maxsplit=2) for line in lines):
-            self.names[int(dimension), abs(int(tag))] = name.strip().strip('"')
+        for line in lines:
+            dimension, tag, name = line.split(maxsplit=2)
+            self.group_names[int(dimension), abs(int(tag))] = _unquoted(name)
 
-    def _field(self, body: bytes) -> None:
-        heads = []
-        for _ in ("strings", "reals", "integers"):
-            count, _, body = body.lstrip().partition(b"\n")
-            *lines, body = body.split(b"\n", int(count))
-            heads.append(lines)
-        if int(heads[2][1]) == 1:
-            rows = _Numbers(body, self.binary).rows(int(heads[2][2]), "id")
-            if is_whole(rows[:, 1]):
-                self.fields[decode(heads[0][0], "").strip().strip('"')] = dict(rows.astype(np.int64).tolist())
+    def _read_field(self, body: bytes) -> None:
+        """Keep a field that has one whole number for each element, since it may hold the groups."""
+        strings, body = _counted_lines(body)
+        _reals, body = _counted_lines(body)
+        integers, body = _counted_lines(body)
+        component_count = int(integers[1])
+        if component_count != 1:
+            return
+        element_count = int(integers[2])
+        rows = Numbers(body, self.binary).rows(element_count, "id")
+        if is_whole(rows[:, 1]):
+            name = _unquoted(decode(strings[0], ""))
+            self.fields[name] = dict(rows.astype(np.int64).tolist())
 
-    def _nodes_2(self, numbers: _Numbers, count: int, parametric: bool) -> None:
-        if not parametric:
-            self.nodes.append(numbers.rows(count, "iddd"))
-        for _ in range(count if parametric else 0):
-            row = numbers.rows(1, "idddii")
-            numbers.rows(int(row[0, 4]) % 3, "d")
+    def _read_section_2(self, name: str, body: bytes) -> None:
+        count, rest = _first_line(body)  # which is text, even in a binary file
+        numbers = Numbers(rest, self.binary)
+        if name == "Elements":
+            self._read_elements_2(numbers, int(count))
+        elif name == "ParametricNodes":
+            self._read_parametric_nodes_2(numbers, int(count))
+        else:
+            self.nodes.append(numbers.rows(int(count), "iddd"))
+        numbers.finish()
+
+    def _read_parametric_nodes_2(self, numbers: Numbers, count: int) -> None:
+        for _ in range(count):
+            row = numbers.rows(1, "idddii")  # tag, x, y, z, and its entity's dimension and tag
+            dimension = int(row[0, 4])
+            numbers.rows(dimension % 3, "d")  # parameters: one on a curve, two on a surface, and else none
             self.nodes.append(row[:, :4])
 
-    def _elements_2(self, numbers: _Numbers, count: int) -> None:
-        values = numbers.rows(len(numbers.body) // 4 if self.binary else len(numbers.words), "i")[:, 0].tolist()
-        found, at = list[list[int]](), 0
-        while at < len(values):
-            code, repeats, tags = values[at : at + 3] if self.binary else (values[at + 1], 1, values[at + 2])
-            at, width = at + 3 * bool(self.binary), (1 if self.binary else 3) + tags + _type(code)[2]
-            if min(tags, repeats) < 0 or at + repeats * width > len(values):
-                raise ValueError(f"it breaks off after {len(found)} elements")
-            for _ in range(repeats):
-                first, at = at, at + width
-                nodes = at - _TYPES[code][2]
-                found.append([code, *[*values[nodes - tags : nodes], 0, 0][:2], values[first], *values[nodes:at]])
-        if len(found) != count:
-            raise ValueError(f"it promises {count} elements and has {len(found)}")
-        for code, run in itertools.groupby(found, lambda row: row[0]):
+    def _read_elements_2(self, numbers: Numbers, count: int) -> None:
+        rows = _element_rows_2(numbers.all_ints(), is_binary=bool(self.binary))
+        if len(rows) != count:
+            raise ValueError(f"it promises {count} elements and has {len(rows)}")
+        for code, run in itertools.groupby(rows, key=lambda row: row[0]):
             table = np.array(list(run))
-            self.elements.append(_Elements(code, table[:, 2:3], table[:, 1:2], table[:, 3:]))
+            elements = _Elements(
+                code,
+                physical=table[:, 1:2],
+                entity=table[:, 2:3],
+                tags=table[:, 3],
+                nodes=table[:, 4:],
+            )
+            self.elements.append(elements)
 
-    def _entities(self, numbers: _Numbers, partitioned: bool) -> None:
+    def _read_section_4(self, name: str, body: bytes) -> None:
+        numbers = Numbers(body, self.binary)
+        if name.endswith("Entities"):
+            self._read_entities_4(numbers, partitioned=name == "PartitionedEntities")
+        else:
+            self._read_blocks_4(numbers, of_nodes=name == "Nodes")
+        numbers.finish()
+
+    def _read_entities_4(self, numbers: Numbers, partitioned: bool) -> None:
         if partitioned:
-            numbers.take("z")
-            numbers.rows(numbers.take("z")[0], "ii")  # ghost entities
-        for dimension, count in enumerate(numbers.take("zzzz")):
+            numbers.one("z")  # the count of partitions
+            numbers.rows(numbers.one("z"), "ii")  # ghost entities
+        for dimension, count in enumerate(numbers.row("zzzz")):
             for _ in range(count):
-                (tag,) = numbers.take("i")
-                parent_dimension, parent = numbers.take("ii") if partitioned else (dimension, tag)
-                if partitioned:
-                    numbers.listed("i")
-                numbers.rows(6 if dimension or self.version == 4 else 3, "d")
-                physical = numbers.listed("i").tolist()
-                if dimension:
-                    numbers.listed("i")
-                # A seam between partitions carries the tags of the surface that it cuts.
-                self.entities[dimension, tag] = parent, physical if parent_dimension == dimension else []
+                self._read_entity_4(numbers, dimension, partitioned)
 
-    def _blocks_4(self, numbers: _Numbers, of_nodes: bool) -> None:
-        old = self.version == 4
-        for _ in range(numbers.take("zz" if old else "zzzz")[0]):
-            dimension, entity, code, count = numbers.take("iiiz")
-            dimension, entity = (entity, dimension) if old else (dimension, entity)
+    def _read_entity_4(self, numbers: Numbers, dimension: int, partitioned: bool) -> None:
+        tag = numbers.one("i")
+        if partitioned:
+            parent_dimension, parent = numbers.row("ii")
+            numbers.counted_ints()  # its partitions
+        else:
+            parent_dimension = dimension
+            parent = tag
+        has_box = dimension > 0 or self.version == 4
+        numbers.rows(6 if has_box else 3, "d")  # the box round it, or a point's place
+        physical = numbers.counted_ints().tolist()
+        if dimension > 0:
+            numbers.counted_ints()  # the entities that bound it
+        if parent_dimension != dimension:  # a seam between partitions carries the tags of the surface it cuts
+            physical = []
+        self.entities[dimension, tag] = (parent, physical)
+
+    def _read_blocks_4(self, numbers: Numbers, of_nodes: bool) -> None:
+        """Nodes and elements both come in a block for each entity. Version 4.1 lays them out anew."""
+        block_count = numbers.row("zz" if self.version == 4 else "zzzz")[0]
+        for _ in range(block_count):
+            if self.version == 4:
+                entity, dimension, code, count = numbers.row("iiiz")
+            else:
+                dimension, entity, code, count = numbers.row("iiiz")
             if not 0 <= dimension <= 3:
                 raise ValueError(f"a block has the dimension {dimension}")
-            if of_nodes:
-                reals = "d" * (3 + dimension * bool(code))  # here the code says whether they are parametric
-                parts = [numbers.rows(count, layout) for layout in (["i" + reals] if old else ["z", reals])]
-                self.nodes.append(np.hstack(parts)[:, :4])
-                continue
-            rows = numbers.rows(count, ("i" if old else "z") * (1 + _type(code)[2]))
-            if self.entities and (dimension, entity) not in self.entities and dimension == 2:
-                raise ValueError(f"the surface {entity} is not in $Entities")
-            entity, physical = self.entities.get((dimension, entity), (entity, []))
-            self.elements.append(_Elements(code, np.full((count, 1), entity), np.tile(physical, (count, 1)), rows))
+            if of_nodes:  # here the code says whether they are parametric
+                self._read_nodes_4(numbers, count, parameter_count=dimension if code else 0)
+            else:
+                self._read_elements_4(numbers, count, code, dimension, entity)
 
-    def _blocks(self, tags: Indices, wanted: str | None) -> list[Block]:
-        own = {
-            "gmsh:physical": any(run.physical.size for run in self.elements),
-            "gmsh:geometrical": any(run.entity.any() for run in self.elements),
-        }
-        chosen = group_field([*(name for name in own if own[name]), *self.fields], wanted)
-        order, blocks = np.argsort(tags), []
-        for run in self.elements:
-            kind, dimension, _ = _TYPES[run.code]
-            nodes = order[np.searchsorted(tags, run.rows[:, 1:], sorter=order).clip(max=len(tags) - 1)]
-            for row, column in np.argwhere(tags[nodes] != run.rows[:, 1:])[:1]:
-                raise _damaged(f"element {run.rows[row, 0]} names node {run.rows[row, column + 1]}, which is not there")
-            blocks.append(block := Block(kind, nodes))
-            if chosen is None:
-                continue
-            values = np.abs(run.physical) if chosen == "gmsh:physical" else run.entity  # a sign only turns them round
-            if chosen in self.fields:
-                values = np.array([[self.fields[chosen].get(tag, np.nan)] for tag in run.rows[:, 0].tolist()])
-            for tag in np.unique(values[np.isfinite(values)]).astype(int).tolist():
-                name = self.names.get((dimension, tag)) if chosen == "gmsh:physical" else None
-                block.tag(tag, name, np.flatnonzero((values == tag).any(axis=1)))
-        return blocks
+    def _read_nodes_4(self, numbers: Numbers, count: int, parameter_count: int) -> None:
+        reals = "d" * (3 + parameter_count)
+        if self.version == 4:
+            rows = numbers.rows(count, "i" + reals)
+        else:
+            tags = numbers.rows(count, "z")
+            rows = np.hstack([tags, numbers.rows(count, reals)])
+        self.nodes.append(rows[:, :4])
 
-    def mesh(self, wanted: str | None) -> MeshFile:
-        if not (self.nodes and self.elements):
-            raise _damaged(f"it has no {'elements' if self.nodes else 'nodes'}")
+    def _read_elements_4(self, numbers: Numbers, count: int, code: int, dimension: int, entity: int) -> None:
+        letter = "i" if self.version == 4 else "z"
+        rows = numbers.rows(count, letter * (1 + element_type(code).node_count))
+        if self.entities and dimension == 2 and (dimension, entity) not in self.entities:
+            raise ValueError(f"the surface {entity} is not in $Entities")
+        parent, physical = self.entities.get((dimension, entity), (entity, []))
+        self.elements.append(
+            _Elements(
+                code,
+                entity=np.full((count, 1), parent),
+                physical=np.tile(physical, (count, 1)),
+                tags=rows[:, 0],
+                nodes=rows[:, 1:],
+            )
+        )
+
+    def mesh_file(self, wanted_field: str | None) -> MeshFile:
+        """What the sections have given."""
+        if not self.nodes:
+            raise _damaged("it has no nodes")
+        if not self.elements:
+            raise _damaged("it has no elements")
         nodes = np.vstack(self.nodes)
-        tags, counts = np.unique(nodes[:, 0], return_counts=True)
-        for tag in tags[counts > 1][:1]:
-            if np.ptp(nodes[nodes[:, 0] == tag], axis=0).any():
-                raise _damaged(f"node {tag:.0f} is in two places")
-        mesh = MeshFile(nodes[:, 1:], self._blocks(nodes[:, 0].astype(np.int64), wanted))
-        if self.names and not any(run.physical.any() for run in self.elements):
+        _check_repeated_nodes(nodes)
+        node_tags = nodes[:, 0].astype(np.int64)
+        by_tag = np.argsort(node_tags)
+
+        field = group_field(self._field_names(), wanted_field)
+        blocks = []
+        for run in self.elements:
+            block = Block(element_type(run.code).kind, _node_numbers(run, node_tags, by_tag))
+            if field is not None:
+                self._put_in_groups(block, run, field)
+            blocks.append(block)
+
+        mesh = MeshFile(nodes[:, 1:], blocks)
+        if self.group_names and not any(run.physical.any() for run in self.elements):
             mesh.advice = (
-                " It names groups, but no element is in one. Format 2.2 loses them when all elements are saved: "
-                "export it as 4.1."
+                " It names groups, but no element is in one. Format 2.2 loses them when all elements are "
+                "saved: export it as 4.1."
             )
         return mesh
 
+    def _field_names(self) -> list[str]:
+        """Of all that could hold the groups."""
+        names = []
+        if any(run.physical.size for run in self.elements):
+            names.append(_PHYSICAL)
+        if any(run.entity.any() for run in self.elements):
+            names.append(_GEOMETRICAL)
+        return names + list(self.fields)
 
-def read_gmsh(data: bytes, wanted: str | None) -> MeshFile:
-    if not re.search(rb"\$MeshFormat\s+\S+ 1 ", data[:10_000]):
-        data = decode(data, "").encode()
-    if b"$MeshFormat" not in data:
-        raise InputError("it has no $MeshFormat, so it is not a Gmsh mesh of version 2 or 4. Export it as one.")
-    reader, at = _Reader(), 0
-    while found := _SECTION.search(data, at):
-        name, at = found[1].decode(), data.find(b"$End" + found[1], found.end())
-        if at < 0:
-            raise _damaged(f"the file ends early, in ${name}")
-        try:
-            reader.section(name, data[found.end() : at])
-        except InputError:
-            raise
-        except (ValueError, IndexError) as error:
-            raise _damaged(f"in ${name}, {str(error)[:100]}") from None
-        at += len(b"$End")
-    return reader.mesh(wanted)
+    def _put_in_groups(self, block: Block, run: _Elements, field: str) -> None:
+        if field in self.fields:
+            values = np.array([[self.fields[field].get(tag, np.nan)] for tag in run.tags.tolist()])
+        elif field == _PHYSICAL:
+            values = np.abs(run.physical)  # a sign only turns the elements round
+        else:
+            values = run.entity
+        dimension = element_type(run.code).dimension
+        for tag in np.unique(values[np.isfinite(values)]).astype(int).tolist():
+            name = self.group_names.get((dimension, tag)) if field == _PHYSICAL else None
+            block.tag(tag, name, np.flatnonzero((values == tag).any(axis=1)))
+
+
+def _check_repeated_nodes(nodes: Array) -> None:
+    """Nodes may be listed twice, if in one place. Only the first that is repeated is looked at."""
+    tags, counts = np.unique(nodes[:, 0], return_counts=True)
+    repeated = tags[counts > 1]
+    if len(repeated):
+        copies = nodes[nodes[:, 0] == repeated[0]]
+        if np.ptp(copies, axis=0).any():
+            raise _damaged(f"node {repeated[0]:.0f} is in two places")
+
+
+def _node_numbers(run: _Elements, node_tags: Indices, by_tag: Indices) -> Indices:
+    """The elements' nodes, by their place in the file. `by_tag` is the order that sorts `node_tags`."""
+    ranks = np.searchsorted(node_tags, run.nodes, sorter=by_tag).clip(max=len(node_tags) - 1)
+    numbers = by_tag[ranks]
+    missing = np.argwhere(node_tags[numbers] != run.nodes)
+    if len(missing):
+        row, column = missing[0]
+        raise _damaged(f"element {run.tags[row]} names node {run.nodes[row, column]}, which is not there")
+    return numbers

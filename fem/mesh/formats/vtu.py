@@ -10,17 +10,22 @@ from fem.mesh.formats.contents import Block, MeshFile, group_field, is_whole
 from materials.errors import InputError
 
 
-def read_vtu(path: Path, wanted: str | None) -> MeshFile:
+def read_vtu(path: Path, wanted_field: str | None) -> MeshFile:
     import meshio
 
-    with contextlib.redirect_stderr(io.StringIO()) as said:
+    # meshio leaves out cells that it cannot read, and only prints a warning, which it may wrap.
+    with contextlib.redirect_stderr(io.StringIO()) as printed:
         mesh = meshio.vtu.read(path)
-    if "cannot handle" in " ".join(said.getvalue().split()):  # meshio leaves such cells out
+    if "cannot handle" in " ".join(printed.getvalue().split()):
         raise InputError("some cells are of a type that cannot be read. A section needs triangles or quadrilaterals.")
-    tags = group_field((name for name, parts in mesh.cell_data.items() if all(map(is_whole, parts))), wanted)
-    names = {tuple(np.ravel(value).tolist()): name for name, value in mesh.field_data.items()}
+
+    whole_fields = [name for name, of_blocks in mesh.cell_data.items() if all(map(is_whole, of_blocks))]
+    field = group_field(whole_fields, wanted_field)
     blocks = [Block(cells.type, cells.data) for cells in mesh.cells]
-    for block, cells, values in zip(blocks, mesh.cells, mesh.cell_data[tags] if tags else (), strict=False):
-        for tag in np.unique(values).astype(int).tolist():
-            block.tag(tag, names.get((tag, cells.dim)), np.flatnonzero(values == tag))
+    if field:
+        # A file that came from Gmsh has the tag and dimension of each named group as field data.
+        names = {tuple(np.ravel(value).tolist()): name for name, value in mesh.field_data.items()}
+        for block, cells, tags in zip(blocks, mesh.cells, mesh.cell_data[field], strict=False):
+            for tag in np.unique(tags).astype(int).tolist():
+                block.tag(tag, names.get((tag, cells.dim)), np.flatnonzero(tags == tag))
     return MeshFile(mesh.points, blocks)

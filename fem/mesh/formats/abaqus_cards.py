@@ -6,59 +6,70 @@ from dataclasses import dataclass, field
 
 from materials.errors import InputError
 
-_FLAGS = ("GENERATE", "INTERNAL", "UNSORTED")
-_FORTRAN = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|([+-]\d+))")
+_FLAGS = ("GENERATE", "GEN", "INTERNAL", "UNSORTED")  # options that have no value
+_COMMA_OUTSIDE_QUOTES = re.compile(r',(?=(?:[^"]*"[^"]*")*[^"]*$)')
+# A mantissa, and an exponent that has a D, a Q or no letter before it.
+_FORTRAN_REAL = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[dDqQ]([+-]?\d+)|([+-]\d+))")
 
 
 def _words(line: str) -> list[str]:
-    words = re.split(r',(?=(?:[^"]*"[^"]*")*[^"]*$)', line) if '"' in line else line.split(",")
+    words = _COMMA_OUTSIDE_QUOTES.split(line) if '"' in line else line.split(",")
     return [word.replace('"', "").strip() for word in words]
 
 
 def _squeezed(word: str) -> str:
+    """In capitals and without spaces, as Abaqus compares keywords and options."""
     return "".join(word.split()).upper()
+
+
+def _real(word: str) -> float:
+    """A number as Fortran reads it: a blank is 0, and 1.D1 is 10. NaN if it is no number."""
+    try:
+        return float(word or 0)
+    except ValueError:
+        match = _FORTRAN_REAL.fullmatch(word)
+        if not match:
+            return math.nan
+        return float(f"{match[1]}e{match[2] or match[3]}")
 
 
 @dataclass
 class Row:
+    """A line of data."""
+
     line: int
     words: list[str]  # without the blanks at its end
-    goes_on: bool  # it ends in a comma
+    goes_on: bool = False  # it ends in a comma
 
     def error(self, cause: str) -> InputError:
         return InputError(cause, place=f"line {self.line}")
 
     def reals(self, count: int, start: int = 0) -> list[float]:
-        """Numbers as Fortran reads them: a blank is 0, and 1.D1 is 10."""
-        found = [0.0] * count
+        """So many numbers, from the word `start` on. Those that are left out are 0."""
+        values = [0.0] * count
         for k, word in enumerate(self.words[start : start + count]):
-            try:
-                found[k] = float(word or 0)
-            except ValueError:
-                parts = _FORTRAN.fullmatch(word)
-                found[k] = float(f"{parts[1]}e{parts[2] or parts[3]}") if parts else math.nan
-            if not math.isfinite(found[k]):
+            values[k] = _real(word)
+            if not math.isfinite(values[k]):
                 raise self.error(f"'{word[:40]}' is not a number.")
-        return found
+        return values
 
-    def integers(self, *defaults: int | None) -> list[int]:
-        """One whole number for each default, which stands in for a blank. None means that it must be given."""
-        found = []
-        for k, default in enumerate(defaults):
-            word = self.words[k] if k < len(self.words) else ""
-            if not word and default is not None:
-                found.append(default)
-                continue
-            try:
-                found.append(int(word))
-            except ValueError:
-                cause = f"'{word[:40]}' is not a whole number." if word else f"entry {k + 1} is missing."
-                raise self.error(cause) from None
-        return found
+    def integer(self, k: int, default: int | None = None) -> int:
+        """Word k, as a whole number. It may be blank only if it has a default."""
+        word = self.words[k] if k < len(self.words) else ""
+        if not word:
+            if default is None:
+                raise self.error(f"entry {k + 1} is missing.")
+            return default
+        try:
+            return int(word)
+        except ValueError:
+            raise self.error(f"'{word[:40]}' is not a whole number.") from None
 
 
 @dataclass
 class Card:
+    """A keyword line, and the data below it."""
+
     line: int
     title: str  # the keyword as it was written
     options: dict[str, str]
@@ -68,20 +79,27 @@ class Card:
     def keyword(self) -> str:
         return _squeezed(self.title)
 
+    @property
+    def filled_rows(self) -> list[Row]:
+        """Those that hold more than commas."""
+        return [row for row in self.rows if row.words]
+
     def error(self, cause: str) -> InputError:
         return InputError(f"*{self.title} {cause}", place=f"line {self.line}")
 
     def unsupported(self, option: str = "") -> InputError:
-        what = f"with {option} " if option else ""
-        return self.error(f"{what}is not supported. Export the mesh as one file that lists every node and element.")
+        cause = "is not supported. Export the mesh as one file that lists every node and element."
+        if option:
+            cause = f"with {option} {cause}"
+        return self.error(cause)
 
     def allow(self, *known: str) -> None:
         """Spell out the options that are cut short, and refuse any that is not known."""
         for option in list(self.options):
-            full = [name for name in known if name.startswith(option)]
-            if len(full) != 1:
+            in_full = [name for name in known if name.startswith(option)]
+            if len(in_full) != 1:
                 raise self.unsupported(option)
-            self.options[full[0]] = self.options.pop(option)
+            self.options[in_full[0]] = self.options.pop(option)
 
     def required(self, option: str) -> str:
         if not self.options.get(option):
@@ -90,26 +108,34 @@ class Card:
 
 
 def _options(words: list[str]) -> dict[str, str]:
-    return {_squeezed(key): value.strip() for key, _, value in (word.partition("=") for word in words if word)}
+    options = {}
+    for word in words:
+        if word:
+            name, _, value = word.partition("=")
+            options[_squeezed(name)] = value.strip()
+    return options
 
 
 def cards(text: str) -> list[Card]:
-    found: list[Card] = []
-    open_ended = False
-    for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+    """Comments, and data before the first keyword, are left out."""
+    deck: list[Card] = []
+    options_go_on = False  # the line before held options, and ended in a comma
+    for number, raw_line in enumerate(text.split("\n"), start=1):
+        line = raw_line.strip()
         if not line or line.startswith("**"):
             continue
         words = _words(line)
+        goes_on = line.endswith(",")
         if line.startswith("*"):
-            found.append(Card(number, words[0][1:].strip(), _options(words[1:])))
-        elif open_ended and ("=" in line or words[0].upper() in (*_FLAGS, "GEN")):
-            found[-1].options |= _options(words)
-        else:
+            title = words[0][1:].strip()
+            deck.append(Card(number, title, _options(words[1:])))
+            options_go_on = goes_on
+        elif options_go_on and ("=" in line or words[0].upper() in _FLAGS):
+            deck[-1].options.update(_options(words))
+            options_go_on = goes_on
+        elif deck:
             while words and not words[-1]:
                 words.pop()
-            if found:
-                found[-1].rows.append(Row(number, words, line.endswith(",")))
-            open_ended = False
-            continue
-        open_ended = line.endswith(",")
-    return found
+            deck[-1].rows.append(Row(number, words, goes_on))
+            options_go_on = False
+    return deck

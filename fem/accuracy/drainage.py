@@ -12,23 +12,31 @@ _NOTICEABLE = 0.05  # an excess pore pressure, over the effective stress
 
 
 def _drained_corners(ground: Ground, present: Mask) -> Mask:
-    return np.isin(
-        np.arange(ground.domain.mesh.corner_count), drained_dofs(ground, present) - ground.domain.first_pressure
-    )
+    drained = drained_dofs(ground, present) - ground.domain.first_pressure
+    return np.isin(np.arange(ground.domain.mesh.corner_count), drained)
 
 
 def at_drained_face(ground: Ground, present: Mask) -> Mask:
-    return ground.saturated & _drained_corners(ground, present)[ground.domain.mesh.corners].any(axis=1)
+    """Whether each element consolidates, and has a corner that drains."""
+    drained = _drained_corners(ground, present)
+    return ground.saturated & drained[ground.domain.mesh.corners].any(axis=1)
 
 
 def halvings_in_thin_layers(ground: Ground, present: Mask) -> Indices:
     """How often to halve each element, where a layer that is still draining has too few rows of them."""
-    corners = ground.domain.mesh.corners
-    wet = corners[ground.saturated]
-    face, halvings = _drained_corners(ground, present), np.zeros(len(corners), dtype=int)
+    mesh = ground.domain.mesh
+    saturated_elements = mesh.corners[ground.saturated]
+    in_saturated_soil = np.isin(np.arange(mesh.corner_count), saturated_elements)
+    drained = _drained_corners(ground, present)
+
+    # A layer is more than so many rows thick near any corner that is more than so many rows from a drained
+    # face. Elsewhere it is thin, and gets a halving.
+    halvings = np.zeros(len(mesh.elements), dtype=int)
     for rows in range(1, _ROWS):
-        beyond = ~within_rings(wet, face, rows) & np.isin(np.arange(len(face)), wet)
-        halvings += ~within_rings(wet, beyond, rows)[corners].any(axis=1)
-    excess = np.abs(ground.x[ground.domain.first_pressure + corners]).max(axis=1)
-    draining = excess > _NOTICEABLE * ground.read("equivalent_stress").mean(axis=1)
-    return halvings * (ground.saturated & draining)
+        deep = in_saturated_soil & ~within_rings(saturated_elements, drained, rows)
+        in_thick_layer = within_rings(saturated_elements, deep, rows)[mesh.corners].any(axis=1)
+        halvings[~in_thick_layer] += 1
+
+    excess_pressure = np.abs(ground.x[ground.domain.first_pressure + mesh.corners]).max(axis=1)
+    draining = excess_pressure > _NOTICEABLE * ground.read("equivalent_stress").mean(axis=1)
+    return np.where(ground.saturated & draining, halvings, 0)

@@ -1,4 +1,7 @@
-"""A mesh's error, from a second analysis on one that is about twice as coarse, or else twice as fine."""
+"""A mesh's error, from a second analysis on one that is about twice as coarse, or else twice as fine.
+
+See "Mesh error: The estimate" in docs/theory.md.
+"""
 
 import contextlib
 from collections.abc import Callable
@@ -19,34 +22,41 @@ from materials.errors import AnalysisError
 from materials.support.arrays import Array
 from materials.support.processes import Aside
 
-# The error goes as the size to a power: 2 on a mesh that is graded to suit it, and else nearer a sharp corner's 1.
-_ORDER, _GRADED_ORDER = 1.5, 2.0
+# The error goes as the size of the elements to a power.
+_GRADED_ORDER = 2.0  # on a mesh that is graded to suit the error
+_ORDER = 1.5  # on any other, where it is nearer a sharp corner's 1
 _LEAST_COARSENING = 1.25  # in size. A mesh that its lines hold finer than this is compared with a finer one
-_NEAR_THE_PEAK = 0.8
+_NEAR_THE_PEAK = 0.8  # of the largest value
 
 
 @dataclass(frozen=True)
 class MeshError:
-    """Sizes, with a sign: positive where a finer mesh would give more."""
+    """Errors in the size of figures, with a sign: positive where a finer mesh would give more.
+
+    A share is an error over its scale, from `Survey.scales`.
+    """
 
     times: list[float]
-    history: Array  # the worst share at each time
+    history: Array  # the worst share of settlement at each time
     after: float  # m of settlement after construction
     after_share: float
-    gradient: float | None
+    gradient: float | None  # of the steepest gradient
     gradient_share: float
     tolerance: float
 
     @property
     def in_tolerances(self) -> Errors:
-        shares = self.after_share, self.gradient_share / GRADIENT_ALLOWANCE
-        return Errors(np.abs(self.history) / self.tolerance, *(abs(share) / self.tolerance for share in shares))
+        return Errors(
+            history=np.abs(self.history) / self.tolerance,
+            after=abs(self.after_share) / self.tolerance,
+            gradient=abs(self.gradient_share / GRADIENT_ALLOWANCE) / self.tolerance,
+        )
 
     @property
     def worst(self) -> float:
         """In tolerances."""
-        history, *others = self.in_tolerances
-        return max(float(history.max()), *others)
+        errors = self.in_tolerances
+        return max(float(errors.history.max()), errors.after, errors.gradient)
 
     def figures(self) -> dict[str, Any]:
         """For summary.json."""
@@ -61,22 +71,26 @@ class MeshError:
 
     def in_words(self) -> str:
         """The figures that are beyond the tolerance."""
-        history, after, gradient = self.in_tolerances
-        k = int(history.argmax())
-        found = [
-            (after, "settlement after construction", self.after_share),
-            (gradient, "the steepest gradient", self.gradient_share),
-            (history[k], f"settlement at {duration(self.times[k])}", self.history[k]),
-        ]
-        return ", and ".join(
-            f"{what} about {figure(100 * abs(share), 2)} % too {'small' if share > 0 else 'large'}"
-            for size, what, share in found
-            if size > 1
-        )
+        errors = self.in_tolerances
+        worst_time = int(errors.history.argmax())
+        phrases = []
+        if errors.after > 1:
+            phrases.append(_phrase("settlement after construction", self.after_share))
+        if errors.gradient > 1:
+            phrases.append(_phrase("the steepest gradient", self.gradient_share))
+        if errors.history[worst_time] > 1:
+            when = duration(self.times[worst_time])
+            phrases.append(_phrase(f"settlement at {when}", self.history[worst_time]))
+        return ", and ".join(phrases)
+
+
+def _phrase(what: str, share: float) -> str:
+    fault = "too small" if share > 0 else "too large"
+    return f"{what} about {figure(100 * abs(share), 2)} % {fault}"
 
 
 def surveyed(domain: Domain, *, mapping: bool = False) -> Survey:
-    """Analyse a site for these figures alone."""
+    """Analyse a domain for the survey's figures alone."""
     analysis = Analysis(domain.varied(criteria=Criteria(), plan=None))  # whose closer steps it does not need
     survey = Survey(analysis.ground, mapping=mapping)
     for moment in analysis.run():
@@ -84,67 +98,105 @@ def surveyed(domain: Domain, *, mapping: bool = False) -> Survey:
     return survey
 
 
-def _peak_change(ours: Array, theirs: Array) -> float:
-    """Of the largest of some values. They may happen to agree just there, so those near it count too."""
-    near = np.abs(ours) >= _NEAR_THE_PEAK * np.abs(ours).max()
-    change = float(np.abs(ours).max() - np.abs(theirs).max())
-    return float(np.copysign(max(abs(change), 0.5 * np.abs(ours - theirs)[near].mean()), change))
-
-
 class _Figures(NamedTuple):
     """What is kept of the analysis on the other mesh."""
 
-    elements: int
+    element_count: int
     settlements: list[list[float]]
-    after: Array  # settlement after construction: at the points, and along the surface at each x
-    x: Array | None
+    # Settlement after construction: at the output points, and along the surface at each x.
+    at_points: Array
+    surface_x: Array | None
     profile: Array
 
 
-def _figures(survey: Survey) -> _Figures:
-    points, surface, profile = survey.after_construction()
-    return _Figures(
-        len(survey.domain.mesh.elements), survey.settlements, points, surface.x if surface else None, profile
-    )
-
-
-def _compared(ours: Survey, theirs: _Figures) -> MeshError:
-    mesh, spec = ours.domain.mesh, ours.domain.spec
-    coarser = (len(mesh.elements) / theirs.elements) ** (1 / mesh.dimension)
-    factor = 1 / (coarser ** (_GRADED_ORDER if spec.mesh.automatic else _ORDER) - 1)  # Richardson's
-    scale, after_scale, gradient_scale = ours.scales()
-    shares = factor * (np.abs(ours.settlements) - np.abs(theirs.settlements[-len(scale) :])) / scale
-    points, surface, profile = ours.after_construction()
-    changes, gradient = (np.abs(points) - np.abs(theirs.after)).tolist(), None
-    if surface and theirs.x is not None:
-        other_profile = np.interp(surface.x, theirs.x, theirs.profile)
-        changes.append(_peak_change(profile, other_profile))
-        if surface.gauge:
-            gradient = factor * _peak_change(surface.gradients(profile)[1], surface.gradients(other_profile)[1])
-    after = factor * max(changes, key=abs)
-    history = shares[np.arange(len(shares)), np.abs(shares).argmax(axis=1)]
-    gradient_share, tolerance = (gradient or 0) / gradient_scale, spec.mesh.tolerance
-    return MeshError(ours.times, history, after, after / after_scale, gradient, gradient_share, tolerance)
+def _figures_on(spec: Spec, mesh: Mesh) -> _Figures:
+    survey = surveyed(Domain(spec, mesh))
+    at_points, surface, profile = survey.after_construction()
+    surface_x = surface.x if surface else None
+    return _Figures(len(survey.domain.mesh.elements), survey.settlements, at_points, surface_x, profile)
 
 
 def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
     """None if neither a coarser nor a finer one can be analysed."""
     if mesh.dimension == 2:
         with contextlib.suppress(ValueError, AnalysisError):
-            coarse = coarsened(spec, mesh)
-            if len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarse.elements):
-                return _figures(surveyed(Domain(spec, coarse)))
+            coarser = coarsened(spec, mesh)
+            if len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarser.elements):
+                return _figures_on(spec, coarser)
     finer = halved(mesh, np.ones(len(mesh.elements), dtype=int))
-    limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
-    with contextlib.suppress(AnalysisError):
-        return _figures(surveyed(Domain(spec.model_copy(update={"limits": limits}), finer)))
-    return None
+    raised_limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
+    try:
+        return _figures_on(spec.model_copy(update={"limits": raised_limits}), finer)
+    except AnalysisError:
+        return None
+
+
+def _peak_change(ours: Array, theirs: Array) -> float:
+    """By how much the largest of our values exceeds the largest of theirs, in size.
+
+    The two may happen to agree just there, so the differences near our peak count too.
+    """
+    peak = np.abs(ours).max()
+    change = float(peak - np.abs(theirs).max())
+    near_peak = np.abs(ours) >= _NEAR_THE_PEAK * peak
+    change_nearby = 0.5 * np.abs(ours - theirs)[near_peak].mean()
+    return float(np.copysign(max(abs(change), change_nearby), change))
+
+
+def _changes_after_construction(ours: Survey, theirs: _Figures) -> tuple[float, float | None]:
+    """Ours less theirs: the worst of settlement after construction, and the steepest gradient."""
+    at_points, surface, profile = ours.after_construction()
+    changes = (np.abs(at_points) - np.abs(theirs.at_points)).tolist()
+    gradient_change = None
+    if surface and theirs.surface_x is not None:
+        their_profile = np.interp(surface.x, theirs.surface_x, theirs.profile)
+        changes.append(_peak_change(profile, their_profile))
+        if surface.gauge:
+            _, our_gradients = surface.gradients(profile)
+            _, their_gradients = surface.gradients(their_profile)
+            gradient_change = _peak_change(our_gradients, their_gradients)
+    return max(changes, key=abs), gradient_change
+
+
+def _compared(ours: Survey, theirs: _Figures) -> MeshError:
+    """By Richardson's rule: error = (difference between the two answers)/(r^n - 1)."""
+    mesh = ours.domain.mesh
+    spec = ours.domain.spec
+    size_ratio = (len(mesh.elements) / theirs.element_count) ** (1 / mesh.dimension)
+    order = _GRADED_ORDER if spec.mesh.automatic else _ORDER
+    richardson = 1 / (size_ratio**order - 1)
+    scales = ours.scales()
+
+    their_settlements = theirs.settlements[-len(ours.settlements) :]  # a resumed survey may lack the first
+    shares = richardson * (np.abs(ours.settlements) - np.abs(their_settlements)) / scales.history
+    worst_point = np.abs(shares).argmax(axis=1)  # at each time
+
+    settlement_change, gradient_change = _changes_after_construction(ours, theirs)
+    after = richardson * settlement_change
+    gradient = None if gradient_change is None else richardson * gradient_change
+    return MeshError(
+        times=ours.times,
+        history=shares[np.arange(len(shares)), worst_point],
+        after=after,
+        after_share=after / scales.after,
+        gradient=gradient,
+        gradient_share=(gradient or 0) / scales.gradient,
+        tolerance=spec.mesh.tolerance,
+    )
 
 
 def with_error(spec: Spec, mesh: Mesh, analyse: Callable[[], Survey]) -> tuple[Survey, MeshError | None]:
-    """An analysis on this mesh, and its error if that can be had. A section's other mesh is analysed meanwhile."""
+    """An analysis on this mesh, and its error if that can be had."""
+    if not spec.mesh.check:
+        return analyse(), None
     other = Aside(lambda: _on_another_mesh(spec, mesh))
-    with other if spec.mesh.check and mesh.dimension == 2 else contextlib.nullcontext():
+    with contextlib.ExitStack() as stack:
+        if mesh.dimension == 2:  # a section's other mesh is analysed meanwhile, and a column's afterwards
+            stack.enter_context(other)
         survey = analyse()
-        theirs = other.result() if spec.mesh.check and survey.times else None  # a checkpoint of format 1 kept no times
-    return survey, theirs and _compared(survey, theirs)
+        if not survey.times:  # a checkpoint of format 1 kept none
+            return survey, None
+        theirs = other.result()
+    if theirs is None:
+        return survey, None
+    return survey, _compared(survey, theirs)

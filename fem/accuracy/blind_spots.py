@@ -1,0 +1,67 @@
+"""Places where a section's mesh must be fine, though no roughness shows it.
+
+See "Mesh error: Refining" in docs/theory.md. Thin layers that drain are a third such place, in drainage.py.
+"""
+
+import math
+
+import numpy as np
+
+from fem.mesh.cuts import permeable_regions, softening_regions
+from fem.mesh.mesh import Mesh
+from fem.mesh.split import halved
+from fem.model.schema import Drains, Spec
+from materials.support.arrays import Mask
+
+_TIP_HALVINGS = 4  # at most
+_OF_THE_LAYER = 0.5  # the size at which a column's error at the tip of drains is about 1 %
+_ROWS_IN_A_RISE = 4  # of elements. With two, settlement is about 2 % too large
+_RISE_HALVINGS = 2
+_LEAST_RISE = 0.1  # of the ground's height. A thinner band matters too little to be given as many rows
+
+
+def _at_tip(spec: Spec, mesh: Mesh, drains: Drains, hair: float) -> Mask:
+    """The permeable elements that come within a hair of the level at which drains end."""
+    left, right = drains.x or (-np.inf, np.inf)
+    tip = drains.y[0]
+    x = mesh.nodes[mesh.corners, 0]
+    y = mesh.nodes[mesh.corners, 1]
+    among_drains = (x.max(axis=1) > left) & (x.min(axis=1) < right)
+    at_level = (y.max(axis=1) > tip - hair) & (y.min(axis=1) < tip + hair)
+    return mesh.of_regions(permeable_regions(spec)) & among_drains & at_level
+
+
+def finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
+    """Where drains end in slow soil, pore pressure changes in a thin layer."""
+    for drains in spec.drains.values():
+        hair = 1e-6 * mesh.height
+        # De sqrt(mu/8), over which radial and vertical flow are alike.
+        layer = drains.cell_diameter * math.sqrt(drains.smear_factor / 8)
+        for _ in range(_TIP_HALVINGS):
+            at_tip = _at_tip(spec, mesh, drains, hair)
+            has_soil_below = (mesh.centres[at_tip, 1] < drains.y[0]).any()
+            heights = np.ptp(mesh.nodes[mesh.corners, 1], axis=1)
+            coarse = at_tip & (heights > _OF_THE_LAYER * layer)
+            if not (has_soil_below and coarse.any()):
+                break
+            mesh = halved(mesh, coarse.astype(int))
+    return mesh
+
+
+def finer_where_water_rises(spec: Spec, mesh: Mesh) -> Mesh:
+    """A table that wets soil shears it, in a band that moves with the table. So no roughness is left behind."""
+    stated = [spec.water.table] + [stage.water_table for stage in spec.stages]
+    tables = [np.array(table) for table in stated if table]
+    if len(tables) < 2:
+        return mesh
+    for _ in range(_RISE_HALVINGS):
+        x, y = mesh.centres.T
+        levels = np.array([np.interp(x, table[:, 0], table[:, 1]) for table in tables])
+        wetted = mesh.of_regions(softening_regions(spec)) & (levels[0] < y) & (y < levels.max(axis=0))
+        if not wetted.any():
+            break
+        corner_y = mesh.nodes[mesh.corners, 1]
+        rise = max(np.ptp(corner_y[wetted]), _LEAST_RISE * mesh.height)
+        coarse = wetted & (np.ptp(corner_y, axis=1) > rise / _ROWS_IN_A_RISE)
+        mesh = halved(mesh, coarse.astype(int))
+    return mesh

@@ -324,13 +324,13 @@ class _Reader:
 
 
 def _check_repeated_nodes(nodes: Array) -> None:
-    """Nodes may be listed twice, if in one place. Only the first that is repeated is looked at."""
-    tags, counts = np.unique(nodes[:, 0], return_counts=True)
-    repeated = tags[counts > 1]
-    if len(repeated):
-        copies = nodes[nodes[:, 0] == repeated[0]]
-        if np.ptp(copies, axis=0).any():
-            raise _damaged(f"node {repeated[0]:.0f} is in two places")
+    """A node may be listed twice, if in one place. The rows are of tag, x, y, z."""
+    rows = nodes[np.argsort(nodes[:, 0])]
+    same_tag = rows[1:, 0] == rows[:-1, 0]
+    other_place = (rows[1:, 1:] != rows[:-1, 1:]).any(axis=1)
+    moved = rows[1:, 0][same_tag & other_place]
+    if len(moved):
+        raise _damaged(f"node {moved[0]:.0f} is in two places")
 
 
 def _node_numbers(run: _Elements, node_tags: Indices, by_tag: Indices) -> Indices:

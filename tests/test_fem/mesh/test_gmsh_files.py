@@ -107,6 +107,7 @@ def test_groups_from_element_data(tmp_path):
         ),
         ("2 5 6 3", "2 5 9 3", "element 2 names node 9"),
         ("6 3 1 0", "5 3 1 0", "node 5 is in two places"),
+        ("$Nodes\n6", "$Nodes\n8\n1 0 0 0\n5 4 0 0", "node 5 is in two places"),  # after a harmless repeat
         ("$Elements\n2", "$Elements\n1", r"in \$Elements, it promises 1 elements and has 2"),
         ("$Nodes\n6", "$Nodes\n5", r"in \$Nodes, it holds more"),
         ("2 3 2 0", "2 4 2 0", "it has tetra cells"),

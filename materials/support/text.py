@@ -2,60 +2,71 @@
 
 import codecs
 import os
+import re
 from pathlib import Path
 
 from materials.errors import InputError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_DEFAULT_MEGABYTES = 200.0
+_WIDE_ENCODINGS = ("utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_CODE_PAGES = ("gb18030", "cp1252")  # GB18030 includes GBK
+_WIDE_WITHIN = 2000  # bytes from the start, in which text in a wide encoding has a zero byte
+_WORD = re.compile(rb"[0-9\x40-\xff]+")  # every byte that can be part of a letter in those code pages
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_bytes(path: Path, megabytes: float, how_to_raise: str) -> bytes:
     """A file's contents, unless it is missing or over the limit."""
+    limit = megabytes * 1e6
     try:
         with path.open("rb") as file:
-            if path.stat().st_size > megabytes * 1e6:
-                raise InputError(f"the file is over the limit of {megabytes:g} MB. {how_to_raise}", place=str(path))
-            return file.read(path.stat().st_size or int(megabytes * 1e6))
-    except InputError:
-        raise
+            size = path.stat().st_size
+            if size <= limit:
+                return file.read(size or int(limit))  # a pipe has no size
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read the file: {getattr(error, 'strerror', error)}.", place=str(path)) from None
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"cannot read the file: {cause}.", place=str(path)) from None
+    raise InputError(f"the file is over the limit of {megabytes:g} MB. {how_to_raise}", place=str(path))
 
 
 def size_limit() -> float:
     """The megabytes that a data or mesh file may have."""
-    asked = os.environ.get("CREEPFEM_MAX_FILE_MB", "")
-    return float(asked) if asked.isdecimal() else 200.0
+    setting = os.environ.get("CREEPFEM_MAX_FILE_MB", "")
+    return float(setting) if setting.isdecimal() else _DEFAULT_MEGABYTES
 
 
 def read_data_file(path: Path) -> bytes:
     return read_bytes(path, size_limit(), "To raise it, set CREEPFEM_MAX_FILE_MB.")
 
 
-def _is_chinese(data: bytes) -> bool:
-    """Whether the bytes are GBK. An accented Latin letter before an ASCII one decodes too, but to a rare character."""
-    try:
-        wide = [letter.encode("gb18030") for letter in data.decode("gb18030") if not letter.isascii()]
-    except UnicodeError:
-        return False
-    return 2 * sum(len(pair) == 2 and min(pair) >= 0xA1 for pair in wide) > len(wide)
+def _detect(sample: bytes, expected: tuple[str, ...]) -> str:
+    import chardet
+
+    guess = chardet.detect(sample, include_encodings=expected, no_match_encoding=expected[-1])
+    return (guess["encoding"] or expected[0]).lower()
+
+
+def _words_beyond_ascii(data: bytes) -> bytes:
+    """What tells one code page from another.
+
+    Shown a whole model file, chardet goes by its English, and takes a few Chinese names for Windows-1252.
+    """
+    lines = [line for line in data.splitlines() if not line.isascii()]
+    words = _WORD.findall(b" ".join(lines))
+    return b" ".join(word for word in words if not word.isascii())
 
 
 def decode(data: bytes, place: str) -> str:
     """UTF-8, UTF-16, GBK or Windows-1252 as text, with plain line ends."""
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if encoding is None and b"\0" in data[:2000]:
-        encoding = "utf-16-le" if data[1:2000:2].count(0) > data[:2000:2].count(0) else "utf-16-be"
+    encoding = "utf-8"
+    if b"\0" in data[:_WIDE_WITHIN]:
+        encoding = _detect(data, _WIDE_ENCODINGS)
     try:
-        text = data.decode(encoding or "utf-8")
+        text = data.decode(encoding)
     except UnicodeError:
-        if encoding:
+        if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
             raise InputError(f"this is not a text file, or its {encoding} is damaged.", place=place) from None
-        text = data.decode("gb18030" if _is_chinese(data) else "cp1252", errors="replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n").lstrip("\ufeff").rstrip("\x1a")
+        code_page = _detect(_words_beyond_ascii(data), _CODE_PAGES)
+        text = data.decode(code_page, errors="replace")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)

@@ -13,14 +13,20 @@ from pathlib import Path
 
 import platformdirs
 
+from materials.support.atomic import write_atomically
+
 log = logging.getLogger("creepfem")
 
 
 def _writable(root: Path) -> bool:
-    """Not asked of tempfile, which on Windows tries two thousand million names in a folder that refuses them all."""
+    """Whether a file can be made in the folder.
+
+    tempfile is not asked, because on Windows it tries two thousand million names in a folder that refuses all.
+    """
+    probe = root / f"{secrets.token_hex(8)}.tmp"
     try:
         root.mkdir(parents=True, exist_ok=True)
-        (probe := root / f"{secrets.token_hex(8)}.tmp").touch()
+        probe.touch()
     except OSError:
         return False
     with contextlib.suppress(OSError):
@@ -28,41 +34,45 @@ def _writable(root: Path) -> bool:
     return True
 
 
-@functools.cache
-def folder() -> Path:
-    """The cache folder. One that cannot be written to is copied to a scratch folder, where its kernels still serve."""
-    root = Path(os.environ.get("CREEPFEM_CACHE") or platformdirs.user_cache_dir("creepfem", appauthor=False))
-    if _writable(root):
-        return root
+def _scratch_copy(root: Path) -> Path:
+    """A folder that lasts as long as this process, with those files of `root` that can be read."""
     scratch = Path(tempfile.mkdtemp(prefix="creepfem-"))
     atexit.register(shutil.rmtree, scratch, ignore_errors=True)
-    for file in root.rglob("*") if os.path.isdir(root) else ():
+    if not os.path.isdir(root):
+        return scratch
+    for file in root.rglob("*"):
+        copy = scratch / file.relative_to(root)
         with contextlib.suppress(OSError):
-            copy = scratch / file.relative_to(root)
             copy.parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, copy)
-            os.utime(copy, ns=(file.stat().st_atime_ns, file.stat().st_mtime_ns))
-    log.info("The cache folder %s is read-only, so what this run compiles is not kept. Set CREEPFEM_CACHE.", root)
+            status = file.stat()
+            os.utime(copy, ns=(status.st_atime_ns, status.st_mtime_ns))
     return scratch
 
 
+@functools.cache
+def folder() -> Path:
+    """The cache folder. A read-only one is copied to a scratch folder, where its kernels still serve."""
+    root = Path(os.environ.get("CREEPFEM_CACHE") or platformdirs.user_cache_dir("creepfem", appauthor=False))
+    if _writable(root):
+        return root
+    log.info("The cache folder %s is read-only, so what this run compiles is not kept. Set CREEPFEM_CACHE.", root)
+    return _scratch_copy(root)
+
+
 def digest(*parts: str | bytes) -> str:
-    return hashlib.sha256(
-        b"\0".join(p.encode(errors="replace") if isinstance(p, str) else p for p in parts)
-    ).hexdigest()[:24]
+    """A short name that changes if any of the parts does."""
+    encoded = [part.encode(errors="replace") if isinstance(part, str) else part for part in parts]
+    return hashlib.sha256(b"\0".join(encoded)).hexdigest()[:24]
 
 
 def files_digest(*files: Path) -> str:
-    return digest(*(file.read_bytes() for file in sorted(files)))
+    contents = [file.read_bytes() for file in sorted(files)]
+    return digest(*contents)
 
 
 def publish(path: Path, data: bytes) -> None:
-    """Make a file appear whole, or do without it. Windows will not replace one that another run is reading."""
-    draft = path.with_name(f"{path.name}.{secrets.token_hex(4)}.tmp")
+    """Add a file to the cache, or do without it. Windows will not replace one that another run is reading."""
     with contextlib.suppress(OSError):
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            draft.write_bytes(data)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, data)

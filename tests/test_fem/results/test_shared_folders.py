@@ -10,7 +10,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-import types
 from pathlib import Path
 
 import pytest
@@ -18,10 +17,9 @@ from helpers import CASES, EXAMPLES, case, needs_posix, write_model
 
 import fem
 from fem.cli import main
-from fem.results.files import swap
 from fem.results.files.checkpoint import Checkpoint
 from fem.results.files.folder import OutputFolder, write_atomically
-from materials.support import lock
+from materials.support import atomic
 
 OLD = ("fields/0.vtu", "fields/1.vtu", "history.csv", "summary.json")
 NEW = ("fields/0.vtu", "history.csv", "report.html", "summary.json")
@@ -29,7 +27,7 @@ NEW = ("fields/0.vtu", "history.csv", "report.html", "summary.json")
 
 @pytest.fixture(autouse=True)
 def no_pauses(monkeypatch):
-    monkeypatch.setattr(swap, "_PAUSES", (0, 0))
+    monkeypatch.setattr(atomic, "_PAUSES", (0, 0))
 
 
 def write(root, names, text, command="run"):
@@ -202,14 +200,19 @@ def test_another_user_waits_for_the_lock_and_takes_over_one_that_was_left():
         except fem.InputError as error:
             return 2 * ("another run is writing" in str(error)) + 3 * ("another user's" in str(error))
 
+    def killed_while_writing():
+        with OutputFolder(root, "mesh"):
+            os._exit(9)
+
     with tempfile.TemporaryDirectory() as name:
         (root := Path(name)).chmod(0o777)
         write(root, ["mesh.vtu"], "mine", "mesh")
         with OutputFolder(root, "mesh"):
             assert in_child(as_another) == 2
-        (draft := root / ".creepfem-mesh-draft").mkdir()
+        assert in_child(killed_while_writing) == 9
+        draft = root / ".creepfem-mesh-draft"
         draft.chmod(0o777)
-        (draft / ".lock").touch(0o644)
+        assert (draft / ".lock").exists()
         assert in_child(as_another) == 0
         assert visible(root) == {"mesh.vtu": b"theirs"} and hidden(root) == [".creepfem-files.json"]
         draft.mkdir(0o755)
@@ -230,40 +233,34 @@ def test_commands_that_race_into_one_folder_all_reach_the_manifest(tmp_path):
 
 
 @needs_posix
-def test_a_lock_on_a_file_that_has_since_been_removed_does_not_count(tmp_path):
-    with lock.locked(tmp_path / "lock", 0):
-        late = os.open(tmp_path / "lock", os.O_RDWR)
-    with lock.locked(tmp_path / "lock", 0):
-        assert not lock._take(late, tmp_path / "lock")
-    os.close(late)
-
-
-@needs_posix
-def test_the_lock_as_windows_takes_it(tmp_path, monkeypatch):
+def test_a_lock_on_a_file_that_has_since_been_removed_does_not_count(tmp_path, monkeypatch):
     import fcntl
 
-    def locking(handle, mode, _):
-        try:
-            fcntl.flock(handle, mode)
-        except BlockingIOError:
-            raise PermissionError(errno.EACCES, "Permission denied") from None
+    flock = fcntl.flock
+    lock_file = tmp_path / ".creepfem-run-draft" / ".lock"
 
-    msvcrt = types.SimpleNamespace(locking=locking, LK_NBLCK=fcntl.LOCK_EX | fcntl.LOCK_NB, LK_UNLCK=fcntl.LOCK_UN)
-    monkeypatch.setitem(sys.modules, "msvcrt", msvcrt)
-    monkeypatch.setattr(lock, "sys", types.SimpleNamespace(platform="win32"))
+    def removed_by_its_holder(handle, operation):
+        if lock_file.exists():
+            lock_file.unlink()
+            monkeypatch.setattr(fcntl, "flock", flock)
+        flock(handle, operation)
+
+    monkeypatch.setattr(fcntl, "flock", removed_by_its_holder)
+    monkeypatch.setattr("fem.results.files.folder._WAIT_FOR_DRAFT", 1)
     with OutputFolder(tmp_path, "run"), pytest.raises(fem.InputError, match="another run"):
         write(tmp_path, NEW, "new")
-    assert not list(tmp_path.iterdir())
 
 
 @needs_posix
-def test_a_drive_without_locks_gives_a_warning(tmp_path, monkeypatch, caplog):
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS])
+def test_a_drive_without_locks_gives_a_warning(tmp_path, monkeypatch, caplog, code):
     def flock(*_):
-        raise OSError(errno.ENOLCK, "No locks available")
+        raise OSError(code, os.strerror(code))
 
     monkeypatch.setattr("fcntl.flock", flock)
     write(tmp_path, NEW, "new")
     assert visible(tmp_path) == dict.fromkeys(NEW, b"new") and caplog.text.count("cannot be locked") == 1
+    assert hidden(tmp_path) == [".creepfem-files.json"]
 
 
 def test_runs_that_race_for_one_folder_never_hold_it_together(tmp_path):

@@ -7,19 +7,24 @@ import sys
 
 
 def suit_process() -> None:
-    """Call this before the libraries load. Looking over their objects for garbage would add an eighth to a column."""
+    """Call this before the libraries load."""
+    # Looking over their objects for garbage would add an eighth to the time of a column.
     gc.set_threshold(200_000, 5, 5)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the solver's cores
 
 
 def expanded(arguments: list[str]) -> list[str]:
-    """With ~ and wildcards filled in, which the shells of Windows leave to the program. Brackets stay as they are."""
-    found = []
+    """The arguments with ~ and wildcards filled in, which the shells of Windows leave to the program."""
+    filled_in = []
     for argument in arguments:
-        path = os.path.expanduser(argument) if argument.startswith(("~/", "~\\")) else argument
-        matches = sorted(glob.glob(path.replace("[", "[[]"))) if "*" in path or "?" in path else []
-        found += matches or [path]
-    return found
+        if argument.startswith(("~/", "~\\")):
+            argument = os.path.expanduser(argument)
+        matches = []
+        if "*" in argument or "?" in argument:
+            pattern = argument.replace("[", "[[]")  # a bracket is part of the name
+            matches = sorted(glob.glob(pattern))
+        filled_in += matches or [argument]
+    return filled_in
 
 
 def script() -> None:
@@ -28,8 +33,10 @@ def script() -> None:
     from materials.support.processes import allow_forking
 
     allow_forking()
-    status = main(expanded(sys.argv[1:]) if sys.platform == "win32" else None)
-    gc.freeze()  # or the interpreter would look them all over as it ends, which adds a fifth to a column
+    arguments = expanded(sys.argv[1:]) if sys.platform == "win32" else None
+    status = main(arguments)
+    # Or the interpreter would look over every object as it ends, which adds a fifth to the time of a column.
+    gc.freeze()
     sys.exit(status)
 
 

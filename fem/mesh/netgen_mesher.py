@@ -1,56 +1,77 @@
 """Netgen, in a process of its own. On a faulty outline it may crash, or spin where no signal reaches it.
 
-Run as a script, it replaces the arguments in the file that it is given by its answer.
+Where no copy of this process can be forked, this file is run as a script, which imports nothing else of ours.
+It is given a file with the arguments of `fill`, and replaces them by the answer.
 """
 
+import functools
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+Triangulation = tuple[Any, Any, Any]  # the nodes, the corners of each triangle, and the piece that each lies in
 
-def fill(points: Any, edges: Any, sides: Any, longest: Any) -> tuple[Any, Any, Any]:
+_OUTSIDE = -1  # in place of a piece, beside an edge of the section
+
+
+def fill(points: Any, edges: Any, sides: Any, longest: Any) -> Triangulation:
     """As `delaunay.fill`."""
     from netgen.geom2d import SplineGeometry
 
-    geometry, domains = SplineGeometry(), {-1: 0}
+    geometry = SplineGeometry()
     for point in points:
         geometry.AppendPoint(*point)
-    for ends, beside, most in zip(edges.tolist(), sides.tolist(), longest.tolist(), strict=True):
-        left, right = (domains.setdefault(piece, len(domains)) for piece in beside)
-        geometry.Append(["line", *ends], leftdomain=left, rightdomain=right, maxh=most)
+    domain_of_piece = {_OUTSIDE: 0}  # netgen numbers its domains from 1
+    for ends, (left, right), size in zip(edges.tolist(), sides.tolist(), longest.tolist(), strict=True):
+        left_domain = domain_of_piece.setdefault(left, len(domain_of_piece))
+        right_domain = domain_of_piece.setdefault(right, len(domain_of_piece))
+        geometry.Append(["line", *ends], leftdomain=left_domain, rightdomain=right_domain, maxh=size)
     mesh = geometry.GenerateMesh(maxh=1.0, grading=0.4)
+
+    nodes = np.array(mesh.Coordinates())[:, :2]
     triangles = mesh.Elements2D().NumPy()
     corners = triangles["nodes"][:, :3].astype(np.int64) - 1
-    return np.array(mesh.Coordinates())[:, :2], corners, np.array(list(domains))[triangles["index"]]
+    piece_of_domain = np.array(list(domain_of_piece))
+    return nodes, corners, piece_of_domain[triangles["index"]]
 
 
-def fill_within(seconds: float, *outline: Any) -> tuple[Any, Any, Any] | None:
-    """None if it fails, or takes longer."""
+def fill_within(seconds: float, *outline: Any) -> Triangulation | None:
+    """`fill`, or None if that fails or takes longer."""
+    from materials.support.processes import Aside, can_fork
+
+    if not can_fork():
+        return _fill_by_script(seconds, outline)
+    import netgen.geom2d  # noqa: F401  (once, for every copy)
+
+    with Aside(functools.partial(fill, *outline), always=True) as copy:
+        return copy.within(seconds)
+
+
+def _fill_by_script(seconds: float, outline: tuple[Any, ...]) -> Triangulation | None:
     import subprocess
     import tempfile
 
-    from materials.support.processes import Aside, can_fork
-
-    if can_fork():
-        import netgen.geom2d  # noqa: F401  (once, for every copy)
-
-        with Aside(lambda: fill(*outline), always=True) as copy:
-            return copy.within(seconds)
     with tempfile.TemporaryDirectory() as folder:
-        np.savez(file := Path(folder, "mesh.npz"), *outline)
+        file = Path(folder, "mesh.npz")
+        np.savez(file, *outline)
         try:
             subprocess.run([sys.executable, "-P", __file__, file], capture_output=True, timeout=seconds, check=True)
         except (OSError, subprocess.SubprocessError):
             return None
-        return _arrays(file)
+        return _load_arrays(file)
 
 
-def _arrays(file: Path) -> Any:
+def _load_arrays(file: Path) -> Any:
     with np.load(file) as saved:
         return tuple(saved.values())
 
 
+def _run_as_script(file: Path) -> None:
+    outline = _load_arrays(file)
+    np.savez(file, *fill(*outline))
+
+
 if __name__ == "__main__":
-    np.savez(sys.argv[1], *fill(*_arrays(Path(sys.argv[1]))))
+    _run_as_script(Path(sys.argv[1]))

@@ -1,7 +1,12 @@
-"""Work that a copy of this process does meanwhile, because it holds the interpreter's lock too much for threads."""
+"""Work that a forked copy of this process does meanwhile, on Linux.
+
+It is for work that holds the interpreter's lock too much for threads, and is too short for a pool's workers,
+which must first load the libraries and be sent the model. A copy has both already.
+"""
 
 import contextlib
 import ctypes
+import functools
 import logging
 import multiprocessing
 import os
@@ -9,77 +14,102 @@ import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, NoReturn, Self, TypeVar
 
 from materials.support.threads import copies, thread_count
 
 Result = TypeVar("Result")
-_SET_DEATH_SIGNAL = 1  # of Linux's prctl
-_own_process = False
+_PR_SET_PDEATHSIG = 1  # the option of Linux's prctl that has a process signalled when its parent ends
+_forking_allowed = False
 
 
 def can_fork() -> bool:
-    """Where the end of a child is ignored, as a parent can arrange, its number could pass to another process."""
+    """Whether a copy can be made, and safely ended.
+
+    A parent can arrange that SIGCHLD is ignored. The id of a finished copy could then pass to another process,
+    which we would kill in its place.
+    """
     return sys.platform == "linux" and signal.getsignal(signal.SIGCHLD) != signal.SIG_IGN
 
 
 def allow_forking() -> None:
-    """For the command line. A host program's other threads could leave a copy of it stuck on a lock."""
-    global _own_process
-    _own_process = can_fork()
+    """For the command line only. A host program's other threads could leave a copy of it stuck on a lock."""
+    global _forking_allowed
+    _forking_allowed = can_fork()
 
 
 class Aside(Generic[Result]):
-    """Use it in a `with` block. Where no copy can be made, or the copy fails, `result` does the work here."""
+    """Work that starts in a copy as a `with` block is entered. The copy is ended when the block is left.
+
+    Where no copy is made, or the copy fails, `result` does the work in this process.
+    With `always`, a copy is made even on one core, or in a host program.
+    """
 
     def __init__(self, work: Callable[[], Result], *, always: bool = False) -> None:
-        self._work, self._child, self._always = work, 0, always
+        self._work = work
+        self._always = always
+        self._child = 0  # the copy's process id, if there is one
 
     def __enter__(self) -> Self:
-        with contextlib.suppress(OSError):
-            if self._always or (_own_process and thread_count() > 1):
-                self._answer, theirs = multiprocessing.Pipe(duplex=False)
-                with theirs, warnings.catch_warnings(action="ignore", category=DeprecationWarning):  # our threads idle
-                    self._child = os.fork() or self._as_copy(theirs)
-                copies.append(self._answer.poll)
+        if self._always or (_forking_allowed and thread_count() > 1):
+            with contextlib.suppress(OSError):
+                self._fork()
         return self
 
-    def _as_copy(self, pipe: Any) -> int:
-        try:
-            ctypes.CDLL(None).prctl(_SET_DEATH_SIGNAL, signal.SIGKILL)  # or it would keep a killed run's folder locked
-            logging.disable()  # the parent says what there is to say, once
-            os.environ["CREEPFEM_THREADS"] = "1"
-            pipe.send(self._work())
-        finally:
-            os._exit(0)
+    def __exit__(self, *_: object) -> None:
+        if not self._child:
+            return
+        copies.remove(self._receiver.poll)
+        with contextlib.suppress(OSError):
+            os.kill(self._child, signal.SIGKILL)
+            os.waitpid(self._child, 0)
+        self._receiver.close()
 
     def result(self) -> Result:
-        with contextlib.suppress(EOFError, OSError):
-            if self._child:
-                return self._answer.recv()
+        if self._child:
+            with contextlib.suppress(EOFError, OSError):
+                return self._receiver.recv()
         return self._work()
 
     def within(self, seconds: float) -> Result | None:
         """The copy's result, or None if it has none by then."""
         with contextlib.suppress(EOFError, OSError):
-            if self._child and self._answer.poll(seconds):
-                return self._answer.recv()
+            if self._child and self._receiver.poll(seconds):
+                return self._receiver.recv()
         return None
 
-    def __exit__(self, *_: object) -> None:
-        if self._child:
-            copies.remove(self._answer.poll)
-            with self._answer, contextlib.suppress(OSError):
-                os.kill(self._child, signal.SIGKILL)
-                os.waitpid(self._child, 0)
+    def _fork(self) -> None:
+        self._receiver, sender = multiprocessing.Pipe(duplex=False)
+        # Python warns of forking a process that has threads, but ours are idle.
+        with sender, warnings.catch_warnings(action="ignore", category=DeprecationWarning):
+            self._child = os.fork()
+            if self._child == 0:
+                self._work_as_copy(sender)
+        copies.append(self._receiver.poll)
+
+    def _work_as_copy(self, sender: Any) -> NoReturn:
+        try:
+            # End with the parent, or a killed run could leave its folder locked.
+            ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+            logging.disable()  # the parent says what there is to say, once
+            os.environ["CREEPFEM_THREADS"] = "1"
+            sender.send(self._work())
+        finally:
+            os._exit(0)
+
+
+def _one_by_one(works: Sequence[Callable[[], Result]]) -> list[Result]:
+    return [work() for work in works]
 
 
 def side_by_side(works: Sequence[Callable[[], Result]]) -> list[Result]:
-    """The result of each, from a process for each core. This one takes the first."""
-    count = min(thread_count(), len(works)) if _own_process else 1
-    shares = [Aside(lambda k=k: [work() for work in works[k::count]]) for k in range(count)]  # type: ignore[misc]
-    with contextlib.ExitStack() as stack:
-        for share in shares[1:]:
-            stack.enter_context(share)
-        found = [share.result() for share in shares]
-    return [found[k % count][k // count] for k in range(len(works))]
+    """The result of each work. They are dealt out to a process for each core, starting with this one."""
+    count = min(thread_count(), len(works)) if _forking_allowed else 1
+    batches = [Aside(functools.partial(_one_by_one, works[first::count])) for first in range(count)]
+    results: list[Any] = [None] * len(works)
+    with contextlib.ExitStack() as running:
+        for batch in batches[1:]:
+            running.enter_context(batch)
+        for first, batch in enumerate(batches):
+            results[first::count] = batch.result()
+    return results

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="only Linux fork
 
 @pytest.fixture(autouse=True)
 def forking(monkeypatch):
-    monkeypatch.setattr(processes, "_own_process", True)
+    monkeypatch.setattr(processes, "_forking_allowed", True)
     monkeypatch.setenv("CREEPFEM_THREADS", "4")
 
 
@@ -37,7 +37,7 @@ def test_the_pictures_are_those_that_one_process_draws(tmp_path, monkeypatch):
     ]
     jobs = {tmp_path / f"{k}.png": make for k, make in enumerate(makers)}
     together = painters.draw_files(jobs)
-    monkeypatch.setattr(processes, "_own_process", False)
+    monkeypatch.setattr(processes, "_forking_allowed", False)
     assert together == painters.draw_files(jobs)
     assert together[tmp_path / "2.png"] is None and together[tmp_path / "3.png"].png
 
@@ -55,13 +55,13 @@ def test_no_copy_is_made_where_its_end_would_be_ignored():
         processes.allow_forking()
     finally:
         signal.signal(signal.SIGCHLD, previous)
-    assert not processes._own_process
+    assert not processes._forking_allowed
 
 
 def test_a_run_gives_the_same_bits_with_copies_as_without(monkeypatch):
     tables = case("undrained_strip") | {"mesh": {"size": 1}}
     together = run(tables).summary
-    monkeypatch.setattr(processes, "_own_process", False)
+    monkeypatch.setattr(processes, "_forking_allowed", False)
     assert together == run(tables).summary
 
 

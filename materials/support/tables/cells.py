@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 import unicodedata
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
@@ -17,23 +18,41 @@ NOT_CALCULATED = "a formula has no stored value. The workbook needs recalculatin
 
 _BLANKS = {"", "-", "--", "—", "–", "/", "na", "n/a", "n.a.", "#n/a", "nan", "null", "none", "nd"}
 _BLANKS |= {"---", "nr", "n/r", "n.r.", "no reading", "not read", "no data", "missing", "未测", "缺测", "未測", "缺測"}
-_GROUPED = r"\d{1,3}(?:[ '’]\d{3})+"
-_NUMBER = re.compile(
-    rf"([-+]?(?:(?:{_GROUPED})(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+)(?:[eEdD][-+]?\d+)?)\s*(%|[^\W\d]{{1,4}}(?:/(?:c?m|ft)2)?)?"
+_LONGEST = 60  # letters. No value has so many, so longer text is not looked into
+_GROUPED = r"\d{1,3}(?:[ '’]\d{3})+"  # as in 1 200 and 1'200
+_MANTISSA = rf"(?:{_GROUPED})(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+"
+_EXPONENT = r"[eEdD][-+]?\d+"
+_UNIT = r"%|[^\W\d]{1,4}(?:/(?:c?m|ft)2)?"
+_NUMBER = re.compile(rf"(?P<digits>[-+]?(?:{_MANTISSA})(?:{_EXPONENT})?)\s*(?P<unit>{_UNIT})?")
+_COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_CLOCK = re.compile(
+    r"(?P<half_before>上午|下午)? ?"
+    r"(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?"
+    r" ?(?:(?P<half_after>[ap])\.?m\.?)?",
+    re.I,
 )
-_CLOCK = re.compile(r"(上午|下午)? ?(\d+):(\d\d)(?::(\d\d(?:[.,]\d+)?))? ?(?:([ap])\.?m\.?)?", re.I)
 _SPREADSHEET_ERROR = re.compile(r"#(?:REF!|DIV/0!|VALUE!|NUM!|NAME\?|NULL!|SPILL!|#+)")
 
 
 def clean(cell: Cell) -> Cell:
-    if isinstance(cell, str):
-        text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("\u200b", "").replace("\ufeff", "").strip()
-        return re.sub(r"^(?:'|–(?=\d))", lambda mark: "-" * (mark[0] != "'"), text)
-    return "" if cell is None else str(cell) if isinstance(cell, bool) else cell
+    """Text in plain characters, with nothing round it. Numbers and dates stay as they are."""
+    if cell is None:
+        return ""
+    if isinstance(cell, bool):
+        return str(cell)
+    if not isinstance(cell, str):
+        return cell
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    text = text.replace("\u200b", "").replace("\ufeff", "").strip()
+    if text.startswith("–") and text[1:2].isdecimal():  # a dash for a minus sign
+        return "-" + text[1:]
+    return text.removeprefix("'")  # with which a spreadsheet marks text
 
 
 def is_blank(cell: Cell) -> bool:
-    return cell.lower() in _BLANKS if isinstance(cell, str) else cell != cell
+    if isinstance(cell, str):
+        return cell.lower() in _BLANKS
+    return cell != cell  # only NaN is unequal to itself
 
 
 def is_date(cell: Cell) -> bool:
@@ -43,9 +62,9 @@ def is_date(cell: Cell) -> bool:
 
 
 def is_clock(cell: Cell) -> bool:
-    return (
-        bool(_CLOCK.fullmatch(cell)) if isinstance(cell, str) else isinstance(cell, datetime.time | datetime.timedelta)
-    )
+    if isinstance(cell, str):
+        return bool(_CLOCK.fullmatch(cell))
+    return isinstance(cell, datetime.time | datetime.timedelta)
 
 
 def is_error(cell: Cell) -> bool:
@@ -57,24 +76,70 @@ def is_value(cell: Cell) -> bool:
     """Whether it is a number, a duration or a date."""
     if not isinstance(cell, str):
         return not is_blank(cell)
-    return len(cell) < 60 and bool(
-        cell == UNCALCULATED or _NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or is_date(cell)
-    )
+    if len(cell) >= _LONGEST:
+        return False
+    return bool(cell == UNCALCULATED or _NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or is_date(cell))
+
+
+def _mark_shown(cell: Cell) -> str | None:
+    """The decimal mark that one cell shows. 1,200 shows neither; 1,2 and 0,125 and 1.200,5 show a comma."""
+    if not isinstance(cell, str) or len(cell) >= _LONGEST:
+        return None
+    match = _NUMBER.fullmatch(cell)
+    if not match or is_date(cell):
+        return None
+    digits = match["digits"].lstrip("+-")
+    marks = re.findall(r"[.,]", digits)
+    if len(set(marks)) == 2:
+        return marks[-1]
+    if len(marks) == 1 and not _COULD_BE_THOUSANDS.fullmatch(digits):
+        return marks[0]
+    return None
 
 
 def decimal_mark(cells: Iterable[Cell]) -> str | None:
-    """The decimal mark that these cells show, if they do. 1,200 shows neither; 1,2 and 0,125 show a comma."""
-    votes = {".": 0, ",": 0}
-    for cell in cells:
-        if isinstance(cell, str) and len(cell) < 60 and (found := _NUMBER.fullmatch(cell)) and not is_date(cell):
-            digits, marks = found[1].lstrip("+-"), re.findall(r"[.,]", found[1])
-            if len(set(marks)) == 2 or (len(marks) == 1 and not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", digits)):
-                votes[marks[-1]] += 1
-    return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
+    """The decimal mark that most of these cells show, if any shows one."""
+    votes = Counter(map(_mark_shown, cells))
+    if votes[","] > votes["."]:
+        return ","
+    return "." if votes["."] else None
+
+
+def _clock_seconds(clock: re.Match[str]) -> float:
+    hours = int(clock["hours"])
+    half_of_day = (clock["half_before"] or clock["half_after"] or "").lower()
+    if half_of_day:
+        hours %= 12
+    if half_of_day in ("p", "下午"):
+        hours += 12
+    seconds = (clock["seconds"] or "0").replace(",", ".")
+    return 3600 * hours + 60 * int(clock["minutes"]) + float(seconds)
+
+
+def _value_of(digits: str, mark: str | None, text: str) -> float:
+    """The number that the digits spell, with this decimal mark. `text` is the whole cell, for messages."""
+    digits = re.sub(r"[ '’]", "", digits).lower()
+    digits = digits.replace("d", "e")  # Fortran's exponent
+    if mark is None and "," in digits:
+        raise InputError(
+            f"'{text}' could have a decimal comma or a thousands comma. Say which: --decimal , or --decimal ."
+        )
+    thousands = "." if mark == "," else ","
+    if thousands in digits:
+        in_groups_of_three = rf"[-+]?[1-9]\d{{0,2}}(\{thousands}\d{{3}})+(\{mark}\d*)?"
+        if not re.fullmatch(in_groups_of_three, digits):
+            raise InputError(f"'{text}' does not use the decimal mark '{mark}' that the rest of the file does.")
+    try:
+        value = float(digits.replace(thousands, "").replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if math.isnan(value) or abs(value) >= 1e30:
+        raise InputError(f"'{text}' is not a usable number.")
+    return value
 
 
 def number(cell: Cell, mark: str | None) -> tuple[float, str | None]:
-    """A cell's value, and the unit that it carries itself, if any."""
+    """A cell's value, and the unit that it carries itself, if any. `mark` is the file's decimal mark."""
     if isinstance(cell, datetime.time):
         cell = datetime.timedelta(
             hours=cell.hour, minutes=cell.minute, seconds=cell.second, microseconds=cell.microsecond
@@ -83,27 +148,13 @@ def number(cell: Cell, mark: str | None) -> tuple[float, str | None]:
         return cell.total_seconds(), "s"
     if isinstance(cell, int | float) and math.isfinite(cell):
         return float(cell), None
-    text = str(cell)[:60]
+    text = str(cell)[:_LONGEST]
     if text == UNCALCULATED:
         raise InputError(NOT_CALCULATED)
-    if clock := _CLOCK.fullmatch(text):
-        half = (clock[1] or clock[5] or "").lower()
-        hours = int(clock[2]) % 12 + 12 * (half in ("p", "下午")) if half else int(clock[2])
-        return 3600 * hours + 60 * int(clock[3]) + float((clock[4] or "0").replace(",", ".")), "s"
-    if not (found := _NUMBER.fullmatch(text)):
+    clock = _CLOCK.fullmatch(text)
+    if clock:
+        return _clock_seconds(clock), "s"
+    match = _NUMBER.fullmatch(text)
+    if not match:
         raise InputError(f"'{text}' is not a number.")
-    digits = re.sub(r"[ '’]", "", found[1]).lower().replace("d", "e")
-    if mark is None and "," in digits:
-        raise InputError(
-            f"'{text}' could have a decimal comma or a thousands comma. Say which: --decimal , or --decimal ."
-        )
-    other = "." if mark == "," else ","
-    if other in digits and not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{other}\d{{3}})+(\{mark}\d*)?", digits):
-        raise InputError(f"'{text}' does not use the decimal mark '{mark}' that the rest of the file does.")
-    try:
-        value = float(digits.replace(other, "").replace(",", "."))
-    except ValueError:
-        value = math.nan
-    if not abs(value) < 1e30:
-        raise InputError(f"'{text}' is not a usable number.")
-    return value, found[2]
+    return _value_of(match["digits"], mark, text), match["unit"]

@@ -7,11 +7,12 @@ from materials.support.units import quantity
 
 # Words which show that a water content or a density is not the specimen's own at the start.
 ANOTHER_STATE = r"optim|\bopt\b|final|after|\bend\b|max|最优|最佳|最终|最大|[验水]后"
-_OWN = rf"^(?!.*({ANOTHER_STATE}))"
+_AS_PREPARED = rf"^(?!.*({ANOTHER_STATE}))"
+
 # The first pattern that matches settles the role. "other" catches near misses.
 _ROLES = {
-    "compaction": rf"{_OWN}((degree of |relative )?compaction( degree| k)?$|k$|λc?$|.*压实(度|系数))",
-    "water_content": rf"{_OWN}(.*((water|moisture) content|含水[率量])|moisture$|[wω]0?$)",
+    "compaction": rf"{_AS_PREPARED}((degree of |relative )?compaction( degree| k)?$|k$|λc?$|.*压实(度|系数))",
+    "water_content": rf"{_AS_PREPARED}(.*((water|moisture) content|含水[率量])|moisture$|[wω]0?$)",
     "collapse": r"^(?!.*(自重|self))(.*(collaps\w* (coef|strain|potential)|coef\w* of collaps|湿陷性?系数)|δ ?s$)",
     "other": (
         r"rate\b|interval|pore|back|sqrt|root|\blo?g\b|√|radial|lateral|horizontal|volum|temp|fitted|fill|modulus|"
@@ -45,10 +46,12 @@ _KINDS = (
     ("increment", r"incremental|increment$|^increment|(this|per|each) (step|stage|period|week|month|load|incr)|增量"),
     ("increment", r"本[次期级](?!读数|高程|标高|观测|测值|高度)"),
 )
+# Words that say which part of something a column holds, and not what that is.
 _QUALIFIERS = (
     r"(ac)?cum\w*|totals?|overall|to date|increment\w*|changes?|diff\w*|movement|since|from|the|last|prev\w*|prior|"
     r"this|present|current|period|week|month|累计|累积|总计?|[本上前][次期]|增量|变化|量|值"
 )
+# Endings which show that a column holds measurements, whatever other words its name has.
 _MEASURED = (
     r"(settlement|displacement|deformation|strain|沉降量?|高程)$|"
     r"(plate|rod|point) (level|elevation|chainage|offset)$"
@@ -58,6 +61,7 @@ _SIMPLIFIED = str.maketrans(
     "湿实优历时间压变应载级读数缩试样编号测点计钟围阶温体积径侧系标桩离总较验终环胀预单汇汇沉",
 )
 LENGTHS = ("um", "mm", "cm", "m", "ft", "inch")
+# The usual name of each unit, and its spellings in lower case.
 _UNITS = {
     "": ("-", "1", "fraction", "mm/mm", "m/m"),
     "%": ("%", "pct", "percent"),
@@ -90,6 +94,15 @@ _UNITS = {
 }
 _SPELLED = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings}
 
+_MULTIPLE_AND_UNIT = re.compile(r"[x×]?\s*((?:\d+\.?\d*(?:e-?\d+)?)?)\s*(.*)", re.S)  # it matches any text
+_LOAD = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", re.I)
+_FACTOR = re.compile(r"(\sx|\w\s*[×*/])\s*(10|0[.,]0*1|1e)|\s10\s*(\^|-\d)|microstr|millistr|per ?mil|‰", re.I)
+_IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_BEFORE_UNIT = re.compile(r" in |[/_, ]+|(?=%)|(?<=[\u4e00-\u9fff])(?=[a-zA-Z])")  # the last is after Chinese
+_BETWEEN_WORDS = re.compile(r"(?<=[a-z])(?=[A-Z][a-z])|[_\n-]")  # as in "VoidRatio" and "void_ratio"
+_SPEED = re.compile(r"[cm]?m ?/ ?(d|day|week|month|yr|year|天|月)")
+_NEVER_LENGTHS = ("date", "time", "step", "point", "stress")  # roles
+
 
 def simplified(text: str) -> str:
     """With the traditional Chinese characters of headers in their simplified forms."""
@@ -98,69 +111,105 @@ def simplified(text: str) -> str:
 
 def known_unit(text: str) -> str | None:
     """The usual name of a unit as laboratories spell it, in or out of brackets."""
-    return _SPELLED.get(simplified(text).strip("()[]/. ").lower().replace(" ", "").replace("^", "")) if text else None
+    if not text:
+        return None
+    spelling = simplified(text).strip("()[]/. ").lower()
+    return _SPELLED.get(spelling.replace(" ", "").replace("^", ""))
 
 
 def size_of(unit: str, target: str) -> float:
     """How many of `target` make one `unit`, which may have a factor, as in a dial's "0.01 mm"."""
-    count, name = re.fullmatch(r"[x×]?\s*((?:\d+\.?\d*(?:e-?\d+)?)?)\s*(.*)", unit.strip(), re.S).groups()  # type: ignore[union-attr]
-    name = name if (known := known_unit(name)) is None else known
+    match = _MULTIPLE_AND_UNIT.fullmatch(unit.strip())
+    assert match
+    multiple, name = match.groups()
+    usual_name = known_unit(name)
+    if usual_name is not None:
+        name = usual_name
     if not name and target:
         raise InputError(f"'{unit}' is not a unit of the kind {target}.")
-    return quantity(f"{count or 1} {name}", target)
+    return quantity(f"{multiple or 1} {name}", target)
 
 
 def load_in(text: str) -> float | None:
-    """The stress that a sheet's name or a column's header gives, such as "100 kPa" or "Settlement (mm) at 100 kPa"."""
-    found = re.search(
-        r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", text, re.I
-    )
-    return float(found[1].replace(",", ".")) * size_of(found[2], "kPa") if found else None
+    """The kPa that a sheet's name or a column's header gives, such as "100 kPa" or "Settlement (mm) at 100 kPa"."""
+    match = _LOAD.search(text)
+    if not match:
+        return None
+    digits, unit = match.groups()
+    return float(digits.replace(",", ".")) * size_of(unit, "kPa")
 
 
 def has_a_factor(name: str) -> bool:
     """As "Strain x 1000" has. Some mean that the values were multiplied by it, and some that they are to be."""
-    return bool(
-        re.search(r"(\sx|\w\s*[×*/])\s*(10|0[.,]0*1|1e)|\s10\s*(\^|-\d)|microstr|millistr|per ?mil|‰", name, re.I)
-    )
+    return bool(_FACTOR.search(name))
 
 
 def split_header(text: str) -> tuple[str, str | None]:
     """A header's name, and its unit if it has one: "Time (min)", "time_min", "时间/min" or "Time in min"."""
     text = " ".join(text.split())
-    for inside in reversed(list(re.finditer(r"[(\[]([^()\[\]]*)[)\]]", text))):
-        if inside.end() == len(text) or known_unit(inside[1]) is not None:
-            return (text[: inside.start()] + text[inside.end() :]).strip(" _/,"), inside[1].strip() or None
-    for cut in re.finditer(r" in |[/_, ]+|(?=%)|(?<=[\u4e00-\u9fff])(?=[a-zA-Z])", text):
-        if cut.start() and known_unit(tail := text[cut.end() :]) not in (None, ""):
-            return text[: cut.start()], tail
-    return text, text if role_of(text) == "time" and len(text) > 1 and known_unit(text) else None
+
+    # Brackets at the end hold the unit. Others do only if we know it.
+    for brackets in reversed(list(_IN_BRACKETS.finditer(text))):
+        inside = brackets[1]
+        if brackets.end() == len(text) or known_unit(inside) is not None:
+            name = text[: brackets.start()] + text[brackets.end() :]
+            return name.strip(" _/,"), inside.strip() or None
+
+    for gap in _BEFORE_UNIT.finditer(text):
+        name = text[: gap.start()]
+        unit = text[gap.end() :]
+        if name and known_unit(unit):
+            return name, unit
+
+    # "Minutes" is both.
+    if role_of(text) == "time" and len(text) > 1 and known_unit(text):
+        return text, text
+    return text, None
 
 
 def _words(name: str) -> str:
-    return " ".join(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])|[_\n-]", " ", simplified(name)).lower().split())
+    """In lower case, with one space between each two."""
+    spaced = _BETWEEN_WORDS.sub(" ", simplified(name))
+    return " ".join(spaced.lower().split())
 
 
 def is_part(name: str) -> bool:
     """Whether it only says which part of something a column holds, as "Cumulative" and "This period" do."""
-    return bool(name.strip()) and not re.sub(rf"{_QUALIFIERS}|\W", "", _words(name))
+    other_words = re.sub(rf"{_QUALIFIERS}|\W", "", _words(name))
+    return bool(name.strip()) and not other_words
 
 
 def role_of(name: str, unit: str | None = None) -> str | None:
-    words, length = _words(name), known_unit(unit or "") in LENGTHS
-    found = [role for role, pattern in _ROLES.items() if re.search(pattern, words, re.I)]
-    if found[:1] == ["other"] or re.fullmatch(r"[cm]?m ?/ ?(d|day|week|month|yr|year|天|月)", unit or ""):
+    """What a column with this name and unit holds, if it is anything that a reader uses."""
+    words = _words(name)
+    roles = [role for role, pattern in _ROLES.items() if re.search(pattern, words, re.I)]
+    best = roles[0] if roles else None
+    if best == "other" or _SPEED.fullmatch(unit or ""):
         return None
-    if (length or kind_of(name) in ("total", "previous")) and is_part(name):
-        return "displacement" if length or not unit else None  # "Cumulative (mm)"
+
+    is_length = known_unit(unit or "") in LENGTHS
+    if (is_length or kind_of(name) in ("total", "previous")) and is_part(name):  # "Cumulative (mm)"
+        return "displacement" if is_length or not unit else None
+
     # "Plate level (m)" is no label, "Settlement to date (mm)" no date, and "Load step settlement" no load.
-    if length or re.search(_MEASURED, words):
-        found = [role for role in found if role not in ("date", "time", "step", "point", "stress")] or found
-    elif found[:1] in (["step"], ["point"]) and re.search(r"(stress|pressure)$", words):
-        found = found[1:]
-    return found[0] if found else None
+    if is_length or re.search(_MEASURED, words):
+        return next((role for role in roles if role not in _NEVER_LENGTHS), best)
+
+    # Nor is "Step pressure" a label.
+    if best in ("step", "point") and words.endswith(("stress", "pressure")):
+        return roles[1] if len(roles) > 1 else None
+    return best
+
+
+def role_of_header(text: str) -> str | None:
+    name, unit = split_header(text)
+    return role_of(name, unit)
 
 
 def kind_of(name: str) -> str | None:
     """Whether the name says that its column is a "total", an "increment" or the "previous" row's total."""
-    return next((kind for kind, pattern in _KINDS if re.search(pattern, _words(name))), None)
+    words = _words(name)
+    for kind, pattern in _KINDS:
+        if re.search(pattern, words):
+            return kind
+    return None

@@ -5,17 +5,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from materials.support.tables import cells, headers
-from materials.support.tables.sheets import Row
+from materials.support.tables.rows import WORD, Row
 
 _LABELS = ("point", "specimen", "step")  # the roles whose cells may be text
-_HEADER_WITHIN = 80  # rows
+_HEADER_WITHIN = 80  # rows from the top
+_DATA_WITHIN = 4  # rows under the names
+_LOAD_OR_NOTHING = re.compile(r"[\d.,]+ ?[kM]Pa|", re.I)
 
 
 @dataclass
 class Column:
     index: int
-    header: str
-    name: str
+    header: str  # as it is written
+    name: str  # the header without its unit
     unit: str | None
     role: str | None  # which an option or a reader may change
 
@@ -29,112 +31,157 @@ class Column:
         return headers.kind_of(self.header)
 
     def __str__(self) -> str:
-        return f"column {self.index + 1}" + (f" '{self.header}'" if self.header else "")
+        if self.header:
+            return f"column {self.index + 1} '{self.header}'"
+        return f"column {self.index + 1}"
 
 
-def cell_at(row: Row, index: int) -> cells.Cell:
-    return row[1][index] if index < len(row[1]) else ""
-
-
-def _columns(row: Row, width: int, known: Sequence[str]) -> list[Column]:
-    found = []
-    for index in range(width):
-        header = str(cell_at(row, index))[:200]
-        name, unit = (header, None) if header in known else headers.split_header(header)
-        found.append(Column(index, header, name, unit, None if cells.is_value(header) else headers.role_of(name, unit)))
-    return found
+def _columns(names: Sequence[cells.Cell], known: Sequence[str]) -> list[Column]:
+    columns = []
+    for index, cell in enumerate(names):
+        header = str(cell)[:200]
+        column = Column(index, header, name=header, unit=None, role=None)
+        if header not in known:
+            column.name, column.unit = headers.split_header(header)
+        if not cells.is_value(header):
+            column.role = column.called
+        columns.append(column)
+    return columns
 
 
 def _is_data(row: Row) -> bool:
-    filled = [cell for cell in row[1] if not cells.is_blank(cell)]
+    """Whether it has two values or more, and they are at least half of what it has."""
+    filled = [cell for cell in row.cells if not cells.is_blank(cell)]
     return sum(map(cells.is_value, filled)) >= max(2, len(filled) / 2)
 
 
 def _is_damaged(row: Row, width: int) -> bool:
     """Whether it is a row of data with a cell gone wrong, rather than a title or a header."""
-    words = [cell for cell in row[1] if not (cells.is_blank(cell) or cells.is_value(cell))]
-    return len(row[1]) == width and holds_data(row) and not any(re.match(r"[^\W\d]{2}", word) for word in words)
-
-
-def holds_data(row: Row) -> bool:
-    return any(cells.is_value(cell) or cells.is_error(cell) for cell in row[1])
-
-
-def _find_header(rows: list[Row], known: Sequence[str]) -> tuple[int | None, int]:
-    """The row of names, if there is one, and the first row of data."""
-    best: tuple[int, int | None, int] = 0, None, 0
-    for k, row in enumerate(rows[:_HEADER_WITHIN]):
-        named = [
-            column
-            for column in _columns(row, len(row[1]), known)
-            if column.name in known or column.role not in (None, *_LABELS)
-        ]
-        for first in range(k + 1, min(k + 5, len(rows))):
-            count = sum(cells.is_value(cell_at(rows[first], column.index)) for column in named)
-            wide = sum(cell != "" for cell in row[1]) > 1 and sum(map(cells.is_value, rows[first][1])) > 1
-            if count and (wide or named[0].name in known):
-                best = (count, k, first) if count > best[0] else best
-                break
-    if best[0]:
-        return best[1:]
-    first = next((k for k, row in enumerate(rows) if _is_data(row)), len(rows))
-    while 0 < first < len(rows) and _is_damaged(rows[first - 1], len(rows[first][1])):
-        first -= 1
-    above = [
-        k for k in range(max(first - 2, 0), first) if first < len(rows) and sum(cell != "" for cell in rows[k][1]) > 1
-    ]
-    names = [k for k in above if not _is_units(rows[k])]
-    return (names[-1] if names else None), first
+    if len(row.cells) != width or not row.holds_data():
+        return False
+    texts = [cell for cell in row.cells if not (cells.is_blank(cell) or cells.is_value(cell))]
+    return not any(WORD.match(text) for text in texts)
 
 
 def _is_units(row: Row) -> bool:
-    filled = [str(cell) for cell in row[1] if cell != "" and str(cell).lower() not in ("unit", "units", "单位")]
-    return 2 * sum(headers.known_unit(cell) is not None or cell[0] in "([" for cell in filled) > len(filled)
+    """Whether most of its cells are units."""
+    texts = [str(cell) for cell in row.filled()]
+    texts = [text for text in texts if text.lower() not in ("unit", "units", "单位")]
+    units = [text for text in texts if headers.known_unit(text) is not None or text.startswith(("(", "["))]
+    return 2 * len(units) > len(texts)
 
 
 def _is_loads(row: Row) -> bool:
     """Whether it has only the loads that head a column each."""
-    return row[1][0] == "" and all(re.fullmatch(r"[\d.,]+ ?[kM]Pa|", str(cell), re.I) for cell in row[1])
+    return row.cells[0] == "" and all(_LOAD_OR_NOTHING.fullmatch(str(cell)) for cell in row.cells)
 
 
-def _belong_together(upper: Row, lower: Row, data: Row) -> bool:
+def _score_as_header(row: Row, below: list[Row], known: Sequence[str]) -> int:
+    """How many of the columns that the row names have a value, in the first row of data below it."""
+    named = []
+    for column in _columns(row.cells, known):
+        if column.name in known or column.role not in (None, *_LABELS):
+            named.append(column)
+    for data in below:
+        count = sum(cells.is_value(data.cell(column.index)) for column in named)
+        # A lone name over a lone number is a table only if the caller expects that name.
+        is_wide = len(row.filled()) > 1 and data.count_values() > 1
+        if count and (is_wide or named[0].name in known):
+            return count
+    return 0
+
+
+def _header_by_names(rows: list[Row], known: Sequence[str]) -> int | None:
+    """The index of the row that names the most columns of numbers, if any names one."""
+    header = None
+    best_score = 0
+    for index, row in enumerate(rows[:_HEADER_WITHIN]):
+        below = rows[index + 1 : index + 1 + _DATA_WITHIN]
+        score = _score_as_header(row, below, known)
+        if score > best_score:
+            header = index
+            best_score = score
+    return header
+
+
+def _start_of_numbers(rows: list[Row]) -> int:
+    """The index of the first row of data, going by the numbers alone. It is past the end if there is none."""
+    start = next((index for index, row in enumerate(rows) if _is_data(row)), len(rows))
+    while 0 < start < len(rows) and _is_damaged(rows[start - 1], len(rows[start].cells)):
+        start -= 1
+    return start
+
+
+def _header_by_place(rows: list[Row], start: int) -> int | None:
+    """The index of a row of names that we do not know, which is one of the two above the data."""
+    if start == len(rows):
+        return None
+    for index in (start - 1, start - 2):
+        if index >= 0 and len(rows[index].filled()) > 1 and not _is_units(rows[index]):
+            return index
+    return None
+
+
+def _is_upper_half(upper: Row, names: Row, data: Row) -> bool:
     """Whether the row above the names is their upper half, because they need it or it fills their gaps."""
-    used = [k for k, cell in enumerate(data[1]) if cells.is_value(cell)]
-    if len(loads := [cell for cell in upper[1] if cell != ""]) > 1 and all(headers.load_in(str(it)) for it in loads):
-        return sum(headers.role_of(*headers.split_header(str(name))) == "time" for name in lower[1]) == len(loads)
-    over, under = ([str(cell_at(row, k)) for k in used] for row in (upper, lower))
-    if holds_data(upper) or _is_units(upper) or any(re.search("[:=]", name) for name in over) or not any(over):
+    # Loads side by side, each over a column of times of its own.
+    upper_cells = upper.filled()
+    if len(upper_cells) > 1 and all(headers.load_in(str(cell)) for cell in upper_cells):
+        time_columns = sum(headers.role_of_header(str(name)) == "time" for name in names.cells)
+        return time_columns == len(upper_cells)
+
+    used = [index for index, cell in enumerate(data.cells) if cells.is_value(cell)]
+    upper_names = [str(upper.cell(index)) for index in used]
+    lower_names = [str(names.cell(index)) for index in used]
+    states_a_fact = any(re.search("[:=]", name) for name in upper_names)  # as "Height: 20 mm" does
+    if upper.holds_data() or _is_units(upper) or states_a_fact or not any(upper_names):
         return False
-    parts = [name for name in under if headers.is_part(headers.split_header(name)[0])]
-    roles = [name for name in under if headers.role_of(*headers.split_header(name))]
-    gaps = any(name and below in ("", name) for name, below in zip(over, under, strict=True))
-    if sum(map(bool, over)) == 1 and over[0]:  # a title, unless the names go on beside it
-        return gaps
-    return gaps or bool(parts) or len(set(roles)) < len(roles)
+
+    pairs = zip(upper_names, lower_names, strict=True)
+    fills_gaps = any(above and below in ("", above) for above, below in pairs)
+    if upper_names[0] and not any(upper_names[1:]):  # a title, unless the names go on beside it
+        return fills_gaps
+    only_parts = any(headers.is_part(headers.split_header(name)[0]) for name in lower_names)
+    with_roles = [name for name in lower_names if headers.role_of_header(name)]
+    repeated = len(set(with_roles)) < len(with_roles)
+    return fills_gaps or only_parts or repeated
 
 
-def _goes_on(names: Row, lower: Row) -> bool:
+def _is_lower_half(names: Row, lower: Row) -> bool:
     """Whether a row under the names is more of them, rather than a remark: it divides them, or has their units."""
-    for k, cell in enumerate(lower[1]):
-        (over, its_unit), (under, unit) = (headers.split_header(str(text)) for text in (cell_at(names, k), cell))
-        divides = not over or names[1].count(cell_at(names, k)) > 1 or headers.is_part(under)
-        if not cells.is_blank(cell) and (divides or (headers.known_unit(unit or "") and not its_unit)):
+    for index, cell in enumerate(lower.cells):
+        if cells.is_blank(cell):
+            continue
+        above = names.cell(index)
+        upper_name, upper_unit = headers.split_header(str(above))
+        lower_name, lower_unit = headers.split_header(str(cell))
+        divides = not upper_name or names.cells.count(above) > 1 or headers.is_part(lower_name)
+        adds_unit = headers.known_unit(lower_unit or "") and not upper_unit
+        if divides or adds_unit:
             return True
     return _is_loads(lower)
 
 
-def _joined(upper: list[str], lower: list[str]) -> list[str]:
+def _joined(upper_names: list[str], lower_names: list[str]) -> list[str]:
     """Two rows of names as one. An upper name spans the blanks to its right that have a lower name."""
-    names, spanning = [], ""
-    for over, under in zip(upper, lower, strict=True):
-        over = over or spanning * bool(under)
-        spanning = over * bool(under and under != over)
-        names.append(over if under == over else f"{over} {under}".strip())
+    names = []
+    spanning = ""
+    for upper, lower in zip(upper_names, lower_names, strict=True):
+        if lower and not upper:
+            upper = spanning
+        if lower in ("", upper):
+            names.append(upper)
+            spanning = ""
+        else:
+            names.append(f"{upper} {lower}".strip())
+            spanning = upper
     return names
 
 
 @dataclass
 class Layout:
+    """A sheet's rows, by what they are for."""
+
     titles: list[Row]
     header: list[Row]  # its rows of names, if any
     units: list[Row]
@@ -142,29 +189,57 @@ class Layout:
 
     def columns(self, width: int, known: Sequence[str]) -> list[Column]:
         names = [""] * width
-        for k, row in enumerate(self.header):
-            texts = [str(cell_at(row, index)) for index in range(width)]
-            names = _joined(names, texts) if k else texts
-        found = _columns((0, names), width, known)
+        for number, row in enumerate(self.header):
+            texts = [str(row.cell(index)) for index in range(width)]
+            names = texts if number == 0 else _joined(names, texts)
+        columns = _columns(names, known)
         for row in self.units:
-            for column in found:
-                text = str(cell_at(row, column.index))
-                column.unit = column.unit or (text != column.header and text.strip("()[]")) or None
-                column.role = column.called if column.unit and not cells.is_value(column.header) else column.role
-        return found
+            for column in columns:
+                _take_unit(column, str(row.cell(column.index)))
+        return columns
+
+
+def _take_unit(column: Column, text: str) -> None:
+    """Give a column the unit that stands under its header, unless it has one. A unit can change its role."""
+    if not column.unit and text != column.header:  # a header that is merged down repeats itself there
+        column.unit = text.strip("()[]") or None
+    if column.unit and not cells.is_value(column.header):
+        column.role = column.called
+
+
+def _without_header(rows: list[Row], start: int) -> Layout:
+    titles = rows[:start]
+    units = [row for row in titles[-1:] if _is_units(row)]
+    return Layout(titles, header=[], units=units, body=rows[start:])
+
+
+def _with_header(rows: list[Row], header: int) -> Layout:
+    start = header + 1
+    while start < len(rows) and (not rows[start].holds_data() or _is_loads(rows[start])):
+        start += 1
+    fullest = max(rows[start : start + 5], key=Row.count_values, default=Row(0, []))
+    top = header
+    if header > 0 and _is_upper_half(rows[header - 1], rows[header], fullest):
+        top -= 1
+
+    sorted_rows = Layout(titles=rows[:top], header=rows[top : header + 1], units=[], body=[])
+    for row in rows[header + 1 : start]:
+        if _is_units(row):
+            sorted_rows.units.append(row)
+        elif _is_lower_half(sorted_rows.header[-1], row):
+            sorted_rows.header.append(row)
+        else:
+            sorted_rows.body.append(row)
+    sorted_rows.body += rows[start:]
+    return sorted_rows
 
 
 def layout(rows: list[Row], known: Sequence[str]) -> Layout:
     """`known` are headers that the caller expects."""
-    header, first = _find_header(rows, known)
+    header = _header_by_names(rows, known)
     if header is None:
-        return Layout(rows[:first], [], list(filter(_is_units, rows[:first][-1:])), rows[first:])
-    first = next((k for k in range(header + 1, len(rows)) if holds_data(rows[k]) and not _is_loads(rows[k])), len(rows))
-    data = max(rows[first : first + 5], key=lambda row: sum(map(cells.is_value, row[1])), default=(0, []))
-    top = header - (header > 0 and _belong_together(rows[header - 1], rows[header], data))
-    found = Layout(rows[:top], rows[top : header + 1], [], [])
-    for row in rows[header + 1 : first]:
-        named = _goes_on(found.header[-1], row)
-        (found.units if _is_units(row) else found.header if named else found.body).append(row)
-    found.body += rows[first:]
-    return found
+        start = _start_of_numbers(rows)
+        header = _header_by_place(rows, start)
+        if header is None:
+            return _without_header(rows, start)
+    return _with_header(rows, header)

@@ -4,38 +4,61 @@ import numpy as np
 
 from materials.support.arrays import Array
 
-_NINES = [float("9" * whole + "." + "9" * places) for whole in range(1, 8) for places in range(5)]
-_CODES = [sign * code for code in (*_NINES, 6999, 7777, 7999, 8888, 32767, 65535) if code > 99 for sign in (1, -1)]
-_CODES += [-9.99, -9.999, -99, -777, -888, -32768]
 NEAR_ZERO = 0.02  # of the reading before
+_MOST_ROWS = 0.65  # the fraction of rows in which a relation must hold
+
+
+def _usual_codes() -> list[float]:
+    """The numbers that loggers and surveyors write for no reading."""
+    either_sign: list[float] = [6999, 7777, 7999, 8888, 32767, 65535]
+    for digits in range(2, 8):
+        for decimals in range(5):
+            nines = float("9" * digits + "." + "9" * decimals)
+            if nines > 99:
+                either_sign.append(nines)
+    negative = [-code for code in either_sign]
+    return [*either_sign, *negative, -1, -9.99, -9.999, -99, -777, -888, -32768]
+
+
+_CODES = _usual_codes()
 
 
 def codes(values: Array) -> Array:
     """Which are a logger's or a surveyor's code for no reading: a number such as -999, far out of line."""
-    suspect = np.isin(values, [*_CODES, -1])
-    real = np.flatnonzero(np.isfinite(values) & ~suspect)
-    if len(real) < 2:
-        return suspect & (values <= -999)
-    usual = np.median(np.abs(np.diff(values[real])))
-    for row in np.flatnonzero(suspect):
-        after = int(np.clip(np.searchsorted(real, row), 1, len(real) - 1))
-        near = values[real[after - 1 : after + 1]]
-        allowed = max(np.ptp(near), usual, 0.05 * np.abs(near).min())
-        opposed = (values[row] * near < 0).all() and abs(values[row]) > allowed
-        far = np.abs(values[row] - near).min() > 3 * allowed
-        suspect[row] = (opposed and far) if values[row] == -1 else (opposed or far)
-    return suspect
+    is_code = np.isin(values, _CODES)
+    real_rows = np.flatnonzero(np.isfinite(values) & ~is_code)
+    if len(real_rows) < 2:
+        return is_code & (values <= -999)
+
+    # Judge each suspect by the two real readings nearest to it.
+    usual_change = np.median(np.abs(np.diff(values[real_rows])))
+    for row in np.flatnonzero(is_code):
+        value = values[row]
+        after = int(np.clip(np.searchsorted(real_rows, row), 1, len(real_rows) - 1))
+        neighbours = values[real_rows[after - 1 : after + 1]]
+        scatter = max(np.ptp(neighbours), usual_change, 0.05 * np.abs(neighbours).min())
+        has_other_sign = (value * neighbours < 0).all() and abs(value) > scatter
+        is_far = np.abs(value - neighbours).min() > 3 * scatter
+        if value == -1:  # which could well be a reading
+            is_code[row] = has_other_sign and is_far
+        else:
+            is_code[row] = has_other_sign or is_far
+    return is_code
 
 
 def dropouts(values: Array, least: float) -> Array:
     """Which fall to zero from a reading above `least`, and stay there or come back to its side of zero."""
-    lost, run, before = np.zeros(len(values), dtype=bool), [], 0.0
+    lost = np.zeros(len(values), dtype=bool)
+    rows_at_zero: list[int] = []
+    last_reading = 0.0
     for row, value in enumerate(values.tolist()):
-        if abs(before) > least and abs(value) <= NEAR_ZERO * abs(before):
-            run.append(row)
+        if abs(last_reading) > least and abs(value) <= NEAR_ZERO * abs(last_reading):
+            rows_at_zero.append(row)
         else:
-            lost[run], run, before = value * before > 0, [], value
-    lost[run] = True
+            lost[rows_at_zero] = value * last_reading > 0
+            rows_at_zero = []
+            last_reading = value
+    lost[rows_at_zero] = True
     return lost
 
 
@@ -44,10 +67,14 @@ def relation(part: Array, whole: Array) -> str | None:
 
     It is the other's "increment", its "previous" value, or "parallel": the same but for a zero that may be set again.
     """
-    known = np.isfinite(whole) & ((whole != 0) | (part != 0) | (np.arange(len(whole)) == 0))
-    part, whole = part[known], whole[known]
+    is_empty = (whole == 0) & (part == 0)
+    is_empty[:1] = False  # at the start, zeros are readings
+    usable = np.isfinite(whole) & ~is_empty
+    part = part[usable]
+    whole = whole[usable]
     if len(whole) < 2 or not np.ptp(whole):
         return None
+
     changes = np.abs(np.diff(whole))
     misfits = {
         "increment": np.abs(part[1:]) - changes,
@@ -55,6 +82,6 @@ def relation(part: Array, whole: Array) -> str | None:
         "parallel": np.abs(np.diff(part)) - changes,
     }
     tolerance = min(0.1 * np.median(changes), 0.1 * np.ptp(np.nan_to_num(part))) + 1e-9 * changes.max()
-    shares = {name: np.mean(np.abs(misfit) <= tolerance) for name, misfit in misfits.items()}
-    best = max(shares, key=lambda name: shares[name])
-    return best if shares[best] >= 0.65 else None
+    rows_that_fit = {name: np.mean(np.abs(misfit) <= tolerance) for name, misfit in misfits.items()}
+    best = max(rows_that_fit, key=lambda name: rows_that_fit[name])
+    return best if rows_that_fit[best] >= _MOST_ROWS else None

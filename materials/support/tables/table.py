@@ -1,6 +1,6 @@
 """The columns of a sheet, with what each one means."""
 
-import re
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,14 +10,18 @@ import numpy as np
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.tables import cells, dates, headers, series
-from materials.support.tables.layout import Column, cell_at, holds_data, layout
-from materials.support.tables.sheets import Row, Sheet, listed
-from materials.support.tables.ways import Way, choose, first_reason, preview
+from materials.support.tables.layout import Column, layout
+from materials.support.tables.rows import Row, totals_and_footers, without_remarks
+from materials.support.tables.sheets import Sheet, listed
+from materials.support.tables.ways import Way, choose, preview
 
-_TOTALS = re.compile(
-    r"(totals?|sum|mean|average|avg|sd|std|st\.? ?dev|cov|min|max|合计|总计|平均值?|均值|标准差)[.:]?", re.I
-)
+Parsed = list[tuple[float, str | None]]  # each cell's number, and the unit that it carries itself
+
 _COMMON_UNITS = {"time": "d", "stress": "kPa", "strain": ""}  # in which rival columns are compared; otherwise m
+
+# For messages, by the unit that is wanted.
+_EXAMPLE_FACTORS = {"d": "0.1 min", "m": "0.01 mm", "kPa": "100 kPa"}
+_EXAMPLE_UNITS = {"d": "min", "m": "mm", "kPa": "kPa"}
 
 
 @dataclass(frozen=True)
@@ -31,269 +35,329 @@ class Hints:
     names: Sequence[str] = ()  # headers that the caller knows, such as those of points or parameters
 
     def check(self, roles: Sequence[str]) -> None:
-        for option, given in (("--column", self.columns), ("--unit", self.units)):
-            for role in set(given) - set(roles):
-                raise InputError(f"there is no role '{role}'. {suggest(role, roles)}", place=option)
+        for option, by_role in (("--column", self.columns), ("--unit", self.units)):
+            for role in by_role:
+                if role not in roles:
+                    raise InputError(f"there is no role '{role}'. {suggest(role, roles)}", place=option)
         if self.decimal not in (None, ".", ",") or self.dates not in (None, *dates.ORDERS):
             raise InputError("--decimal takes . or , and --dates takes dmy, mdy or ymd.", place="options")
 
 
-def _text(row: Row) -> str:
-    return " ".join(str(cell) for cell in row[1] if cell != "")
-
-
-def _announces(row: Row) -> bool:
-    """Whether it only says which load comes next, as "50 kPa" and "Load (kPa), 50" do."""
-    first, *rest = (cell for cell in row[1] if cell != "")
-    if not isinstance(first, str) or not re.search(r"[^\W\d]{2}", first):
-        return False
-    if cells.is_value(first):
-        return not rest and bool(headers.load_in(first))
-    return len(rest) < 5 and headers.role_of(*headers.split_header(first.rstrip(":="))) in ("stress", "step")
-
-
 class Table:
-    """`rows` are the data. `titles` is the text above them, and `remarks` that among them, by line.
+    """A sheet's data, in columns that have roles.
 
-    `notes` collects what the reader decided."""
+    Attributes:
+        rows: The data. An argument called `row` is an index into these.
+        titles: The text above them.
+        remarks: The text among them, each with its line.
+        notes: What the reader decided, for the user to check.
+        order: The rows in order of time, which a reader may correct.
+        mark: The decimal mark, if it is known.
+    """
 
     def __init__(self, sheet: Sheet, hints: Hints) -> None:
-        self.sheet, self.hints = sheet, hints
+        self.sheet = sheet
+        self.hints = hints
         self.notes = list(sheet.notes)
-        self._numbers: dict[int, list[tuple[float, str | None]]] = {}  # each column as it was parsed
-        self._coded = set[int]()  # rows already noted as having no reading
-        parts = layout(sheet.rows, hints.names)
-        self.has_header = bool(parts.header)
-        self.titles = list(map(_text, parts.titles))
-        self.rows = self._data(parts.body)
-        used = {line for line, _ in self.rows}
-        self.remarks = [(row[0], _text(row)) for row in [*parts.header[1:], *parts.body] if row[0] not in used]
-        self.order = np.arange(len(self.rows))  # of the rows in time, which a reader may correct
-        width = max((max(k + 1 for k, cell in enumerate(row[1]) if cell != "") for row in self.rows), default=0)
-        self.columns = parts.columns(width, hints.names)
-        self.mark = hints.decimal or cells.decimal_mark(cell for row in self.rows for cell in row[1])
-        if parts.header:
-            self._check_widths(max(parts.header, key=lambda row: len(row[1])))
-        for column in self.columns if self.having("date") and not self.having("time") else ():
+        self._parsed_columns: dict[int, Parsed] = {}
+        self._coded_rows: set[int] = set()  # already noted as having no reading
+
+        regions = layout(sheet.rows, hints.names)
+        self.has_header = bool(regions.header)
+        self.titles = [row.text() for row in regions.titles]
+        self.rows = self._data_rows(regions.body)
+        data_lines = {row.line for row in self.rows}
+        under_names = regions.header[1:] + regions.body
+        self.remarks = [(row.line, row.text()) for row in under_names if row.line not in data_lines]
+        self.order = np.arange(len(self.rows))
+
+        width = max((row.width() for row in self.rows), default=0)
+        self.columns = regions.columns(width, hints.names)
+        self.mark = hints.decimal or cells.decimal_mark(cell for row in self.rows for cell in row.cells)
+        is_text_file = not sheet.name
+        if regions.header and is_text_file:
+            self._check_widths(max(len(row.cells) for row in regions.header))
+        self._find_clock_beside_date()
+        if self.rows:
+            for role, wanted in hints.columns.items():
+                self._assign(role, self._named(role, wanted))
+
+    def _data_rows(self, body: list[Row]) -> list[Row]:
+        rows = without_remarks(body)
+        self._note("having no numbers", {row.line for row in body} - {row.line for row in rows})
+        dropped = totals_and_footers(rows)
+        self._note("as a total or a footer", dropped)
+        return [row for row in rows if row.line not in dropped]
+
+    def _check_widths(self, name_count: int) -> None:
+        """Unquoted decimal commas in a comma-separated file would shift every later column."""
+        for row in self.rows:
+            if any(map(cells.is_value, row.cells[name_count:])):
+                raise InputError(
+                    f"has more values than the header's {name_count} names. "
+                    "Is a comma both the decimal mark and the separator?",
+                    place=self.sheet.place(row.line),
+                )
+
+    def _find_clock_beside_date(self) -> None:
+        """It is the time, whatever it is called."""
+        if not self.having("date") or self.having("time"):
+            return
+        for column in self.columns:
             if column.role is None and any(map(cells.is_clock, self.cells(column))):
-                column.role = "time"  # whatever a clock beside a date is called
-        for role, wanted in hints.columns.items() if self.rows else ():
-            chosen = self._named(role, wanted)
-            for column in self.columns:
-                column.role = role if column is chosen else None if column.role == role else column.role
+                column.role = "time"
 
-    def _data(self, body: list[Row]) -> list[Row]:
-        """Without remarks, totals, and rows at the foot that have words where the data have a number."""
-        last = max((line for line, row in body if any(map(cells.is_value, row))), default=0)
-        numbered = 2 * sum(cells.is_value(row[0]) for _, row in body[:200]) > len(body[:200])
-        rows = [row for row in body if holds_data(row) and row[0] <= last and not (numbered and _announces(row))]
-        self._note("having no numbers", sorted({line for line, _ in body} - {line for line, _ in rows}))
-        dropped = {line for line, row in rows if _TOTALS.fullmatch(str(next(cell for cell in row if cell != "")))}
-        for line, row in rows[:0:-1]:
-            if not re.match(r"[^\W\d]{2}", str(row[0])) or cells.is_value(row[0]) or not cells.is_value(rows[0][1][0]):
-                break
-            dropped.add(line)
-        self._note("as a total or a footer", sorted(dropped))
-        return [row for row in rows if row[0] not in dropped]
+    def _named(self, role: str, wanted: str | int) -> Column:
+        """The column that the user means by a header or, failing that, by a number."""
+        text = str(cells.clean(str(wanted))).lower()
+        matches = [column for column in self.columns if text in (column.header.lower(), column.name.lower())]
+        if not matches:
+            matches = [column for column in self.columns if text == str(column.index + 1)]
+        if len(matches) != 1:
+            raise self.error(f"--column {role}={wanted} matches {len(matches)} columns. {self.listing()}")
+        return matches[0]
 
-    def _note(self, why: str, lines: list[int]) -> None:
-        if lines:
-            where = f"{listed(lines, 'row')} of the sheet '{self.sheet.name}'" if self.sheet.name else listed(lines)
-            self.notes.append(f"left out {why}: {where}")
+    def _assign(self, role: str, chosen: Column) -> None:
+        for column in self.columns:
+            if column.role == role:
+                column.role = None
+        chosen.role = role
+
+    # Notes and errors
+
+    def _note(self, why: str, lines: set[int]) -> None:
+        if not lines:
+            return
+        if self.sheet.name:
+            where = f"{listed(sorted(lines), 'row')} of the sheet '{self.sheet.name}'"
+        else:
+            where = listed(sorted(lines))
+        self.notes.append(f"left out {why}: {where}")
 
     def leave_out(self, why: str, rows: Iterable[int]) -> None:
         """Name in the notes the rows that a reader does not use."""
-        self._note(why, sorted({self.rows[row][0] for row in rows}))
-
-    def _check_widths(self, header: Row) -> None:
-        """Unquoted decimal commas in a comma-separated file would shift every later column."""
-        for line, row in self.rows if not self.sheet.name else ():
-            if any(map(cells.is_value, row[len(header[1]) :])):
-                cause = (
-                    f"has more values than the header's {len(header[1])} names. Is a comma both the decimal mark "
-                    "and the separator?"
-                )
-                raise InputError(cause, place=self.sheet.place(line))
+        self._note(why, {self.rows[row].line for row in rows})
 
     def error(self, cause: str, row: int | None = None) -> InputError:
-        return InputError(cause, place=self.sheet.place(None if row is None else self.rows[row][0]))
-
-    def _named(self, role: str, wanted: str | int) -> Column:
-        text = str(cells.clean(str(wanted))).lower()
-        found = [c for c in self.columns if text in (c.header.lower(), c.name.lower())] or [
-            c for c in self.columns if text == str(c.index + 1)
-        ]
-        if len(found) != 1:
-            raise self.error(f"--column {role}={wanted} matches {len(found)} columns. {self.listing()}")
-        return found[0]
+        line = None if row is None else self.rows[row].line
+        return InputError(cause, place=self.sheet.place(line))
 
     def listing(self) -> str:
-        return (
-            "It has "
-            + (
-                ", ".join(map(str, self.columns[:20]))
-                if self.has_header
-                else f"{len(self.columns)} columns and no header"
-            )
-            + "."
-        )
+        """A sentence that names the columns."""
+        if not self.has_header:
+            return f"It has {len(self.columns)} columns and no header."
+        return f"It has {', '.join(map(str, self.columns[:20]))}."
+
+    # Finding a column
 
     def having(self, *roles: str) -> list[Column]:
-        return [c for c in self.columns if c.role in roles and not all(map(cells.is_blank, self.cells(c)))]
+        """The columns that have one of these roles, and are not blank."""
+        columns = [column for column in self.columns if column.role in roles]
+        return [column for column in columns if not all(map(cells.is_blank, self.cells(column)))]
 
     def find(self, role: str) -> Column | None:
         return self.one_of(self.having(role), role)
+
+    def require(self, role: str) -> Column:
+        column = self.find(role)
+        if column is None:
+            raise self.error(f"no column is the {role}. {self.listing()} Name it: --column {role}=NUMBER.")
+        return column
 
     def one_of(self, rivals: list[Column], role: str) -> Column | None:
         """The column that has the role, among those that could. A total is taken before its parts."""
         if len(rivals) < 2:
             return rivals[0] if rivals else None
-        ways = [
-            Way(
-                str(column),
-                column,
-                preview(self.cells(column)),
-                f"--column {role}={column.index + 1}",
-                next(filter(None, (self._against(column, other, role) for other in rivals if other is not column)), ""),
-            )
-            for column in rivals
-        ]
-        question = f"{' and '.join(map(str, rivals))} could {'both' if len(rivals) == 2 else 'all'} be the {role}."
-        chosen = choose(question, ways, self.notes, self.error)
-        if len(units := {column.unit for column in rivals} - {None}) == 1 and role != "time":
+        ways = []
+        for column in rivals:
+            against = ""
+            for other in rivals:
+                if other is not column and not against:
+                    against = self._better_claim(other, column, role)
+            option = f"--column {role}={column.index + 1}"
+            ways.append(Way(str(column), column, preview(self.cells(column)), option, against))
+        names = " and ".join(map(str, rivals))
+        both_or_all = "both" if len(rivals) == 2 else "all"
+        chosen = choose(f"{names} could {both_or_all} be the {role}.", ways, self.notes, self.error)
+
+        # A unit that only some of the rivals state holds for the chosen one too.
+        units = {column.unit for column in rivals} - {None}
+        if len(units) == 1 and role != "time":
             chosen.unit = units.pop()
         return chosen
 
-    def _against(self, column: Column, other: Column, role: str) -> str:
-        """Why the other column has the better claim, if it has."""
+    def _better_claim(self, other: Column, column: Column, role: str) -> str:
+        """Why the other column has a better claim to the role than this one, if it has."""
         follows = self.relation(column, other, role)
-        clocks = [any(cells.is_clock(cell) or cells.is_date(cell) for cell in self.cells(c)) for c in (column, other)]
-        partial = ("increment", "previous")
-        return first_reason(
-            (column.kind == "previous" or follows == "previous", "it is the total of the reading before"),
-            (column.kind == "increment" and other.kind not in partial, "its header makes it an increment"),
-            (follows == "increment", f"it is the increment of column {other.index + 1}"),
-            (
-                follows and other.kind == "total" != column.kind and role != "stress",
-                f"column {other.index + 1} is its total",
-            ),
-            (role == "time" and clocks == [True, False] and other.unit, f"column {other.index + 1} counts the time"),
-        )
+        if column.kind == "previous" or follows == "previous":
+            return "it is the total of the reading before"
+        if column.kind == "increment" and other.kind not in ("increment", "previous"):
+            return "its header makes it an increment"
+        if follows == "increment":
+            return f"it is the increment of column {other.index + 1}"
+        if follows and other.kind == "total" and column.kind != "total" and role != "stress":
+            return f"column {other.index + 1} is its total"
+        if role == "time" and other.unit and self._has_clock_or_date(column) and not self._has_clock_or_date(other):
+            return f"column {other.index + 1} counts the time"
+        return ""
+
+    def _has_clock_or_date(self, column: Column) -> bool:
+        return any(cells.is_clock(cell) or cells.is_date(cell) for cell in self.cells(column))
 
     def relation(self, column: Column, other: Column, role: str) -> str | None:
         """How a column's numbers follow from another's, as `series.relation` finds."""
         order = np.concatenate(self._series())
-        part, whole = (self.bare_numbers(c)[order] for c in (column, other))
-        try:
-            if column.unit and other.unit:
-                target = _COMMON_UNITS.get(role, "m")
-                part *= headers.size_of(column.unit, target) / headers.size_of(other.unit, target)
-        except InputError:
-            return None
+        part = self.bare_numbers(column)[order]
+        whole = self.bare_numbers(other)[order]
+        if column.unit and other.unit:
+            common_unit = _COMMON_UNITS.get(role, "m")
+            try:
+                part *= headers.size_of(column.unit, common_unit) / headers.size_of(other.unit, common_unit)
+            except InputError:
+                return None
         return series.relation(part, whole)
 
     def _series(self) -> list[Array]:
         """The rows of each plate or specimen, in order."""
-        labels = [self.labels(column) for column in self.having("point", "specimen")]
-        if not labels:
+        label_columns = [self.labels(column) for column in self.having("point", "specimen")]
+        if not label_columns:
             return [self.order]
-        groups = defaultdict(list)
+        rows_by_label = defaultdict(list)
         for row in self.order.tolist():
-            groups[tuple(names[row] for names in labels)].append(row)
-        return [np.array(rows) for rows in groups.values()]
+            label = tuple(labels[row] for labels in label_columns)
+            rows_by_label[label].append(row)
+        return [np.array(rows) for rows in rows_by_label.values()]
+
+    # Reading a column
+
+    def cells(self, column: Column) -> list[cells.Cell]:
+        return [row.cell(column.index) for row in self.rows]
+
+    def labels(self, column: Column) -> list[str]:
+        """Text, with a blank taken to repeat the one above, as under a merged cell."""
+        labels = []
+        label = ""
+        for cell in self.cells(column):
+            if isinstance(cell, float):
+                label = f"{cell:g}"
+            elif cell != "":
+                label = str(cell)
+            labels.append(label)
+        return labels
+
+    def _parsed(self, column: Column) -> Parsed:
+        if column.index in self._parsed_columns:
+            return self._parsed_columns[column.index]
+        parsed: Parsed = []
+        for row, cell in enumerate(self.cells(column)):
+            if cells.is_blank(cell):
+                parsed.append((np.nan, None))
+                continue
+            try:
+                parsed.append(cells.number(cell, self.mark))
+            except InputError as error:
+                raise self.error(f"in {column}, {error.cause}", row) from None
+        self._parsed_columns[column.index] = parsed
+        return parsed
+
+    def _values(self, column: Column) -> Array:
+        return np.array([value for value, _ in self._parsed(column)])
 
     def _codes(self, column: Column) -> Array:
-        values, coded = np.array([value for value, _ in self._parsed(column)]), np.zeros(len(self.rows), dtype=bool)
+        """Which of its cells hold a code for no reading."""
+        values = self._values(column)
+        is_code = np.zeros(len(self.rows), dtype=bool)
         for rows in self._series():
-            coded[rows] = series.codes(values[rows])
-        return coded & ~((column.role in ("stress", "deviator")) & (values > 0) & (values < 9999))  # loads do leap
+            is_code[rows] = series.codes(values[rows])
+        if column.role in ("stress", "deviator"):  # loads do leap, so 999 may be one
+            is_code[(values > 0) & (values < 9999)] = False
+        return is_code
 
     def bare_numbers(self, column: Column) -> Array:
         """Its numbers as they stand, to compare with another's. They are all NaN if it has anything else."""
         try:
-            return np.where(self._codes(column), np.nan, [value for value, _ in self._parsed(column)])
+            return np.where(self._codes(column), np.nan, self._values(column))
         except InputError:
             return np.full(len(self.rows), np.nan)
 
-    def require(self, role: str) -> Column:
-        if (column := self.find(role)) is None:
-            raise self.error(f"no column is the {role}. {self.listing()} Name it: --column {role}=NUMBER.")
-        return column
-
-    def cells(self, column: Column) -> list[cells.Cell]:
-        return [cell_at(row, column.index) for row in self.rows]
-
-    def labels(self, column: Column) -> list[str]:
-        """Text, with a blank taken to repeat the one above, as under a merged cell."""
-        found = [""]
-        for cell in self.cells(column):
-            found.append(found[-1] if cell == "" else f"{cell:g}" if isinstance(cell, float) else str(cell))
-        return found[1:]
-
-    def _parsed(self, column: Column) -> list[tuple[float, str | None]]:
-        if column.index in self._numbers:
-            return self._numbers[column.index]
-        parsed = []
-        for row, cell in enumerate(self.cells(column)):
-            try:
-                parsed.append((np.nan, None) if cells.is_blank(cell) else cells.number(cell, self.mark))
-            except InputError as error:
-                raise self.error(f"in {column}, {error.cause}", row) from None
-        return self._numbers.setdefault(column.index, parsed)
-
     def unit(self, column: Column) -> str | None:
         """The unit that the user, the header or the cells give."""
-        given = self.hints.units.get(column.role or "", column.unit)
-        return given if given is not None else next((unit for _, unit in self._parsed(column) if unit), None)
+        stated = self.hints.units.get(column.role or "", column.unit)
+        if stated is not None:
+            return stated
+        return next((unit for _, unit in self._parsed(column) if unit), None)
 
     def numbers(self, column: Column, target: str, bare: str | None = None) -> Array:
-        """The column in `target`, with NaN for blanks.
+        """The column in the unit `target`, with NaN for blanks.
 
         `bare` is its unit if nothing says; without one, that is an error.
         """
-        parsed, role = self._parsed(column), column.role or "displacement"
+        parsed = self._parsed(column)
+        role = column.role or "displacement"
         stated = self.hints.units.get(role, column.unit)
-        if role not in self.hints.units and headers.has_a_factor(column.name):
-            example = {"d": "0.1 min", "m": "0.01 mm", "kPa": "100 kPa"}.get(target, "0.001")
-            cause = f"{column} has a factor, which could multiply or divide. Say what a value of 1 stands for"
-            raise self.error(f'{cause}, as in --unit {role}="{example}".')
         unit = bare if stated is None else stated
-        if unit is None and any(own is None and value == value and value != 0 for value, own in parsed):
-            example = {"d": "min", "m": "mm", "kPa": "kPa"}.get(target, "%")
-            raise self.error(f"{column} has no unit. Put it in the header, or give it: --unit {role}={example}.")
-        try:
-            sizes = {own: headers.size_of(own or unit or target, target) for own in {own for _, own in parsed}}
-        except InputError as error:
-            raise self.error(f"in {column}, {error.cause} To correct it: --unit {role}=UNIT.") from None
-        shown = ", ".join(sorted({own or unit or "no unit" for value, own in parsed if value == value}))
-        taken = " (the file gives none)" * (stated is None and bool(bare) and None in sizes)
-        self.notes.append(f"{role.replace('_', ' ')}: {column}, in {shown}{taken}".removesuffix(", in no unit"))
-        return np.array([value * sizes[own] for value, own in parsed])
+        self._check_unit(column, role, unit, target)
+
+        # A cell's own unit comes before the column's.
+        sizes = {}
+        for cell_unit in dict.fromkeys(cell_unit for _, cell_unit in parsed):
+            try:
+                sizes[cell_unit] = headers.size_of(cell_unit or unit or target, target)
+            except InputError as error:
+                raise self.error(f"in {column}, {error.cause} To correct it: --unit {role}=UNIT.") from None
+
+        units_used = {cell_unit or unit or "no unit" for value, cell_unit in parsed if not math.isnan(value)}
+        note = f"{role.replace('_', ' ')}: {column}, in {', '.join(sorted(units_used))}"
+        if stated is None and bare and None in sizes:
+            note += " (the file gives none)"
+        self.notes.append(note.removesuffix(", in no unit"))
+        return np.array([value * sizes[cell_unit] for value, cell_unit in parsed])
+
+    def _check_unit(self, column: Column, role: str, unit: str | None, target: str) -> None:
+        """Refuse a column whose numbers have no certain size."""
+        if role not in self.hints.units and headers.has_a_factor(column.name):
+            example = _EXAMPLE_FACTORS.get(target, "0.001")
+            raise self.error(
+                f"{column} has a factor, which could multiply or divide. "
+                f'Say what a value of 1 stands for, as in --unit {role}="{example}".'
+            )
+        if unit is not None:
+            return
+        for value, cell_unit in self._parsed(column):
+            if cell_unit is None and value != 0 and not math.isnan(value):
+                example = _EXAMPLE_UNITS.get(target, "%")
+                raise self.error(f"{column} has no unit. Put it in the header, or give it: --unit {role}={example}.")
 
     def readings(self, column: Column, target: str, bare: str | None = None) -> Array:
-        """The same for a measured column, where a code such as -999 is a blank too."""
-        coded = self._codes(column)
-        self.leave_out(f"for a code that means no reading in {column}", np.flatnonzero(coded))
-        self._coded.update(np.flatnonzero(coded).tolist())
-        return np.where(coded, np.nan, self.numbers(column, target, bare))
+        """As `numbers`, for a measured column, where a code such as -999 is a blank too."""
+        is_code = self._codes(column)
+        coded_rows = np.flatnonzero(is_code).tolist()
+        self.leave_out(f"for a code that means no reading in {column}", coded_rows)
+        self._coded_rows.update(coded_rows)
+        return np.where(is_code, np.nan, self.numbers(column, target, bare))
 
     @staticmethod
     def filled_down(values: Array) -> Array:
         """Each blank as the value above it."""
-        return values[np.maximum.accumulate(np.where(np.isfinite(values), np.arange(len(values)), 0))]
+        own_row_or_zero = np.where(np.isfinite(values), np.arange(len(values)), 0)
+        last_filled_row = np.maximum.accumulate(own_row_or_zero)
+        return values[last_filled_row]
 
     def complete(self, *columns: Array) -> Array:
         """The rows that have all these values. The others are named in the notes."""
-        whole = np.isfinite(columns).all(axis=0)
-        self.leave_out("for a blank", set(np.flatnonzero(~whole).tolist()) - self._coded)
-        return np.flatnonzero(whole)
+        is_complete = np.isfinite(columns).all(axis=0)
+        incomplete_rows = set(np.flatnonzero(~is_complete).tolist())
+        self.leave_out("for a blank", incomplete_rows - self._coded_rows)
+        return np.flatnonzero(is_complete)
 
 
 def tables(sheets: list[Sheet], hints: Hints, file: str) -> list[Table]:
-    """The sheets that hold data."""
-    found = [table for sheet in sheets if (table := Table(sheet, hints)).rows]
-    if not found:
+    """The sheets that hold data. The notes of the first name those that do not."""
+    every_table = [Table(sheet, hints) for sheet in sheets]
+    with_data = [table for table in every_table if table.rows]
+    if not with_data:
         raise InputError("found no table of numbers in it.", place=file)
-    read = [table.sheet.name for table in found]
-    found[0].notes += [f"left out, having no table: the sheet '{s.name}'" for s in sheets if s.name not in read]
-    return found
+    for table in every_table:
+        if not table.rows:
+            with_data[0].notes.append(f"left out, having no table: the sheet '{table.sheet.name}'")
+    return with_data

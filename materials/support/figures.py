@@ -13,9 +13,19 @@ from typing import Any
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 _CHINESE_FONTS = (
-    "Microsoft YaHei", "PingFang SC", "Noto Sans CJK SC", "Noto Sans CJK JP", "Source Han Sans SC", "Hiragino Sans GB",
-    "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "SimHei", "Arial Unicode MS",
-)  # fmt: skip
+    "Microsoft YaHei",
+    "PingFang SC",
+    "Noto Sans CJK SC",
+    "Noto Sans CJK JP",
+    "Source Han Sans SC",
+    "Hiragino Sans GB",
+    "WenQuanYi Micro Hei",
+    "WenQuanYi Zen Hei",
+    "SimHei",
+    "Arial Unicode MS",
+)
+_MOST_IN_LEGEND = 24
+_ZERO_WIDTH_SPACE = "\u200b"
 
 
 @functools.cache
@@ -23,8 +33,9 @@ def _settings() -> dict[Any, Any]:
     from matplotlib import font_manager, rcsetup
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
+    chinese_fonts = [name for name in _CHINESE_FONTS if name in installed]
     return {
-        "font.family": ["DejaVu Sans", *[name for name in _CHINESE_FONTS if name in installed][:1]],
+        "font.family": ["DejaVu Sans", *chinese_fonts[:1]],
         "font.size": 9,
         "text.parse_math": False,  # users' names are text, even with $ in them
         "axes.prop_cycle": rcsetup.cycler(color=COLOURS),
@@ -55,10 +66,12 @@ def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str]
 
     with matplotlib.rc_context(_settings()), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        if (figure := make(*arguments)) is None:
+        figure = make(*arguments)
+        if figure is None:
             return None
-        png, svg = io.BytesIO(), io.BytesIO()
+        png = io.BytesIO()
         FigureCanvasAgg(figure).print_png(png, pil_kwargs={"compress_level": 3})  # `savefig` would draw it twice
+        svg = io.BytesIO()
         if any("missing from font" in str(warning.message) for warning in caught):
             mention_font()
             figure.savefig(svg, format="svg", metadata={"Date": None})
@@ -84,15 +97,24 @@ def log_axis(axis: Any) -> None:
     """A logarithmic x or y axis, labelled in plain numbers."""
     from matplotlib import ticker
 
-    getattr(axis.axes, f"set_{axis.axis_name}scale")("log")
+    if axis.axis_name == "x":
+        axis.axes.set_xscale("log")
+    else:
+        axis.axes.set_yscale("log")
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())
     low, high = sorted(axis.get_view_interval())
-    if high < 30 * low:
+    if high < 30 * low:  # powers of ten alone would be too few labels
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
 
 
 def legend(axes: Any, handles: list[Any], labels: list[str], **options: Any) -> None:
     """A legend that keeps labels beginning with an underscore, which matplotlib would hide."""
-    if handles:
-        axes.legend(handles[:24], ["\u200b" * label.startswith("_") + label for label in labels[:24]], **options)
+    if not handles:
+        return
+    texts = []
+    for label in labels[:_MOST_IN_LEGEND]:
+        if label.startswith("_"):
+            label = _ZERO_WIDTH_SPACE + label
+        texts.append(label)
+    axes.legend(handles[:_MOST_IN_LEGEND], texts, **options)

@@ -10,39 +10,50 @@ from materials.errors import InputError
 from materials.support.figures import draw, new_figure
 
 Rows = Sequence[Sequence[str]]
-Sections = Sequence[tuple[str, Rows]]  # each with a title, and a table whose first row is its header. It may have none
+Sections = Sequence[tuple[str, Rows]]  # each is a title and a table. The table starts with its header, or is empty
 
 
 def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(letter) in "WF") for letter in text)
+    """The columns that it takes in a terminal, where a Chinese character takes two."""
+    wide_letters = sum(unicodedata.east_asian_width(letter) in ("W", "F") for letter in text)
+    return len(text) + wide_letters
+
+
+def _padded(text: str, width: int) -> str:
+    return text + " " * (width - _width(text))
 
 
 def as_text(sections: Sections) -> str:
     lines = []
     for title, rows in sections:
+        lines.append(title)
         widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-        padded = (
-            [cell + " " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)] for row in rows
-        )
-        lines += [title, *(f"  {'  '.join(row)}".rstrip() for row in padded)]
+        for row in rows:
+            line = "  " + "  ".join(map(_padded, row, widths))
+            lines.append(line.rstrip())
     return "\n".join(lines)
 
 
 def html_text(text: str) -> str:
-    """A terminal may not have the sign that a browser has."""
+    """Escaped, and with the plus-minus sign that a terminal may not have."""
     return escape(text).replace("+- ", "± ")
 
 
+def _html_row(row: Sequence[str], tag: str) -> str:
+    cells = "".join(f"<{tag}>{html_text(cell)}</{tag}>" for cell in row)
+    return f"<tr>{cells}</tr>"
+
+
 def html_table(rows: Rows) -> str:
-    head, *body = (
-        "<tr>" + "".join(f"<t{'dh'[k == 0]}>{html_text(cell)}</t{'dh'[k == 0]}>" for cell in row) + "</tr>"
-        for k, row in enumerate(rows)
-    )
-    return f"<table><thead>{head}</thead><tbody>{''.join(body)}</tbody></table>"
+    head = _html_row(rows[0], "th")
+    body = "".join(_html_row(row, "td") for row in rows[1:])
+    return f"<table><thead>{head}</thead><tbody>{body}</tbody></table>"
 
 
 def sentences(lines: Sequence[str], warnings: Sequence[str] = ()) -> Sections:
-    return [(line, []) for line in (*lines, *(f"Warning: {warning}" for warning in warnings))]
+    """Sections that have no tables."""
+    titles = list(lines) + [f"Warning: {warning}" for warning in warnings]
+    return [(title, []) for title in titles]
 
 
 def axes_for(ax: Any) -> Any:
@@ -51,7 +62,8 @@ def axes_for(ax: Any) -> Any:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.subplots(layout="constrained")[1]
+    _, axes = pyplot.subplots(layout="constrained")
+    return axes
 
 
 def data_frame(table: Mapping[str, Any] | Sequence[Mapping[str, Any]]) -> Any:
@@ -79,12 +91,25 @@ class Shown:
         return str(self)
 
     def _repr_html_(self) -> str:
-        parts = [f"<p>{html_text(title)}</p>{html_table(rows) if rows else ''}" for title, rows in self.sections()]
-        try:
-            picture = draw(lambda: self.plot(new_figure(7, 3.6).subplots()).figure)
-        except InputError as error:
-            return "".join([*parts, f"<p>{escape(str(error))}</p>"])
-        assert picture
-        return "".join(
-            [*parts, f'<img width="680" src="data:image/png;base64,{base64.b64encode(picture.png).decode()}">']
-        )
+        html = ""
+        for title, rows in self.sections():
+            html += f"<p>{html_text(title)}</p>"
+            if rows:
+                html += html_table(rows)
+        return html + _html_plot(self)
+
+
+def _html_plot(shown: Shown) -> str:
+    """Its plot as an image, or the reason why it has none."""
+
+    def make_figure() -> Any:
+        axes = new_figure(7, 3.6).subplots()
+        return shown.plot(axes).figure
+
+    try:
+        picture = draw(make_figure)
+    except InputError as error:
+        return f"<p>{escape(str(error))}</p>"
+    assert picture
+    encoded = base64.b64encode(picture.png).decode()
+    return f'<img width="680" src="data:image/png;base64,{encoded}">'

@@ -197,7 +197,8 @@ class Table:
             return f"it is the increment of column {other.index + 1}"
         if follows and other.kind == "total" and column.kind != "total" and role != "stress":
             return f"column {other.index + 1} is its total"
-        if role == "time" and other.unit and self._has_clock_or_date(column) and not self._has_clock_or_date(other):
+        other_is_a_count = other.unit and not self._has_clock_or_date(other)
+        if role == "time" and other_is_a_count and self._has_clock_or_date(column):
             return f"column {other.index + 1} counts the time"
         return ""
 

@@ -233,6 +233,10 @@ def _has_two_parts(texts: list[str]) -> bool:
     return all(re.fullmatch(r"\d+:\d\d", text) for text in texts)
 
 
+def _clock_way(unit: str, meaning: str, days: Array) -> Way[Array]:
+    return Way(meaning, days, preview(_MINUTES_A_DAY * days, "min"), f"--unit time={unit}")
+
+
 def clock_days(table: Table, column: Column, date: Column | None) -> Array:
     """A column of clocks as days from the start. They are time since loading, or the time of day."""
     clock = table.numbers(column, "d", "d")
@@ -243,9 +247,9 @@ def clock_days(table: Table, column: Column, date: Column | None) -> Array:
         days = np.floor(table.filled_down(serials(table, date)))
     since_first = days - days[known[0]] + clock - clock[known[0]]
     ways = {
-        "clock": Way("the time of day", since_first, preview(_MINUTES_A_DAY * since_first, "min"), "--unit time=clock"),
-        "h:mm": Way("hours and minutes gone by", clock, preview(_MINUTES_A_DAY * clock, "min"), "--unit time=h:mm"),
-        "mm:ss": Way("minutes and seconds gone by", clock / 60, preview(24 * clock, "min"), "--unit time=mm:ss"),
+        "clock": _clock_way("clock", "the time of day", since_first),
+        "h:mm": _clock_way("h:mm", "hours and minutes gone by", clock),
+        "mm:ss": _clock_way("mm:ss", "minutes and seconds gone by", clock / 60),
     }
     asked = table.hints.units.get("time", "")
     if asked in ways:

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from materials import spectrum
 from materials.errors import InputError
-from materials.families import spectrum
 from materials.families.law import Law
 from materials.families.tensors import on_rest_line
 from materials.kernel import Kernel

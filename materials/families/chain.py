@@ -2,11 +2,12 @@
 
 A step is exact when stress varies linearly in time, so a chain follows Boltzmann superposition with a state of fixed
 size. Moduli may depend on stress; they are secant moduli, so that strain = stress x compliance at constant stress.
+See "Chain laws" in docs/theory.md.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from materials.symbolic import sp, special
 
 # The Kelvin units that stand in for a Creep part, in days: two a decade, and one that is all but instant.
 RETARDATION_TIMES = np.array([1e-8, *10 ** np.arange(-5.5, 6.1, 0.5)])
-_TINY_STRESS = 1e-9
+_TINY_STRESS = 1e-9  # kPa, which keeps the logarithm of the equivalent stress finite
 
 
 @dataclass
@@ -54,26 +55,67 @@ class Creep:
 Part = Spring | Dashpot | Kelvin | Creep
 
 
+class _Unit(NamedTuple):
+    """A Kelvin unit at one stress."""
+
+    compliance: Expr
+    rate: Expr  # 1/retardation time
+
+
 @dataclass
 class _Chain:
     """A chain at one stress, as compliances."""
 
-    instant: Expr = 0
-    fluidity: Expr = 0
-    units: list[tuple[Expr, Expr]] = field(default_factory=list)  # compliance, 1/retardation time
+    instant: Expr = 0  # of all its springs
+    fluidity: Expr = 0  # 1/viscosity, of all its dashpots
+    units: list[_Unit] = field(default_factory=list)
+
+
+class _SlowPart(NamedTuple):
+    """A Kelvin unit or the dashpots in one step. Its strain goes from `old` to `known` + `compliance` x new stress."""
+
+    old: Tensor
+    known: Tensor
+    compliance: Expr
+
+
+def _kelvin_step(start: _Unit, end: _Unit, old_strain: Tensor, old_stress: Tensor, dt: Expr) -> _SlowPart:
+    """The exact solution for a unit whose final strain, compliance x stress, varies linearly over the step."""
+    x = dt * (start.rate + end.rate) / 2 + 1e-100  # the step in retardation times
+    decayed = -special.expm1(-x)
+    end_weight = special.where(x - 1e-5, 1 - decayed / x, x / 2 - x**2 / 6)  # by its series, where digits would cancel
+    start_weight = decayed - end_weight
+    known = [
+        strain * (1 - decayed) + start_weight * start.compliance * stress
+        for strain, stress in zip(old_strain, old_stress, strict=True)
+    ]
+    return _SlowPart(old_strain, known, end_weight * end.compliance)
+
+
+def _dashpot_step(start: _Chain, end: _Chain, resting_flow: Tensor, old_stress: Tensor, dt: Expr) -> _SlowPart:
+    """The flow of the dashpots, counted from the start of the step."""
+    x = dt * start.fluidity / start.instant  # the step in relaxation times
+    end_weight = (1 + x) / (2 + x)  # the mid-point rule for short steps, backward Euler for stiff ones
+    known = [
+        dt * ((1 - end_weight) * start.fluidity * stress - at_rest)
+        for stress, at_rest in zip(old_stress, resting_flow, strict=True)
+    ]
+    return _SlowPart([0] * len(known), known, dt * end_weight * end.fluidity)
 
 
 class ChainLaw(Law):
     """A law given by its `parts`, and made with its parameters' `values`. In 2D all parts have one Poisson's ratio."""
 
-    # The share, law and Creep weights of each set of parameters that applies at a stress. The kernel's spec sets it.
+    # The sets of parameters that apply at a stress. Each has its share of the compliance, a law with those parameters,
+    # and the weights of the Kelvin units for that law's Creep parts. The kernel's spec sets this.
     laws_at: Callable[[Expr], list[tuple[float, Any, list[Expr]]]]
 
     def parts(self, stress: Expr) -> list[Part]:
         """The parts in series, with oedometer moduli, at this vertical `stress` in kPa (which is positive)."""
         raise InputError("a ChainLaw needs the method parts(self, stress).")
 
-    def _any_parts(self) -> list[Part]:
+    def _checked_parts(self) -> list[Part]:
+        """The parts at a symbolic stress. Refuses a `parts` that gives no proper chain."""
         parts = self.parts(sp.Symbol("stress"))
         if not isinstance(parts, list | tuple) or not parts or not all(isinstance(part, Part) for part in parts):
             raise InputError("parts() must return a list of Spring, Kelvin, Dashpot and Creep.")
@@ -83,36 +125,38 @@ class ChainLaw(Law):
 
     def shapes(self, time: Expr) -> list[Expr]:
         """The shape of each `Creep` part at this `time` in days."""
-        shapes = [sp.sympify(part.shape(time), strict=True) for part in self._any_parts() if isinstance(part, Creep)]
+        creep_parts = [part for part in self._checked_parts() if isinstance(part, Creep)]
+        shapes = [sp.sympify(part.shape(time), strict=True) for part in creep_parts]
         if any(shape.has(sp.Symbol("stress")) for shape in shapes):
             raise InputError("the shape of a Creep part may not depend on stress. Put stress in its modulus.")
         return shapes
 
     def facts(self) -> dict[str, Any]:
-        kinds = [type(part) for part in self._any_parts()]
+        kinds = [type(part) for part in self._checked_parts()]
         return {"creeps": set(kinds) != {Spring}, "dashpot": Dashpot in kinds, "shapes": kinds.count(Creep)}
 
     def _chain(self, stress: Expr) -> _Chain:
         chain = _Chain()
         fitted: dict[float, Expr] = {}  # compliance by retardation time, shared by every Creep part
         for share, law, weights in self.laws_at(stress):
-            parts, remaining = law.parts(stress), iter(weights)
-            for part in parts:
+            unused_weights = iter(weights)
+            for part in law.parts(stress):
                 if isinstance(part, Spring):
                     chain.instant += share / part.modulus
                 elif isinstance(part, Dashpot):
                     chain.fluidity += share / part.viscosity
                 elif isinstance(part, Kelvin):
-                    chain.units.append((share / part.modulus, part.modulus / part.viscosity))
+                    chain.units.append(_Unit(share / part.modulus, part.modulus / part.viscosity))
                 else:
                     for time in RETARDATION_TIMES.tolist():
-                        fitted[time] = fitted.get(time, 0) + next(remaining) * (share / part.modulus)
+                        fitted[time] = fitted.get(time, 0) + next(unused_weights) * (share / part.modulus)
         if chain.instant == 0:  # a power law: what comes in its first fraction of a second stands in for a spring
             chain.instant = fitted.pop(RETARDATION_TIMES[0])
-        chain.units += [(compliance, 1 / time) for time, compliance in fitted.items()]
+        chain.units += [_Unit(compliance, 1 / time) for time, compliance in fitted.items()]
         return chain
 
     # The four methods below say how the chain meets stress and strain. merchant-shear overrides them.
+    # They are the unit solid of elasticity.py as equations, for which its numpy form cannot serve.
 
     def _carried(self, stress: Tensor) -> Tensor:
         """The part of the stress that the chain carries."""
@@ -131,7 +175,9 @@ class ChainLaw(Law):
         if len(carried) == 1:
             return carried[0] ** 2
         bulk, shear = tensors.unit_moduli(self.K0)
-        return tensors.mean(carried) ** 2 / bulk + tensors.q_squared(tensors.deviator(carried)) / (3 * shear)
+        p = tensors.mean(carried)
+        q_squared = tensors.q_squared(tensors.deviator(carried))
+        return p**2 / bulk + q_squared / (3 * shear)
 
     def _vertical_strain(self, driven: Tensor) -> Expr:
         """The vertical strain that `_driven` turns into this tensor."""
@@ -144,63 +190,62 @@ class ChainLaw(Law):
         carried = self._carried(stress)
         level = sp.sqrt(self._level_squared(carried) + _TINY_STRESS**2)
         chain = self._chain(level)
-        state = {
-            "stress": tensors.on_rest_line(stress[0], self.K0) if len(stress) == 1 else stress,
-            "equivalent_stress": [level],
-            "creep_strain": [0],
-            "kelvin_strain": [compliance * value for compliance, _ in chain.units for value in carried],
-            # Ground at rest does not flow: a dashpot answers only to what is added.
-            "resting_flow": [chain.fluidity * value for value in carried] if chain.fluidity != 0 else [],
-        }
+        state = {"stress": tensors.whole_stress(stress, self.K0), "equivalent_stress": [level], "creep_strain": [0]}
+        if chain.units:
+            state["kelvin_strain"] = [unit.compliance * value for unit in chain.units for value in carried]
+        if chain.fluidity != 0:  # ground at rest does not flow: a dashpot answers only to what is added
+            state["resting_flow"] = [chain.fluidity * value for value in carried]
         if len(stress) > 1 and not self.keeps_lateral_stress:
             state[LOCKED] = [0, 0]
-        return {name: values for name, values in state.items() if values}
+        return state
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
         if LOCKED not in old:
-            return self._own_step(old, strain, dt)
-        locked = old[LOCKED][0]  # for good: tension does a chain no harm, and its units must feel every change
-        step = self._own_step(old | {"stress": add_lateral(old["stress"], -locked)}, strain, dt)
+            return self._unlocked_step(old, strain, dt)
+        # The locked stress is never let out: tension does a chain no harm, and its units must feel every change.
+        locked = old[LOCKED][0]
+        unlocked = old | {"stress": add_lateral(old["stress"], -locked)}
+        step = self._unlocked_step(unlocked, strain, dt)
         step.state["stress"] = add_lateral(step.state["stress"], locked)
         return step
 
-    def _own_step(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        size, unknown = len(strain), sp.Symbol("log_level")
-        before = self._carried(old["stress"][1:2] if size == 1 else old["stress"])
-        start = self._chain(old["equivalent_stress"][0])
-        end = self._chain(sp.exp(unknown))
+    def _unlocked_step(self, old: State, strain: Tensor, dt: Expr) -> Step:
+        """The step is linear in the new stress. The only unknown is the level at which the new moduli are taken.
 
-        # Each slow part's new strain is `known + compliance x new stress`.
-        slow: list[tuple[Tensor, Tensor, Expr]] = []
-        for k, ((was, rate), (now, new_rate)) in enumerate(zip(start.units, end.units, strict=True)):
-            held = old["kelvin_strain"][k * size : (k + 1) * size]
-            x = dt * (rate + new_rate) / 2 + 1e-100
-            gone = -special.expm1(-x)
-            lag = special.where(x - 1e-5, 1 - gone / x, x / 2 - x**2 / 6)
-            slow.append(
-                (held, [z * (1 - gone) + (gone - lag) * was * s for z, s in zip(held, before, strict=True)], lag * now)
-            )
+        The strain of each part is held as `_driven` gives it, so that it is simply compliance x stress.
+        """
+        size = len(strain)
+        log_level = sp.Symbol("log_level")
+        old_level = old["equivalent_stress"][0]
+        old_stress = self._carried(old["stress"][1:2] if size == 1 else old["stress"])
+        start = self._chain(old_level)
+        end = self._chain(sp.exp(log_level))
+
+        units = []
+        for k in range(len(start.units)):
+            old_strain = old["kelvin_strain"][k * size : (k + 1) * size]
+            units.append(_kelvin_step(start.units[k], end.units[k], old_strain, old_stress, dt))
+        slow_parts = list(units)
         if start.fluidity != 0:
-            x = dt * start.fluidity / start.instant
-            late = (1 + x) / (2 + x)  # the mid-point rule for short steps, backward Euler for stiff ones
-            flow = [
-                dt * ((1 - late) * start.fluidity * s - r) for s, r in zip(before, old["resting_flow"], strict=True)
-            ]
-            slow.append(([0] * size, flow, dt * late * end.fluidity))
+            slow_parts.append(_dashpot_step(start, end, old["resting_flow"], old_stress, dt))
 
-        compliance = end.instant + sum(part[2] for part in slow)
-        known = [sum(part[1][k] - part[0][k] for part in slow) for k in range(size)]
-        target = [d + start.instant * s - z for d, s, z in zip(self._driven(strain), before, known, strict=True)]
-        after = [value / compliance for value in target]
-        level_squared = self._level_squared(after) + _TINY_STRESS**2
-        crept = [z + (compliance - end.instant) * s for z, s in zip(known, after, strict=True)]
-        units = slow[: len(start.units)]
+        # The strain of the step is the sum of what the springs and the slow parts gain. Solve that for the stress.
+        compliance = end.instant + sum(part.compliance for part in slow_parts)
+        driven = self._driven(strain)
+        stress = []
+        creep = []
+        for i in range(size):
+            known_creep = sum(part.known[i] - part.old[i] for part in slow_parts)
+            stress.append((driven[i] + start.instant * old_stress[i] - known_creep) / compliance)
+            creep.append(known_creep + (compliance - end.instant) * stress[i])
+
+        level_squared = self._level_squared(stress) + _TINY_STRESS**2
         state = old | {
-            "stress": tensors.on_rest_line(after[0], self.K0) if size == 1 else after,
+            "stress": tensors.whole_stress(stress, self.K0),
             "equivalent_stress": [sp.sqrt(level_squared)],
-            "creep_strain": [old["creep_strain"][0] + self._vertical_strain(crept)],
-            "kelvin_strain": [z + part[2] * s for part in units for z, s in zip(part[1], after, strict=True)],
+            "creep_strain": [old["creep_strain"][0] + self._vertical_strain(creep)],
+            "kelvin_strain": [unit.known[i] + unit.compliance * stress[i] for unit in units for i in range(size)],
         }
-        if not sp.sympify(compliance).has(unknown):
+        if not sp.sympify(compliance).has(log_level):  # no modulus depends on stress
             return Step(state)
-        return Step(state, {unknown: sp.log(old["equivalent_stress"][0])}, [unknown - sp.log(level_squared) / 2])
+        return Step(state, guesses={log_level: sp.log(old_level)}, residuals=[log_level - sp.log(level_squared) / 2])

@@ -58,22 +58,28 @@ class Parameter:
 
     def check(self, value: float) -> None:
         """Refuse a `value` outside the bounds."""
-        for words, bound, holds in (
-            ("above", self.above, float.__gt__),
-            ("at least", self.at_least, float.__ge__),
-            ("below", self.below, float.__lt__),
-            ("at most", self.at_most, float.__le__),
-        ):
-            if bound is not None and not holds(value, float(bound)):
-                raise InputError(f"must be {words} {f'{bound:g} {self.unit}'.strip()}, not {value:g}.")
+        if self.above is not None and not value > self.above:
+            raise self._out_of_bounds(value, "above", self.above)
+        if self.at_least is not None and not value >= self.at_least:
+            raise self._out_of_bounds(value, "at least", self.at_least)
+        if self.below is not None and not value < self.below:
+            raise self._out_of_bounds(value, "below", self.below)
+        if self.at_most is not None and not value <= self.at_most:
+            raise self._out_of_bounds(value, "at most", self.at_most)
+
+    def _out_of_bounds(self, value: float, relation: str, bound: float) -> InputError:
+        with_unit = f"{bound:g} {self.unit}".strip()
+        return InputError(f"must be {relation} {with_unit}, not {value:g}.")
 
 
 MIN_STRESS: Any = Parameter("kPa", "vertical stress below which stiffness stops changing", default=1, above=0)
 
 
 def modulus(doc: str, *, optional: bool = False) -> Any:
-    """A stiffness in kPa."""
-    return Parameter("kPa", doc, above=0, typical=None if optional else (1, 1e8), optional=optional)
+    """A stiffness in kPa. An optional one is not fitted."""
+    if optional:
+        return Parameter("kPa", doc, above=0, optional=True)
+    return Parameter("kPa", doc, above=0, typical=(1, 1e8))
 
 
 def viscosity(doc: str) -> Any:
@@ -96,8 +102,8 @@ class Step:
     state: State
     guesses: dict[Expr, Expr] = field(default_factory=dict)
     residuals: list[Expr] = field(default_factory=list)
-    strides: dict[Expr, float] = field(default_factory=dict)  # the most that an unknown may move in one iteration
-    floors: dict[Expr, float] = field(default_factory=dict)  # the least that an unknown may be
+    strides: dict[Expr, float] = field(default_factory=dict)
+    floors: dict[Expr, float] = field(default_factory=dict)
 
 
 class Law:
@@ -109,7 +115,7 @@ class Law:
     name: ClassVar[str]
     parameters: ClassVar[dict[str, Parameter]]
     derived: ClassVar[tuple[str, ...]] = ()  # further constants, set by `resolve`
-    recoverable: ClassVar[bool] = True
+    recoverable: ClassVar[bool] = True  # whether its strain comes back on unloading
     natural: ClassVar[bool] = False  # whether its strain is ln(first height/height), even in a laboratory test
     engineering: ClassVar[bool] = False  # whether it stays a share of the first height, even at large strain
     ties_nu_to_K0: ClassVar[bool] = True  # or else both may be given, and only one that is left out follows the other
@@ -119,10 +125,10 @@ class Law:
     nu: Any = Parameter("", "Poisson's ratio; by default K0/(1 + K0)", optional=True, at_least=0, below=0.5)
 
     def __init_subclass__(cls) -> None:
-        names = [name for base in (*cls.__mro__[-3::-1], Law) for name in vars(base) if not name.startswith("__")]
-        cls.parameters = {name: getattr(cls, name) for name in names if isinstance(getattr(cls, name), Parameter)}
-        for name in set(cls.parameters) & set(_RESERVED):
-            raise InputError(f"a parameter may not be called '{name}', which has another meaning in a material.")
+        cls.parameters = _declared_parameters(cls)
+        for name in cls.parameters:
+            if name in _RESERVED:
+                raise InputError(f"a parameter may not be called '{name}', which has another meaning in a material.")
         if "name" in vars(cls):
             _register(cls)
 
@@ -134,12 +140,14 @@ class Law:
 
     def prepare(self) -> None:
         """Fill in K0 and nu, and run `resolve`."""
-        both = self.K0 is not None and self.nu is not None
-        if both and self.ties_nu_to_K0 and abs(self.nu - self.K0 / (1 + self.K0)) > 1e-4:
+        both_given = self.K0 is not None and self.nu is not None
+        if both_given and self.ties_nu_to_K0 and abs(self.nu - self.K0 / (1 + self.K0)) > 1e-4:
             raise InputError("give K0 or nu, not both: nu is K0/(1 + K0).", ("nu",))
-        if self.K0 is None:
-            self.K0 = self.default_K0() if self.nu is None else self.nu / (1 - self.nu)
-        if self.ties_nu_to_K0 or not both:
+        if self.K0 is None and self.nu is None:
+            self.K0 = self.default_K0()
+        elif self.K0 is None:
+            self.K0 = self.nu / (1 - self.nu)
+        if self.ties_nu_to_K0 or not both_given:
             self.nu = self.K0 / (1 + self.K0)
         self.resolve()
 
@@ -151,7 +159,8 @@ class Law:
         """The only one of these optional parameters that was given."""
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) != 1:
-            raise InputError(f"give exactly one of {' and '.join(names)}.", tuple(given[1:2]))
+            surplus = tuple(given[1:2])  # the error points to the second, if there is one
+            raise InputError(f"give exactly one of {' and '.join(names)}.", surplus)
         return given[0]
 
     def refusal(self, stress: float) -> str | None:
@@ -205,8 +214,21 @@ def source_file(law: type) -> str:
     return os.path.realpath(file) if file else law.__module__
 
 
+def _declared_parameters(law: type[Law]) -> dict[str, Parameter]:
+    """Those of a law's bases come first, then its own, and last K0 and nu unless it declares them itself."""
+    lineage = law.__mro__[:-2]  # without Law and object
+    parameters = {}
+    for base in (*reversed(lineage), Law):
+        for name in vars(base):
+            if not name.startswith("__") and isinstance(getattr(law, name), Parameter):
+                parameters[name] = getattr(law, name)
+    return parameters
+
+
 def _register(law: type[Law]) -> None:
-    taken = LAWS.get(law.name)
-    if taken is not None and (taken.__qualname__, source_file(taken)) != (law.__qualname__, source_file(law)):
-        raise InputError(f"the law name '{law.name}' is taken by {taken.__module__}. Give yours another `name`.")
+    """A law may take the name of an earlier version of itself, whose file has been run again, but of no other."""
+    earlier = LAWS.get(law.name, law)
+    is_same_law = earlier.__qualname__ == law.__qualname__ and source_file(earlier) == source_file(law)
+    if not is_same_law:
+        raise InputError(f"the law name '{law.name}' is taken by {earlier.__module__}. Give yours another `name`.")
     LAWS[law.name] = law

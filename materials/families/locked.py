@@ -1,4 +1,4 @@
-"""Lateral stress that ground starts with beyond its law's own K0. docs/theory.md gives the reasons.
+"""Lateral stress that ground starts with beyond its law's own K0: see "Construction" in docs/theory.md.
 
 A law that is stated for an oedometer knows only the vertical stress. So it carries the stress less this locked-in part,
 and a confined section follows its column. The part of the state called `LOCKED` holds that part now, and at the start.
@@ -23,5 +23,8 @@ def beyond_K0(stress: Tensor, K0: Expr) -> Expr:
 
 
 def still_locked(stress: Tensor, K0: Expr, at_start: Expr) -> Expr:
-    """It is let out as the soil is relieved sideways. Otherwise the law would feel tension beside a cut."""
+    """How much is left of the stress that was locked in `at_start`.
+
+    It is let out as the soil is relieved sideways. Otherwise the law would feel tension beside a cut.
+    """
     return special.clamp(beyond_K0(stress, K0), special.smaller(at_start, 0), special.larger(at_start, 0))

@@ -2,8 +2,15 @@
 
 The creep of a step is integrated in logarithms. That is exact at constant stress when the rate falls exponentially
 with creep strain, as it does for `uh`, and second order otherwise. In 2D the soil flows normal to an ellipse,
-q^2/M^2 + (p + XI pe)(p - pe) = 0, whose size takes the place of the vertical stress. (R1) and the rest are in
-docs/theory.md.
+q^2/m^2 + (p + XI pe)(p - pe) = 0, whose size takes the place of the vertical stress. The equations (R1) to (R7) are
+under "Rate laws" in docs/theory.md. Their symbols have these names here:
+
+    level           s in (R2): the vertical stress, or in 2D the size pe scaled to equal it on the K0 line
+    hardening       c, the creep strain so far
+    root            R
+    ellipse_shape   m
+    ellipse_size    pe on the K0 line, under a vertical stress of 1
+    ellipse_slope   k
 """
 
 import math
@@ -15,12 +22,12 @@ from materials.families.law import MIN_STRESS, Expr, Law, Parameter, State, Step
 from materials.families.locked import LOCKED, add_lateral, still_locked
 from materials.symbolic import sp, special
 
-XI = 0.05
+XI = 0.05  # the ellipse reaches this share of its size into tension
 _HARDENING_SHARPNESS = 50  # rounds the corner at which hardening stops, at the critical state
 
 
 def _early_share(change: Expr) -> Expr:
-    """(R6): the weight of the normal at the step's start. It is a half, or less when much relaxes or turns."""
+    """(R6): w, the weight of the normal at the step's start. It is a half, or less when much relaxes or turns."""
     return 1 / (2 + change + change**2 / 2)
 
 
@@ -29,16 +36,17 @@ class _Flow(NamedTuple):
 
     stress: Tensor
     level: Expr
-    volume: Expr
-    vertical: Expr
-    hardening: Expr
-    root: Expr = None
+    volume: Expr  # the volume strain of the step's creep
+    vertical: Expr  # its vertical strain
+    hardening: Expr  # the part of it that hardens the soil
+    root: Expr = None  # only in 2D
 
 
 class RateLaw(Law):
     """A law given by `elastic_strain` and `creep_rate` in an oedometer, and made with its parameters' `values`."""
 
-    recoverable = ties_nu_to_K0 = False
+    recoverable = False
+    ties_nu_to_K0 = False
     derived: ClassVar[tuple[str, ...]] = ("ellipse_shape", "ellipse_size", "ellipse_slope")
     min_stress: Any = MIN_STRESS
     M: Any = Parameter("", "critical q/p in 2D; by default the one that gives K0", optional=True, above=0, below=3)
@@ -64,17 +72,19 @@ class RateLaw(Law):
 
     def prepare(self) -> None:
         super().prepare()
-        p, q = (1 + 2 * self.K0) / 3, 1 - self.K0  # under a vertical stress of 1
+        # The ellipse (R4) is laid through the K0 line, under a vertical stress of 1.
+        p = (1 + 2 * self.K0) / 3
+        q = 1 - self.K0
+        least_M = 1.05 * q / p
         if self.M is None:
+            # Creep there must be purely vertical, which gives a quadratic for the size.
             b = (1 - XI) * (p + q / 3)
             size = (math.sqrt(b * b + 4 * XI * p * (p + 2 * q / 3)) - b) / (2 * XI)
             self.ellipse_shape = q / math.sqrt((p + XI * size) * (size - p))
-        elif 1.05 * q / p < self.M:
-            self.ellipse_shape = self.M * (1 - XI) / (1 + XI)
+        elif least_M < self.M:
+            self.ellipse_shape = self.M * (1 - XI) / (1 + XI)  # so that q/p is M at the ellipse's top
         else:
-            raise InputError(
-                f"must be above {1.05 * q / p:.3g}, or soil at K0 = {self.K0:.3g} would be failing.", ("M",)
-            )
+            raise InputError(f"must be above {least_M:.3g}, or soil at K0 = {self.K0:.3g} would be failing.", ("M",))
         root = math.sqrt(((1 + XI) * p) ** 2 + 4 * XI * (q / self.ellipse_shape) ** 2)
         self.ellipse_size = (root - (1 - XI) * p) / (2 * XI)
         self.ellipse_slope = ((1 + XI) ** 2 * p / root - (1 - XI)) / (2 * XI)
@@ -86,24 +96,28 @@ class RateLaw(Law):
     def swelling(self, stress: Expr) -> Expr:
         """`elastic_strain` at this `stress`, continued in a straight line below `min_stress`."""
         floor = self.min_stress
-        below = self._elastic(floor, 0) + self._compliance(floor) * (stress - floor)
-        return special.where(stress - floor, self._elastic(special.larger(stress, floor), 0), below)
+        below = self._elastic(floor, derivative=0) + self._compliance(floor) * (stress - floor)
+        above = self._elastic(special.larger(stress, floor), derivative=0)
+        return special.where(stress - floor, above, below)
 
     def _elastic(self, stress: Expr, derivative: int) -> Expr:
+        """The elastic curve E(s) at this stress, or one of its derivatives."""
         s = sp.Dummy(positive=True)
-        return special.evaluate(
-            sp.diff(sp.sympify(self.elastic_strain(s), strict=True).rewrite(sp.Piecewise), s, derivative), {s: stress}
-        )
+        curve = sp.sympify(self.elastic_strain(s), strict=True).rewrite(sp.Piecewise)
+        return special.evaluate(sp.diff(curve, s, derivative), {s: stress})
 
     def _compliance(self, stress: Expr) -> Expr:
-        return self._elastic(stress, 1)
+        return self._elastic(stress, derivative=1)
 
     def _secant_modulus(self, before: Expr, after: Expr) -> Expr:
+        """Of the elastic curve between two stresses. If they are very close, its tangent takes the secant's place."""
         middle = special.larger((before + after) / 2, self.min_stress)
         secant = (after - before) / (self.swelling(after) - self.swelling(before))
-        return special.where((after - before) ** 2 - (1e-5 * middle) ** 2, secant, 1 / self._compliance(middle))
+        far_apart = (after - before) ** 2 - (1e-5 * middle) ** 2
+        return special.where(far_apart, secant, 1 / self._compliance(middle))
 
     def _root(self, p: Expr, deviator: Tensor) -> Expr:
+        """R in (R4), kept just above zero."""
         shear = 4 * XI / self.ellipse_shape**2 * tensors.q_squared(deviator)
         return sp.sqrt((1 + XI) ** 2 * p**2 + shear + (1e-7 * self.min_stress) ** 2)
 
@@ -118,11 +132,10 @@ class RateLaw(Law):
         confined = len(stress) == 1
         if confined:
             level = self._confined_level(stress[0])
-            stress = tensors.on_rest_line(stress[0], self.K0)
         else:
             level = self._level(tensors.mean(stress), tensors.deviator(stress))
         state = {
-            "stress": stress,
+            "stress": tensors.whole_stress(stress, self.K0),
             "equivalent_stress": [level],
             "creep_strain": [0],
             "hardening": [0],
@@ -130,33 +143,49 @@ class RateLaw(Law):
             "peak_stress": [level],
             "secondary": [0],
         }
-        return state if confined else state | {LOCKED: [0, 0]}
+        if not confined:
+            state[LOCKED] = [0, 0]
+        return state
 
     def _log_rate(self, level: Expr, hardening: Expr, old: State) -> Expr:
-        symbols = [sp.Dummy(positive=True), sp.Dummy(real=True), sp.Dummy(positive=True)]
-        formula = special.logarithm(self.creep_rate(*symbols))
-        return special.evaluate(formula, dict(zip(symbols, (level, hardening, old["initial_stress"][0]), strict=True)))
+        """r(s, c) in (R2): the logarithm of the creep rate."""
+        s = sp.Dummy(positive=True)
+        c = sp.Dummy(real=True)
+        initial = sp.Dummy(positive=True)
+        formula = special.logarithm(self.creep_rate(s, c, initial))
+        return special.evaluate(formula, {s: level, c: hardening, initial: old["initial_stress"][0]})
 
     def _creep_scale(self, old: State) -> Expr:
         """About the creep strain that slows the rate e-fold. It only conditions the equations."""
-        level, hardening = old["equivalent_stress"][0], old["hardening"][0]
-        drop = self._log_rate(level, hardening, old) - self._log_rate(level, hardening + 1e-4, old)
-        return special.where(self.timeless(), 1e-2, 1e-4 / special.clamp(drop, 1e-2, 1))
-
-    def _creep_residual(self, old: State, dt: Expr, level: Expr, amount: Expr, hardened: Expr) -> Expr:
-        """(R2): zero when the step's creep is `amount`, in units of the creep scale, and has hardened it so far."""
+        level = old["equivalent_stress"][0]
         hardening = old["hardening"][0]
-        fresh = self._log_rate(level, hardening, old)
-        speeding = fresh - self._log_rate(old["equivalent_stress"][0], hardening, old)
-        slowing = fresh - self._log_rate(level, hardened, old)
-        free = fresh + sp.log((dt + 1e-290) / self._creep_scale(old)) + special.mean_over_last(speeding)
-        crept = special.where(dt, special.softplus(free + special.log_exprel(amount) - special.log_exprel(slowing)), 0)
-        beyond = self.beyond_line(level, hardened, old["initial_stress"][0]) / self._creep_scale(old)
-        return amount - special.where(self.timeless(), special.larger(amount + beyond, 0), crept)
+        nudge = 1e-4
+        drop = self._log_rate(level, hardening, old) - self._log_rate(level, hardening + nudge, old)
+        return special.where(self.timeless(), 1e-2, nudge / special.clamp(drop, 1e-2, 1))
+
+    def _creep_residual(self, old: State, dt: Expr, flow: _Flow, amount: Expr) -> Expr:
+        """(R2): zero when `amount` is the step's creep dc, in units of the creep scale."""
+        scale = self._creep_scale(old)
+        old_hardening = old["hardening"][0]
+        new_hardening = old_hardening + flow.hardening
+        log_rate = self._log_rate(flow.level, old_hardening, old)  # r(s1, c0)
+        speeding = log_rate - self._log_rate(old["equivalent_stress"][0], old_hardening, old)  # x
+        slowing = log_rate - self._log_rate(flow.level, new_hardening, old)  # a
+
+        # (R2) is multiplied by (exp(amount) - 1)/amount, and solved for the amount in that exponential.
+        # Where a equals the amount, as it does for `uh` in an oedometer, the result no longer depends on the amount.
+        log_right_side = log_rate + sp.log((dt + 1e-290) / scale) + special.mean_over_last(speeding)
+        by_creep = special.softplus(log_right_side + special.log_exprel(amount) - special.log_exprel(slowing))
+        by_creep = special.where(dt, by_creep, 0)
+
+        # Soil with no creep yields at once, as far as its compression line.
+        beyond_line = self.beyond_line(flow.level, new_hardening, old["initial_stress"][0]) / scale
+        by_yielding = special.larger(amount + beyond_line, 0)
+        return amount - special.where(self.timeless(), by_yielding, by_creep)
 
     def _unit_moduli(self) -> tuple[Expr, Expr]:
         """The bulk and shear modulus where the elastic curve has a slope of 1."""
-        bulk = tensors.unit_moduli(self.K0)[0]
+        bulk, _ = tensors.unit_moduli(self.K0)
         return bulk, bulk * tensors.shear_over_bulk(self.nu)
 
     def _shear_modulus(self, before: Expr, pressure: Expr, volume_strain: Expr) -> Expr:
@@ -164,78 +193,117 @@ class RateLaw(Law):
         floor = self.min_stress
         after = floor * special.sinh(pressure)
         dilation = special.larger(self.swelling(after) - self.swelling(before) - volume_strain, 0)
-        strain_per_unit = self._compliance(special.larger(after, floor)) * sp.sqrt(after**2 + floor**2)
-        undilated = floor * special.sinh(special.larger(pressure - dilation / strain_per_unit, -20))
-        return self._unit_moduli()[1] * self._secant_modulus(before, undilated)
+        strain_per_pressure = self._compliance(special.larger(after, floor)) * sp.sqrt(after**2 + floor**2)
+        undilated_pressure = special.larger(pressure - dilation / strain_per_pressure, -20)
+        undilated = floor * special.sinh(undilated_pressure)  # s*
+        _, unit_shear = self._unit_moduli()
+        return unit_shear * self._secant_modulus(before, undilated)
 
-    def _confined_flow(self, after: Expr, creep: Expr) -> _Flow:
+    def _confined_flow(self, stress: Expr, creep: Expr) -> _Flow:
         """In an oedometer all creep is vertical, and all of it hardens."""
-        return _Flow(tensors.on_rest_line(after, self.K0), self._confined_level(after), creep, creep, creep)
-
-    def _ellipse_flow(self, old: State, strain: Tensor, p: Expr, creep: Expr, G: Expr, stiffness: Expr) -> _Flow:
-        """(R5) to (R7), at the new mean stress p. `stiffness` is the unknown ln(G/root) at the step's end."""
-        first_p, was = tensors.mean(old["stress"]), tensors.deviator(old["stress"])
-        first_root, shearing = self._root(first_p, was), 3 / (self.ellipse_shape**2 * self.ellipse_slope)
-        early_relaxation = 2 * shearing * creep * G / first_root
-        late_relaxation = 2 * shearing * creep * sp.exp(stiffness)
-        early = _early_share(early_relaxation + late_relaxation + (stiffness - sp.log(G / first_root)) ** 2)
-        now = [
-            ((1 - early * early_relaxation) * s + 2 * G * e) / (1 + (1 - early) * late_relaxation)
-            for s, e in zip(was, tensors.strain_deviator(strain), strict=True)
-        ]
-        first, last = early / first_root, (1 - early) / self._root(p, now)
-        contraction = ((1 + XI) ** 2 * (first * first_p + last * p) - (1 - XI)) / (2 * XI * self.ellipse_slope)
         return _Flow(
-            stress=tensors.add_mean(now, p),
-            level=self._level(p, now),
+            stress=tensors.on_rest_line(stress, self.K0),
+            level=self._confined_level(stress),
+            volume=creep,
+            vertical=creep,
+            hardening=creep,
+        )
+
+    def _ellipse_flow(self, old: State, strain: Tensor, p: Expr, creep: Expr, G: Expr, log_stiffness: Expr) -> _Flow:
+        """(R5) to (R7), at the new mean stress p. `log_stiffness` is the unknown ln(G/R1)."""
+        old_p = tensors.mean(old["stress"])
+        old_deviator = tensors.deviator(old["stress"])
+        old_root = self._root(old_p, old_deviator)
+        shear_flow = 3 / (self.ellipse_shape**2 * self.ellipse_slope)  # 3/(m^2 k)
+
+        # (R6). Each relaxation is the share of the deviator that creep along that end's normal would take away.
+        early_relaxation = 2 * shear_flow * creep * G / old_root
+        late_relaxation = 2 * shear_flow * creep * sp.exp(log_stiffness)
+        root_change = (log_stiffness - sp.log(G / old_root)) ** 2
+        w = _early_share(early_relaxation + late_relaxation + root_change)
+
+        # (R5), solved for the new deviator.
+        deviator = [
+            ((1 - w * early_relaxation) * d0 + 2 * G * de) / (1 + (1 - w) * late_relaxation)
+            for d0, de in zip(old_deviator, tensors.strain_deviator(strain), strict=True)
+        ]
+        root = self._root(p, deviator)
+
+        # (R7): n, the volume strain for a unit of creep.
+        early = w / old_root
+        late = (1 - w) / root
+        contraction = ((1 + XI) ** 2 * (early * old_p + late * p) - (1 - XI)) / (2 * XI * self.ellipse_slope)
+        vertical_shear = shear_flow * (early * old_deviator[1] + late * deviator[1])
+        return _Flow(
+            stress=tensors.add_mean(deviator, p),
+            level=self._level(p, deviator),
             volume=creep * contraction,
-            vertical=creep * (contraction / 3 + shearing * (first * was[1] + last * now[1])),
+            vertical=creep * (contraction / 3 + vertical_shear),
             hardening=creep * special.softplus(_HARDENING_SHARPNESS * contraction) / _HARDENING_SHARPNESS,
-            root=self._root(p, now),
+            root=root,
         )
 
     def _new_state(self, old: State, flow: _Flow) -> State:
-        """Secondary creep is the part beyond the one-day line of the highest stress so far. It is only reported."""
-        scale, hardened = self._creep_scale(old), old["hardening"][0] + flow.hardening
+        hardening = old["hardening"][0] + flow.hardening
         peak = special.larger(old["peak_stress"][0], flow.level)
-        secondary = special.clamp(scale * (sp.log(scale) - self._log_rate(peak, hardened, old)), 0, hardened)
+
+        # Secondary creep is the part beyond the one-day line of the highest stress so far. It is only reported.
+        scale = self._creep_scale(old)
+        beyond_one_day = scale * (sp.log(scale) - self._log_rate(peak, hardening, old))
+        secondary = special.clamp(beyond_one_day, 0, hardening)
         return old | {
             "peak_stress": [peak],
             "secondary": [special.where(self.timeless(), 0, secondary)],
             "stress": flow.stress,
             "equivalent_stress": [flow.level],
             "creep_strain": [old["creep_strain"][0] + flow.vertical],
-            "hardening": [hardened],
+            "hardening": [hardening],
         }
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
         if LOCKED not in old:
-            return self._own_step(old, strain, dt)
+            return self._unlocked_step(old, strain, dt)
         at_start = old[LOCKED][1]
         locked = still_locked(old["stress"], self.K0, at_start)
-        step = self._own_step(old | {"stress": add_lateral(old["stress"], -locked)}, strain, dt)
+        unlocked = old | {"stress": add_lateral(old["stress"], -locked)}
+        step = self._unlocked_step(unlocked, strain, dt)
         step.state["stress"] = add_lateral(step.state["stress"], locked)
         step.state[LOCKED] = [locked, at_start]
         return step
 
-    def _own_step(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        # The first unknown is asinh(s/min_stress): linear about zero, logarithmic above, like the strain it causes.
-        pressure, amount, stiffness = sp.symbols("pressure amount log_stiffness")
-        scale, floor, confined = self._creep_scale(old), self.min_stress, len(strain) == 1
-        bulk, shear = self._unit_moduli()
-        before = old["stress"][1] if confined else tensors.mean(old["stress"]) / bulk
-        after, total = floor * special.sinh(pressure), sum(strain[:3])
-        guesses, residuals = {pressure: special.asinh(before / floor), amount: 0}, []
+    def _unlocked_step(self, old: State, strain: Tensor, dt: Expr) -> Step:
+        """Solve (R1) and (R2), and in 2D also for the root R1 that (R5) needs."""
+        # The unknowns
+        pressure = sp.Symbol("pressure")  # asinh(s1/min_stress): linear about zero and logarithmic above, like E(s)
+        amount = sp.Symbol("amount")  # dc, in units of the creep scale
+        log_stiffness = sp.Symbol("log_stiffness")  # ln(G/R1)
+
+        confined = len(strain) == 1
+        floor = self.min_stress
+        scale = self._creep_scale(old)
+        unit_bulk, unit_shear = self._unit_moduli()
+        volume_strain = sum(strain[:3])
+        before = old["stress"][1] if confined else tensors.mean(old["stress"]) / unit_bulk  # s0
+        after = floor * special.sinh(pressure)  # s1
+        creep = scale * amount
+
+        guesses = {pressure: special.asinh(before / floor), amount: 0}
+        residuals = []
         if confined:
-            flow = self._confined_flow(after, scale * amount)
+            flow = self._confined_flow(after, creep)
         else:
-            G = self._shear_modulus(before, pressure, total)
-            flow = self._ellipse_flow(old, strain, bulk * after, scale * amount, G, stiffness)
-            first_root = self._root(bulk * before, tensors.deviator(old["stress"])) + 0.1 * floor
-            guesses[stiffness] = sp.log(shear / (self._compliance(special.larger(before, floor)) * first_root))
-            residuals.append(stiffness - sp.log(G / flow.root))
-        residuals += [
-            (total - self.swelling(after) + self.swelling(before) - flow.volume) / scale,  # (R1)
-            self._creep_residual(old, dt, flow.level, amount, old["hardening"][0] + flow.hardening),  # (R2)
-        ]
-        return Step(self._new_state(old, flow), guesses, residuals, {pressure: 3, stiffness: 3}, {amount: 0})
+            G = self._shear_modulus(before, pressure, volume_strain)
+            flow = self._ellipse_flow(old, strain, unit_bulk * after, creep, G, log_stiffness)
+            old_root = self._root(unit_bulk * before, tensors.deviator(old["stress"])) + 0.1 * floor
+            old_compliance = self._compliance(special.larger(before, floor))
+            guesses[log_stiffness] = sp.log(unit_shear / (old_compliance * old_root))
+            residuals.append(log_stiffness - sp.log(G / flow.root))
+        residuals.append((volume_strain - self.swelling(after) + self.swelling(before) - flow.volume) / scale)  # (R1)
+        residuals.append(self._creep_residual(old, dt, flow, amount))  # (R2)
+        return Step(
+            self._new_state(old, flow),
+            guesses,
+            residuals,
+            strides={pressure: 3, log_stiffness: 3},
+            floors={amount: 0},
+        )

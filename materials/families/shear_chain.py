@@ -3,11 +3,13 @@
 from materials.families import tensors
 from materials.families.chain import ChainLaw
 from materials.families.law import Expr, State, Step, Tensor
-from materials.symbolic import sp
 
 
 class ShearChainLaw(ChainLaw):
-    """`parts` have shear moduli, and are looked up by q. A confined point keeps its whole stress, which leaves K0."""
+    """Its `parts` have shear moduli, and are looked up by the deviator stress q.
+
+    A confined point can leave the K0 line, so it is solved with whole tensors too.
+    """
 
     keeps_lateral_stress = True
 
@@ -28,12 +30,14 @@ class ShearChainLaw(ChainLaw):
         return driven[1] / 2
 
     def at_rest(self, stress: Tensor) -> State:
-        stress = tensors.on_rest_line(stress[0], self.K0) if len(stress) == 1 else stress
+        stress = tensors.whole_stress(stress, self.K0)
         return super().at_rest(stress) | {"initial_pressure": [tensors.mean(stress)], "volume_strain": [0]}
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        strain = [sp.S.Zero, strain[0], sp.S.Zero, sp.S.Zero] if len(strain) == 1 else strain
+        strain = tensors.whole_strain(strain)
         step = super().step(old, strain, dt)
+
+        # The chain has given only the deviator. The mean stress is elastic in the whole volume strain so far.
         volume = old["volume_strain"][0] + 3 * tensors.mean(strain)
         q = step.state["equivalent_stress"][0]
         compliance = sum(share / law.bulk_modulus(q) for share, law, _ in self.laws_at(q))

@@ -3,13 +3,13 @@
 from materials.errors import InputError
 from materials.families import tensors
 from materials.families.law import Expr, Law, State, Step, Tensor
-from materials.symbolic import sp
 
 
-def _lists(state: State, rule: str) -> State:
-    if not isinstance(state, dict) or not all(isinstance(part, list | tuple) and part for part in state.values()):
+def _check_state(state: State, rule: str) -> None:
+    """Refuse a state that is not a dict of lists. The message starts with the `rule` that the law has broken."""
+    is_valid = isinstance(state, dict) and all(isinstance(part, list | tuple) and part for part in state.values())
+    if not is_valid:
         raise InputError(f'{rule} with a list for each name, such as {{"hardening": [0]}}.')
-    return state
 
 
 class TensorLaw(Law):
@@ -19,7 +19,8 @@ class TensorLaw(Law):
     exported, so write for any length, with `tensors`.
     """
 
-    recoverable = ties_nu_to_K0 = False
+    recoverable = False
+    ties_nu_to_K0 = False
     keeps_lateral_stress = True
 
     def start(self, stress: Tensor) -> State:
@@ -34,13 +35,18 @@ class TensorLaw(Law):
         raise InputError("a TensorLaw needs the method equations(self, old, strain, dt).")
 
     def at_rest(self, stress: Tensor) -> State:
-        stress = tensors.on_rest_line(stress[0], self.K0) if len(stress) == 1 else stress
-        own = _lists(self.start(stress), "start() must return a dict")
-        return {"stress": stress, "equivalent_stress": [stress[1]], "creep_strain": [0]} | own
+        stress = tensors.whole_stress(stress, self.K0)
+        state = self.start(stress)
+        _check_state(state, "start() must return a dict")
+        defaults = {"stress": stress, "equivalent_stress": [stress[1]], "creep_strain": [0]}
+        return defaults | state
 
     def step(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        step = self.equations(old, [sp.S.Zero, strain[0], sp.S.Zero, sp.S.Zero] if len(strain) == 1 else strain, dt)
-        if not isinstance(step, Step) or "stress" not in _lists(step.state, "a Step's state must be a dict"):
+        step = self.equations(old, tensors.whole_strain(strain), dt)
+        if isinstance(step, Step):
+            _check_state(step.state, "a Step's state must be a dict")
+        if not isinstance(step, Step) or "stress" not in step.state:
             raise InputError('equations() must return a Step whose state has "stress".')
-        step.state = old | {"equivalent_stress": [step.state["stress"][1]]} | step.state
+        defaults = old | {"equivalent_stress": [step.state["stress"][1]]}
+        step.state = defaults | step.state
         return step

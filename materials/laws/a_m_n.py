@@ -14,4 +14,5 @@ class AMN(ChainLaw):
 
     def parts(self, stress: Expr) -> list[Part]:
         level = special.larger(stress, self.min_stress)
-        return [Creep(level / (self.A * (level / 100) ** self.n), lambda time: (1440 * time) ** self.m)]
+        after_one_minute = self.A * (level / 100) ** self.n
+        return [Creep(level / after_one_minute, lambda time: (1440 * time) ** self.m)]

@@ -10,7 +10,9 @@ class ABC(Isotaches):
     a = Parameter("", "natural strain for each e-fold of stress, on unloading", above=0, typical=(1e-4, 0.3))
     b = Parameter("", "the same on first loading", above=0, typical=(2e-3, 1))
     c = Parameter("", "natural strain for each e-fold of time", at_least=0, typical=(1e-5, 0.1))
-    OCR, POP, reference_time = OCR, POP, REFERENCE_TIME
+    OCR = OCR
+    POP = POP
+    reference_time = REFERENCE_TIME
 
     def resolve(self) -> None:
         super().resolve()
@@ -18,5 +20,5 @@ class ABC(Isotaches):
 
     @classmethod
     def refine_guess(cls, guess: dict[str, float], slope: float, yield_stress: float) -> None:
-        guess_slopes(guess, "abc", slope / LN10)
+        guess_slopes(guess, ("a", "b", "c"), slope / LN10)
         guess["POP"] = yield_stress

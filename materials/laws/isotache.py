@@ -4,7 +4,9 @@ from materials.errors import InputError
 from materials.families.law import Parameter
 from materials.laws.logarithmic import LN10, OCR, POP, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
 
-INDICES, RATIOS = ("Cs", "Cc", "Ca"), ("RR", "CR", "Calpha")
+# The slopes of swelling, compression and creep
+INDICES = ("Cs", "Cc", "Ca")  # in void ratio
+RATIOS = ("RR", "CR", "Calpha")  # in strain
 
 
 class Isotache(Isotaches):
@@ -20,25 +22,34 @@ class Isotache(Isotaches):
     CR = Parameter("", "Cc/(1 + e0), in place of Cc", optional=True, above=0, typical=(4e-3, 1.5))
     RR = Parameter("", "Cs/(1 + e0), in place of Cs", optional=True, above=0, typical=(3e-4, 0.5))
     Calpha = Parameter("", "Ca/(1 + e0), in place of Ca", optional=True, at_least=0, typical=(3e-5, 0.2))
-    OCR, POP, reference_time = OCR, POP, REFERENCE_TIME
+    OCR = OCR
+    POP = POP
+    reference_time = REFERENCE_TIME
 
     def resolve(self) -> None:
         super().resolve()
-        names = [self.one_of(*pair) for pair in zip(INDICES, RATIOS, strict=True)]
-        if tuple(names) not in (INDICES, RATIOS):
+        names = tuple(self.one_of(index, ratio) for index, ratio in zip(INDICES, RATIOS, strict=True))
+        if names not in (INDICES, RATIOS):
             raise InputError(f"mixes {', '.join(names)}. Give Cs, Cc and Ca, or else RR, CR and Calpha.")
-        if names[0] == "Cs" and self.e0 is None:
+        if names == INDICES and self.e0 is None:
             raise InputError("the law 'isotache' needs e0 beside Cc: the void ratio at the start.")
-        check_slopes(self, *names[:2])
-        self.a, self.b, self.c = (
-            getattr(self, name) / LN10 / (1 + self.e0 if name in INDICES else 1) for name in names
-        )
+        swelling, compression, creep = names
+        check_slopes(self, swelling, compression)
+
+        divisor = 1 + self.e0 if names == INDICES else 1  # which turns a change of void ratio into strain
+        self.a = getattr(self, swelling) / LN10 / divisor
+        self.b = getattr(self, compression) / LN10 / divisor
+        self.c = getattr(self, creep) / LN10 / divisor
 
     @classmethod
     def not_fitted(cls, fixed: Collection[str]) -> set[str]:
-        return set(RATIOS if "e0" in fixed and not set(RATIOS) & set(fixed) else INDICES)
+        fits_indices = "e0" in fixed and not any(name in fixed for name in RATIOS)
+        return set(RATIOS if fits_indices else INDICES)
 
     @classmethod
     def refine_guess(cls, guess: dict[str, float], slope: float, yield_stress: float) -> None:
-        guess_slopes(guess, *((INDICES, slope * (1 + guess["e0"])) if "Cc" in guess else (RATIOS, slope)))
+        if "Cc" in guess:
+            guess_slopes(guess, INDICES, slope * (1 + guess["e0"]))
+        else:
+            guess_slopes(guess, RATIOS, slope)
         guess["POP"] = yield_stress

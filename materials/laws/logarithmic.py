@@ -1,3 +1,5 @@
+"""What the laws share whose strain is straight against the logarithm of stress."""
+
 import math
 from collections.abc import Collection
 from typing import Any
@@ -34,8 +36,12 @@ class Preconsolidated(Law):
             self.OCR = 1.0
 
     def preconsolidation(self, initial_stress: Expr) -> Expr:
-        larger = np.maximum if isinstance(initial_stress, np.ndarray) else special.larger
-        return self.OCR * larger(initial_stress, self.min_stress) + self.POP
+        """Of an array of initial stresses, or of an expression for one."""
+        if isinstance(initial_stress, np.ndarray):
+            stress = np.maximum(initial_stress, self.min_stress)
+        else:
+            stress = special.larger(initial_stress, self.min_stress)
+        return self.OCR * stress + self.POP
 
 
 class Isotaches(Preconsolidated, RateLaw):
@@ -62,14 +68,17 @@ class Isotaches(Preconsolidated, RateLaw):
     def in_ground(self, stress: Tensor) -> State:
         """OCR and POP refer to the vertical stress, whatever the lateral one."""
         locked = beyond_K0(stress, self.K0)
-        return self.at_rest(add_lateral(stress, -locked)) | {"stress": stress, LOCKED: [locked, locked]}
+        on_K0_line = self.at_rest(add_lateral(stress, -locked))
+        return on_K0_line | {"stress": stress, LOCKED: [locked, locked]}
 
     def two_lines(self, initial_stress: Array) -> tuple[Any, Any, Array]:
         return self.a, self.b, self.preconsolidation(initial_stress)
 
 
 def check_slopes(law: Law, swelling: str, compression: str) -> None:
-    low, high = getattr(law, swelling), getattr(law, compression)
+    """Refuse a slope of swelling that is steeper than that of compression. The arguments are their names."""
+    low = getattr(law, swelling)
+    high = getattr(law, compression)
     if low > high:
         raise InputError(f"must be below {compression} = {high:g}, not {low:g}. Are the two swapped?", (swelling,))
 

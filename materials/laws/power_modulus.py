@@ -13,4 +13,5 @@ class PowerModulus(ChainLaw):
     min_stress = MIN_STRESS
 
     def parts(self, stress: Expr) -> list[Part]:
-        return [Spring(ATMOSPHERE * self.k * (special.larger(stress, self.min_stress) / ATMOSPHERE) ** self.n)]
+        ratio = special.larger(stress, self.min_stress) / ATMOSPHERE
+        return [Spring(ATMOSPHERE * self.k * ratio**self.n)]

@@ -15,15 +15,16 @@ _LEAST_ALPHA = 0.002  # rounds the critical state, where the flow would be infin
 
 def critical_ratio(K0: float, nu: float, ratio: float) -> float:
     """The M at which an oedometer gives K0, where lambda*/kappa* is this ratio."""
-    rest = (1 - K0) * (1 - 2 * nu) * (ratio - 1) / max((1 + 2 * K0) * (1 - 2 * nu) * ratio - (1 - K0) * (1 + nu), 1e-9)
-    return 3 * math.sqrt(((1 - K0) / (1 + 2 * K0)) ** 2 + rest)
+    numerator = (1 - K0) * (1 - 2 * nu) * (ratio - 1)
+    denominator = (1 + 2 * K0) * (1 - 2 * nu) * ratio - (1 - K0) * (1 + nu)
+    return 3 * math.sqrt(((1 - K0) / (1 + 2 * K0)) ** 2 + numerator / max(denominator, 1e-9))
 
 
 class SoftSoilCreep(Preconsolidated, TensorLaw):
     """Vermeer and Neher (1999). With mu_star = 0 it is Modified Cam Clay, but for softening on the dry side."""
 
     name = "soft-soil-creep"
-    derived = ("on_K0_line",)
+    derived = ("on_K0_line",)  # peq under a vertical stress of 1
     lambda_star = Parameter(
         "", "volume strain for each e-fold of stress, on first loading", above=0, typical=(2e-3, 0.5)
     )
@@ -34,7 +35,8 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
         "", "lateral ratio when normally consolidated; 0.6 unless M is given", optional=True, above=0, below=1
     )
     M = Parameter("", "q/p at the ellipse's top; by default the one that gives K0", optional=True, above=0, below=3)
-    OCR, POP = dataclasses.replace(OCR, at_least=None, above=0), POP
+    OCR = dataclasses.replace(OCR, at_least=None, above=0)
+    POP = POP
     reference_time = REFERENCE_TIME
     attraction = Parameter("kPa", "c cot(phi), added to p in the divisor; a `strength` sets it", default=0, at_least=0)
     min_stress = MIN_STRESS
@@ -42,16 +44,23 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
     def prepare(self) -> None:
         if self.kappa_star >= self.lambda_star:
             raise InputError(f"must be below lambda_star = {self.lambda_star:g}. Are the two swapped?", ("kappa_star",))
-        ratio, tried = self.lambda_star / self.kappa_star, [k / 1000 for k in range(1, 1000)]
-        if self.K0 is None:
-            self.K0 = min(tried, key=lambda K0: abs(critical_ratio(K0, self.nu, ratio) - self.M)) if self.M else 0.6
-        self.M = self.M or critical_ratio(self.K0, self.nu, ratio)
-        if not 3 * (1 - self.K0) / (1 + 2 * self.K0) < self.M < 3:
+        ratio = self.lambda_star / self.kappa_star
+        if self.M is None:
+            if self.K0 is None:
+                self.K0 = 0.6
+            self.M = critical_ratio(self.K0, self.nu, ratio)
+        elif self.K0 is None:
+            candidates = [k / 1000 for k in range(1, 1000)]
+            self.K0 = min(candidates, key=lambda K0: abs(critical_ratio(K0, self.nu, ratio) - self.M))
+
+        q_over_p_at_rest = 3 * (1 - self.K0) / (1 + 2 * self.K0)
+        if not q_over_p_at_rest < self.M < 3:
             raise InputError(f"with this K0, M = {self.M:.3g} is impossible. Raise K0, or lower nu.", ("K0",))
         self.on_K0_line = (1 + 2 * self.K0) / 3 + 3 * (1 - self.K0) ** 2 / (self.M**2 * (1 + 2 * self.K0))
         self.resolve()
 
     def _divisor(self, p: Expr) -> Expr:
+        """p + c cot(phi) in peq, kept above zero."""
         return special.larger(p + self.attraction, 0) + self.min_stress / (20 + 20 * (p / self.min_stress) ** 2)
 
     def _level(self, p: Expr, deviator: Tensor) -> Expr:
@@ -60,9 +69,10 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
         return special.larger(peq, 1e-6 * self.min_stress) / self.on_K0_line
 
     def _swelling(self, p: Expr) -> Expr:
-        return special.where(
-            p - self.min_stress, sp.log(special.larger(p / self.min_stress, 1)), p / self.min_stress - 1
-        )
+        """The elastic volume strain over kappa*: ln(p), continued in a straight line below `min_stress`."""
+        above = sp.log(special.larger(p / self.min_stress, 1))
+        below = p / self.min_stress - 1
+        return special.where(p - self.min_stress, above, below)
 
     def start(self, stress: Tensor) -> State:
         level = [self._level(tensors.mean(stress), tensors.deviator(stress))]
@@ -74,44 +84,68 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
             "secondary": [0],
         }
 
+    def _shear_modulus(self, old_p: Expr, p: Expr, volume_strain: Expr) -> Expr:
+        """G at the step's mean pressure, without any that dilation has raised: compare (R3) in docs/theory.md."""
+        start = special.larger(old_p, self.min_stress)
+        if_elastic = start * sp.exp(special.clamp(volume_strain / self.kappa_star, 0, 5))
+        end = special.clamp(p, self.min_stress, if_elastic)
+        return tensors.shear_over_bulk(self.nu) * (start + end) / (2 * self.kappa_star)
+
+    def _first_level(self, old: State) -> Expr:
+        """The size of the first ellipse, which passes through the preconsolidation stress on the K0 line."""
+        stress = tensors.on_rest_line(self.preconsolidation(old["initial_stress"][0]), self.K0)
+        return self._level(tensors.mean(stress), tensors.deviator(stress))
+
+    def _volume_creep(self, old: State, level: Expr, dt: Expr) -> Expr:
+        """The volume creep of a step that ends at this level. It is exact at constant stress."""
+        plastic_slope = self.lambda_star - self.kappa_star
+        mu = self.mu_star + 1e-30
+        # This strain would bring the ellipse to the stress. With no creep, it comes at once.
+        beyond = plastic_slope * sp.log(level / self._first_level(old)) - old["hardening"][0]
+        speeding = special.mean_over_last(plastic_slope / mu * sp.log(level / old["equivalent_stress"][0]))
+        creep = mu * special.softplus(sp.log(dt / self.reference_time + 1e-290) + speeding + beyond / mu)
+        return special.where(self.mu_star, creep, special.larger(beyond, 0))
+
     def equations(self, old: State, strain: Tensor, dt: Expr) -> Step:
-        pressure, relaxation = sp.symbols("pressure relaxation")  # asinh(p/min_stress), and ln(q if elastic/q)
-        floor, kappa, plastic = self.min_stress, self.kappa_star, self.lambda_star - self.kappa_star
-        before, p, volume = tensors.mean(old["stress"]), floor * special.sinh(pressure), sum(strain[:3])
-        first = special.larger(before, floor)
-        undilated = special.clamp(p, floor, first * sp.exp(special.clamp(volume / kappa, 0, 5)))
-        G = tensors.shear_over_bulk(self.nu) * (first + undilated) / (2 * kappa)
-        pairs = zip(tensors.deviator(old["stress"]), tensors.strain_deviator(strain), strict=True)
-        deviator = [(s + 2 * G * e) * sp.exp(-relaxation) for s, e in pairs]
+        # The unknowns
+        pressure = sp.Symbol("pressure")  # asinh(p/min_stress)
+        relaxation = sp.Symbol("relaxation")  # ln(q if elastic/q)
+
+        # The new stress. Creep shrinks the elastic trial deviator without turning it.
+        old_p = tensors.mean(old["stress"])
+        p = self.min_stress * special.sinh(pressure)
+        volume_strain = sum(strain[:3])
+        G = self._shear_modulus(old_p, p, volume_strain)
+        deviator = [
+            (s + 2 * G * e) * sp.exp(-relaxation)
+            for s, e in zip(tensors.deviator(old["stress"]), tensors.strain_deviator(strain), strict=True)
+        ]
+        level = self._level(p, deviator)
+
+        # The creep strain is multiplier x d(peq)/d(stress), of which the volume strain is multiplier x alpha.
         multiplier = special.expm1(relaxation) * self.M**2 * self._divisor(p) / (6 * G)
         alpha = 1 - tensors.q_squared(deviator) / (self.M * self._divisor(p)) ** 2
         contraction = special.larger(alpha, 0)
-
-        level, hardening = self._level(p, deviator), old["hardening"][0]
-        yielding = tensors.on_rest_line(self.preconsolidation(old["initial_stress"][0]), self.K0)
-        start = self._level(tensors.mean(yielding), tensors.deviator(yielding))
-        beyond = plastic * sp.log(level / start) - hardening  # the strain that would bring the ellipse to the stress
-        mu = self.mu_star + 1e-30
-        speeding = special.mean_over_last(plastic / mu * sp.log(level / old["equivalent_stress"][0]))
-        creep = mu * special.softplus(sp.log(dt / self.reference_time + 1e-290) + speeding + beyond / mu)
-        creep = special.where(self.mu_star, creep, special.larger(beyond, 0))  # which is exact at constant stress
+        rounded_alpha = sp.sqrt(contraction**2 + _LEAST_ALPHA**2)
         residuals = [
-            (volume - multiplier * alpha) / kappa - self._swelling(p) + self._swelling(before),
-            (multiplier * sp.sqrt(contraction**2 + _LEAST_ALPHA**2) - creep) / kappa,
+            (volume_strain - multiplier * alpha) / self.kappa_star - self._swelling(p) + self._swelling(old_p),
+            (multiplier * rounded_alpha - self._volume_creep(old, level, dt)) / self.kappa_star,
         ]
 
-        peak, hardened = special.larger(old["peak_stress"][0], level), hardening + multiplier * contraction
-        vertical = multiplier * (alpha / 3 + 3 * deviator[1] / (self.M**2 * self._divisor(p)))
+        peak = special.larger(old["peak_stress"][0], level)
+        hardening = old["hardening"][0] + multiplier * contraction
+        primary = (self.lambda_star - self.kappa_star) * sp.log(peak / self._first_level(old))
+        vertical_creep = multiplier * (alpha / 3 + 3 * deviator[1] / (self.M**2 * self._divisor(p)))
         state = {
             "stress": tensors.add_mean(deviator, p),
             "equivalent_stress": [level],
             "peak_stress": [peak],
-            "creep_strain": [old["creep_strain"][0] + vertical],
-            "hardening": [hardened],
-            "secondary": [special.clamp(hardened - plastic * sp.log(peak / start), 0, hardened)],
+            "creep_strain": [old["creep_strain"][0] + vertical_creep],
+            "hardening": [hardening],
+            "secondary": [special.clamp(hardening - primary, 0, hardening)],
         }
-        guesses = {pressure: special.asinh(before / floor), relaxation: 0}
-        return Step(state, guesses, residuals, {pressure: 2, relaxation: 1}, {relaxation: 0})
+        guesses = {pressure: special.asinh(old_p / self.min_stress), relaxation: 0}
+        return Step(state, guesses, residuals, strides={pressure: 2, relaxation: 1}, floors={relaxation: 0})
 
     def two_lines(self, initial_stress: Array) -> tuple[Any, Any, Array]:
         return self.kappa_star, self.lambda_star, self.preconsolidation(initial_stress)

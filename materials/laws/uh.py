@@ -10,7 +10,7 @@ from materials.laws.logarithmic import LN10, check_slopes, guess_slopes
 from materials.support.arrays import Array
 from materials.symbolic import sp
 
-MINUTE = 1 / 1440
+MINUTE = 1 / 1440  # in days
 
 
 def instant_line(N_dt: float, Cc: float, Cs: float, Ca: float, dt: float = 1.0) -> float:
@@ -22,7 +22,8 @@ class UH(RateLaw):
     """The five-parameter creep law that Luo, Chen, Yao, Liu and Hu (2018) derive from the UH model."""
 
     name = "uh"
-    tracks_void_ratio = engineering = True
+    tracks_void_ratio = True
+    engineering = True
     Cc = Parameter("", "compression index", above=0, typical=(0.01, 50))
     Cs = Parameter("", "swelling index", above=0, typical=(1e-3, 10))
     Ca = Parameter("", "secondary compression index, in void ratio a decade", above=0, typical=(1e-4, 5))
@@ -53,17 +54,18 @@ class UH(RateLaw):
 
     def creep_rate(self, stress: Expr, creep: Expr, initial_stress: Expr) -> Expr:
         e = self.e0 - (1 + self.e0) * (self.swelling(stress) - self.swelling(initial_stress) + creep)
-        above = e - (self.N - self.Cc * sp.log(stress) / LN10)
-        return self.Ca / (LN10 * (1 + self.e0) * MINUTE) * sp.exp(LN10 * above / self.Ca)
+        above_line = e - (self.N - self.Cc * sp.log(stress) / LN10)  # the instant compression line
+        return self.Ca / (LN10 * (1 + self.e0) * MINUTE) * sp.exp(LN10 * above_line / self.Ca)
 
     def two_lines(self, initial_stress: Array) -> tuple[Any, Any, Array]:
-        gap = (
-            self.N
-            + self.Ca * math.log10(MINUTE)
-            - self.e0
-            - self.Cs * np.log10(np.maximum(initial_stress, self.min_stress))
-        )
-        return self.Cs / (LN10 * (1 + self.e0)), self.Cc / (LN10 * (1 + self.e0)), 10 ** (gap / (self.Cc - self.Cs))
+        swelling = self.Cs / (LN10 * (1 + self.e0))
+        compression = self.Cc / (LN10 * (1 + self.e0))
+
+        # The swelling line through the initial state meets the compression line of one day.
+        one_day_N = self.N + self.Ca * math.log10(MINUTE)
+        log_initial = np.log10(np.maximum(initial_stress, self.min_stress))
+        gap_at_1_kPa = one_day_N - self.e0 - self.Cs * log_initial
+        return swelling, compression, 10 ** (gap_at_1_kPa / (self.Cc - self.Cs))
 
     @classmethod
     def refine_guess(cls, guess: dict[str, float], slope: float, yield_stress: float) -> None:

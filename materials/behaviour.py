@@ -17,10 +17,14 @@ class Behaviour:
     """A law's numbers, in one row or in one for each stress level, and what follows from them."""
 
     def __init__(self, rows: list[Law], given: dict[str, Any]) -> None:
-        self._rows, self._given, self._levels = rows, given, given.get("stress", [])
+        """`given` is what the material was given: its parameters and its options."""
+        self._rows = rows
+        self._given = given
+        self._levels = given.get("stress", [])
         self._kernels: dict[int, Kernel] = {}
         self.law = type(rows[0])
-        self.parameters, self.recoverable = self.law.parameters, self.law.recoverable
+        self.parameters = self.law.parameters
+        self.recoverable = self.law.recoverable
 
     def kernel(self, size: int) -> Kernel:
         """The compiled update for 1 strain component (a confined point) or 4."""
@@ -34,18 +38,22 @@ class Behaviour:
 
         `values` lists sets of them, and the matrix `shares` blends those for each point. It may be the identity.
         """
+        unchanged = {name: self._given.get(name, parameter.default) for name, parameter in self.parameters.items()}
+        columns = [column.tolist() for column in values.values()]
         rows = []
-        for row in zip(*(column.tolist() for column in values.values()), strict=True):
-            given = {name: self._given.get(name, parameter.default) for name, parameter in self.parameters.items()}
-            rows.append(self.law(given | dict(zip(values, row, strict=True))))
-            rows[-1].prepare()
+        for numbers in zip(*columns, strict=True):
+            changed = dict(zip(values, numbers, strict=True))
+            law = self.law(unchanged | changed)
+            law.prepare()
+            rows.append(law)
         return binding.bind_points(rows, shares, size)
 
     def at_points(self, kernel: Kernel) -> Any:
         """The law with its numbers, which are arrays if one of its kernels has them for each point."""
         if kernel.local is None:
             return self._rows[0]
-        return self.law(dict(zip([*self.parameters, *self.law.derived], kernel.local.T, strict=False)))
+        names = [*self.parameters, *self.law.derived]  # of the kernel's first constants
+        return self.law(dict(zip(names, kernel.local.T, strict=False)))
 
     def in_situ(self, kernel: Kernel, stress: Array, normal: Array) -> Array:
         """The states of ground that rests under these stresses, and whose OCR or POP refers to the `normal` ones.
@@ -64,16 +72,21 @@ class Behaviour:
         else:
             states = kernel.at_rest(stress)
 
-        if {"initial_stress", "hardening"} <= columns.keys():
+        if "initial_stress" in columns and "hardening" in columns:
             start = kernel.read(kernel.at_rest(normal), "initial_stress")
             states[:, columns["initial_stress"].start] = start
-            lines = self.at_points(kernel).two_lines(start)
-            if lines:
-                a, b, yielding = lines
-                level = np.maximum(kernel.read(states, "equivalent_stress"), 1e-9)
-                overstress = np.maximum(level / np.maximum(yielding, start), 1)
-                states[:, columns["hardening"].start] += (b - a) * np.log(overstress)
+            states[:, columns["hardening"].start] += self._hardening_to_bear(kernel, states, start)
         return states
+
+    def _hardening_to_bear(self, kernel: Kernel, states: Array, start: Array) -> Array:
+        """What these states need to bear their stress, in soil whose OCR or POP refers to the stress `start`."""
+        lines = self.at_points(kernel).two_lines(start)
+        if not lines:
+            return np.zeros(len(states))
+        swelling, compression, preconsolidation = lines
+        level = np.maximum(kernel.read(states, "equivalent_stress"), 1e-9)
+        overstress = np.maximum(level / np.maximum(preconsolidation, start), 1)
+        return (compression - swelling) * np.log(overstress)
 
     @property
     def keeps_lateral_stress(self) -> bool:
@@ -92,12 +105,21 @@ class Behaviour:
         return getattr(self._rows[0], "e0", None)
 
     @property
+    def voids(self) -> float:
+        """The volume strain that would leave a void ratio of zero; 1 for a law that follows none."""
+        if self.law.tracks_void_ratio and self.void_ratio:
+            return self.void_ratio / (1 + self.void_ratio)
+        return 1.0
+
+    @property
     def stress_range(self) -> tuple[float, float]:
         """The stresses that the parameters are known to hold for."""
-        ranges = [self._given.get("tested_stress", (0, math.inf)), *(row.stress_range() for row in self._rows)]
+        ranges = [self._given.get("tested_stress", (0, math.inf))]
+        ranges += [row.stress_range() for row in self._rows]
         if self._levels:
             ranges.append((self._levels[0], self._levels[-1]))
-        return max(low for low, _ in ranges), min(high for _, high in ranges)
+        lows, highs = zip(*ranges, strict=True)
+        return max(lows), min(highs)
 
     @property
     def holds_moduli(self) -> bool:
@@ -107,8 +129,8 @@ class Behaviour:
     @property
     def undrained_ratio(self) -> float | None:
         """About a rate law's undrained strength over its vertical stress, when normally consolidated."""
-        row = self._rows[0]
-        return row.undrained_ratio() if isinstance(row, RateLaw) else None
+        law = self._rows[0]
+        return law.undrained_ratio() if isinstance(law, RateLaw) else None
 
     def refusal(self, stress: float) -> str | None:
         """Why existing ground cannot rest under this vertical stress, if it cannot."""

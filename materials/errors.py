@@ -14,15 +14,25 @@ class InputError(ValueError):
 
     def __init__(self, cause: str, key: tuple[str | int, ...] = (), place: str = "") -> None:
         super().__init__(cause, key, place)
-        self.cause, self.key, self.place = cause, key, place
+        self.cause = cause
+        self.key = key
+        self.place = place
 
     def under(self, *key: str | int) -> "InputError":
         """The same error, seen from further out in the input, with this `key` before its own."""
-        return self if self.place else InputError(self.cause, (*key, *self.key))
+        if self.place:  # it has been traced to its file already
+            return self
+        return InputError(self.cause, (*key, *self.key))
 
     def __str__(self) -> str:
-        path = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in self.key)
-        return ": ".join(part for part in (self.place, path.removeprefix("."), self.cause) if part)
+        path = ""
+        for step in self.key:
+            if isinstance(step, int):
+                path += f"[{step + 1}]"  # users count from 1
+            else:
+                path += f".{step}"
+        pieces = (self.place, path.removeprefix("."), self.cause)
+        return ": ".join(piece for piece in pieces if piece)
 
 
 class AnalysisError(RuntimeError):
@@ -39,8 +49,10 @@ class AnalysisError(RuntimeError):
 def suggest(word: object, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest right name, or lists them all."""
     names = list(choices)
-    folded = {name.lower(): name for name in names}
-    close = difflib.get_close_matches(str(word).lower(), folded, n=1)
+    if not names:
+        return "None is defined."
+    by_lower_case = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(str(word).lower(), by_lower_case, n=1)
     if close:
-        return f"Did you mean '{folded[close[0]]}'?"
-    return f"Choose from: {', '.join(names)}." if names else "None is defined."
+        return f"Did you mean '{by_lower_case[close[0]]}'?"
+    return f"Choose from: {', '.join(names)}."

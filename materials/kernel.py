@@ -15,10 +15,18 @@ class Kernel:
     """
 
     def __init__(self, code: Compiled, size: int, constants: Array) -> None:
-        self.code, self.size, self.constants, self.facts = code, size, constants, code.facts
-        ends = np.cumsum(list(code.state.values())).tolist()
-        self.columns = {name: slice(end - n, end) for (name, n), end in zip(code.state.items(), ends, strict=True)}
-        self.width, self.hint_width = ends[-1], max(code.unknowns, 1)
+        self.code = code
+        self.size = size  # the number of strain components
+        self.constants = constants
+        self.facts = code.facts
+
+        self.columns: dict[str, slice] = {}  # of each named part of a state
+        self.width = 0
+        for name, length in code.state.items():
+            self.columns[name] = slice(self.width, self.width + length)
+            self.width += length
+
+        self.hint_width = max(code.unknowns, 1)
         self.points_per_thread = 12_000 // (1 + code.unknowns**2)  # fewer do not repay the hand-over
         self.linear = code.unknowns == 0  # whether its stiffness is the same for any strain
         self.local: Array | None = None  # [point, constant], if each point has its own
@@ -28,9 +36,9 @@ class Kernel:
         """For some of the points that have their own constants."""
         if self.local is None:
             return self
-        some = copy.copy(self)
-        some.local = self.local[points]
-        return some
+        kernel = copy.copy(self)
+        kernel.local = self.local[points]
+        return kernel
 
     def read(self, state: Array, name: str) -> Array:
         """A view of one named part of the state; a scalar comes without its last axis."""
@@ -39,10 +47,11 @@ class Kernel:
 
     def at_rest(self, stress: Array) -> Array:
         """The state of points that rest under these stresses. `local` constants need one for each row."""
-        stress = np.array(stress, dtype=float, order="C").reshape(-1, self.size)
-        stress = stress if self.local is None else np.hstack([stress, self.local])
-        state = np.empty((len(stress), self.width))
-        self.code.apply("at_rest", self.constants, stress, state)
+        inputs = np.array(stress, dtype=float, order="C").reshape(-1, self.size)
+        if self.local is not None:
+            inputs = np.hstack([inputs, self.local])
+        state = np.empty((len(inputs), self.width))
+        self.code.apply("at_rest", self.constants, inputs, state)
         return state
 
     def hints(self, count: int) -> Array:
@@ -53,15 +62,27 @@ class Kernel:
         self, strain: Array, old: Array, dt: float, hints: Array | None = None
     ) -> tuple[Array, Array, Array, bool]:
         """Stress, tangent, new state, and whether every point has a solution. One that has none keeps its state."""
-        strain = np.ascontiguousarray(strain, dtype=float).reshape(len(old), self.size)
-        if old.shape != (len(old), self.width):
+        count = len(old)
+        strain = np.ascontiguousarray(strain, dtype=float).reshape(count, self.size)
+        old = np.ascontiguousarray(old, dtype=float)
+        if old.shape != (count, self.width):
             raise ValueError("these arrays do not fit the kernel")
-        new, stress, tangent = np.empty(old.shape), np.empty(strain.shape), np.empty((len(old), self.size, self.size))
-        hints = self.hints(len(old)) if hints is None else hints
-        arrays = strain, np.ascontiguousarray(old, dtype=float), new, stress, tangent, hints
-        return stress, tangent, new, self.code.update(self.constants, float(dt), *arrays) < 0
+        if hints is None:
+            hints = self.hints(count)
+
+        new = np.empty(old.shape)
+        stress = np.empty(strain.shape)
+        tangent = np.empty((count, self.size, self.size))
+        failed_point = self.code.update(self.constants, float(dt), strain, old, new, stress, tangent, hints)
+        return stress, tangent, new, failed_point < 0
 
     def modulus(self, state: Array) -> Array:
         """The instantaneous oedometer modulus of each point."""
-        vertical = min(1, self.size - 1)
-        return self.update(np.zeros((len(state), self.size)), state, 0.0)[1][:, vertical, vertical]
+        no_strain = np.zeros((len(state), self.size))
+        _, tangent, _, _ = self.update(no_strain, state, 0.0)
+        return tangent[:, self.vertical, self.vertical]
+
+    @property
+    def vertical(self) -> int:
+        """Which component of its strain and stress is the vertical one."""
+        return 0 if self.size == 1 else 1

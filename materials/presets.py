@@ -2,8 +2,12 @@
 
 from typing import Any
 
-_MPA, _MPA_HOUR = 1000, 1000 / 24
-_WANG, _WANG_MINUTE = 100, 100 / 1440  # the paper states no units; its own Table 2 implies 100 kPa, and minutes fit
+# The papers' units of modulus and viscosity, in kPa and kPa d
+_MPA = 1000
+_MPA_HOUR = 1000 / 24
+_WANG = 100  # the paper states no units; its own Table 2 implies 100 kPa
+_WANG_MINUTE = 100 / 1440  # and minutes fit
+
 _LUO = "Luo, Chen, Yao, Liu and Hu (2018), doi 10.11779/CJGE201807016"
 _ZHU = "Zhu, Li and Liu (2011), J. Xi'an University of Technology 27(4), 392"
 _WANG_SOURCE = "Wang, Huang and Xiao (2012), Chinese J. Geotechnical Engineering 34(2), 379"

@@ -1,6 +1,6 @@
 """A soil between the states at which it was tested. docs/loess.md has the method."""
 
-import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,15 +12,43 @@ from materials.specimen.driver import BY_STRESS, drive
 from materials.support.arrays import Array
 
 _NEAR = 1e-9  # of the tested range
-_STRESSES, _USUAL_RANGE = 7, (25, 1600)  # kPa, where the tests do not say
+_STRESS_COUNT = 7  # at which curves are compared
+_USUAL_RANGE = (25, 1600)  # kPa, where the tests do not say
 _AGES = np.array([0, 0, 0.01, 0.1, 1, 10, 100, 1000, 18_000])  # days, with the load put on at the start
 _SLACK = 0.002  # of a neighbour's strain, by which a curve may pass it unmended
 
 
-def _along(values: Array, value: float) -> Array:
+def _linear_weights(values: Array, value: float) -> Array:
     """The weights of linear interpolation among distinct values."""
     order = np.argsort(values)
     return np.array([np.interp(value, values[order], unit[order]) for unit in np.eye(len(values))])
+
+
+def _is_full_grid(states: Array) -> bool:
+    """Whether every combination of the tested coordinates has been tested."""
+    counts = [len(np.unique(coordinates)) for coordinates in states.T]
+    return np.prod(counts) == len(states)
+
+
+def _grid_weights(states: Array, state: Array) -> Array:
+    weights = np.ones(len(states))
+    for coordinates, wanted in zip(states.T, state, strict=True):
+        grid_lines, line_of_state = np.unique(coordinates, return_inverse=True)
+        weights *= _linear_weights(grid_lines, wanted)[line_of_state]
+    return weights
+
+
+def _triangle_weights(states: Array, state: Array) -> Array:
+    """The barycentric coordinates of `state` in the Delaunay triangle that holds it."""
+    from scipy.spatial import Delaunay
+
+    triangles = Delaunay(states)
+    triangle = triangles.find_simplex(state, tol=_NEAR)
+    transform = triangles.transform[triangle]
+    first_two = transform[:2] @ (state - transform[2])
+    weights = np.zeros(len(states))
+    weights[triangles.simplices[triangle]] = np.append(first_two, 1 - first_two.sum())
+    return weights
 
 
 def neighbours(states: Array, state: Array) -> Array | None:
@@ -28,23 +56,26 @@ def neighbours(states: Array, state: Array) -> Array | None:
 
     A full grid is bilinear. Any other series is linear over Delaunay's triangles, which follow the arms of a cross.
     """
-    low, size = states.min(axis=0), np.where(np.ptp(states, axis=0) > 0, np.ptp(states, axis=0), 1)
-    states, state = ((states - low) / size).round(12), (state - low) / size
-    axes = [np.unique(values, return_inverse=True) for values in states.T]
-    if np.prod([len(values) for values, _ in axes]) == len(states):
-        weights = np.prod([_along(values, at)[places] for (values, places), at in zip(axes, state, strict=True)], 0)
-    elif np.linalg.matrix_rank(states - states[0], 1e-6) < 2:
-        weights = _along(states[:, 0], state[0])
-    else:
-        from scipy.spatial import Delaunay
+    # Each coordinate is scaled to run from 0 to 1.
+    low = states.min(axis=0)
+    span = np.ptp(states, axis=0)
+    span = np.where(span > 0, span, 1)
+    states = ((states - low) / span).round(12)
+    state = (state - low) / span
 
-        triangles, weights = Delaunay(states), np.zeros(len(states))
-        number = triangles.find_simplex(state, tol=_NEAR)
-        shares = triangles.transform[number, :2] @ (state - triangles.transform[number, 2])
-        weights[triangles.simplices[number]] = np.append(shares, 1 - shares.sum())
+    if _is_full_grid(states):
+        weights = _grid_weights(states, state)
+    elif np.linalg.matrix_rank(states - states[0], 1e-6) < 2:  # they lie on one line
+        weights = _linear_weights(states[:, 0], state[0])
+    else:
+        weights = _triangle_weights(states, state)
     weights = np.where(weights > _NEAR, weights, 0)
     weights /= weights.sum()
-    return weights if np.abs(weights @ states - state).max() < 1e-6 else None
+
+    # Outside the tested states, the weights do not lead back to the state.
+    if np.abs(weights @ states - state).max() < 1e-6:
+        return weights
+    return None
 
 
 def blended(values: Sequence[Any], weights: Array, *, logarithmic: bool) -> Any:
@@ -52,58 +83,119 @@ def blended(values: Sequence[Any], weights: Array, *, logarithmic: bool) -> Any:
     array = np.array(values, dtype=float)
     if (array == array[0]).all():
         return values[0]
-    return (np.exp(weights @ np.log(array)) if logarithmic and array.min() > 0 else weights @ array).tolist()
+    if logarithmic and array.min() > 0:
+        return np.exp(weights @ np.log(array)).tolist()
+    return (weights @ array).tolist()
 
 
 def _curves(material: Material, stresses: Array) -> Array:
-    """[stress, age]: the strain of confined specimens."""
-    kernel, targets = behaviour(material).kernel(1), np.outer(stresses, np.arange(len(_AGES)) > 0)
-    return drive(kernel, kernel.at_rest(0 * stresses), _AGES, targets, BY_STRESS, 1e-4)[1][:, 2:, 0]
+    """[stress, age]: the strain of confined specimens, at the ages after 0."""
+    kernel = behaviour(material).kernel(1)
+    unstressed = kernel.at_rest(np.zeros(len(stresses)))
+    is_loaded = np.arange(len(_AGES)) > 0
+    _, strains = drive(kernel, unstressed, _AGES, np.outer(stresses, is_loaded), BY_STRESS, 1e-4)
+    return strains[:, 2:, 0]
 
 
-def _mended(first: Material, tested: Sequence[Material]) -> tuple[Material, float]:
-    """The least change of its parameters, within the neighbours' own, that brings its curves between theirs."""
-    low, high = (
-        max(behaviour(each).stress_range[0] for each in tested),
-        min(behaviour(each).stress_range[1] for each in tested),
-    )
-    low, high = (max(low, 1), high) if 1 < high < 1e5 else _USUAL_RANGE
-    stresses = np.geomspace(low, high, _STRESSES)
-    curves = np.array([_curves(each, stresses) for each in tested])
-    least, most, size = curves.min(axis=0), curves.max(axis=0), np.abs(curves).max(axis=0) + 1e-9
+class _Envelope:
+    """The band that the curves of the tested materials span, over the stresses that they all hold for."""
 
-    def beyond(material: Material) -> Array:
-        found = _curves(material, stresses)
-        return np.maximum(np.maximum(least - found, found - most) / size - _SLACK, 0).ravel()
+    def __init__(self, tested: Sequence[Material]) -> None:
+        low = max(behaviour(material).stress_range[0] for material in tested)
+        high = min(behaviour(material).stress_range[1] for material in tested)
+        if not 1 < high < 1e5:
+            low, high = _USUAL_RANGE
+        self.stresses = np.geomspace(max(low, 1), high, _STRESS_COUNT)
 
-    if not beyond(first).any():
-        return first, 0.0
+        curves = np.array([_curves(material, self.stresses) for material in tested])
+        self.least = curves.min(axis=0)
+        self.most = curves.max(axis=0)
+        self.scale = np.abs(curves).max(axis=0) + 1e-9
+
+    def overshoot(self, material: Material) -> Array:
+        """For each stress and age, the share by which a material's strain is outside the band and its slack."""
+        strain = _curves(material, self.stresses)
+        outside = np.maximum(self.least - strain, strain - self.most)
+        return np.maximum(outside / self.scale - _SLACK, 0).ravel()
+
+
+class _ParameterBox:
+    """The parameters in which a blend differs from the tested materials, as one vector.
+
+    A position in the box runs from 0 to 1 along each, from the least tested value to the greatest.
+    """
+
+    def __init__(self, blend: Material, tested: Sequence[Material]) -> None:
+        self.blend = blend
+        blend_table = blend.to_dict()
+        tables = [material.to_dict() for material in tested]
+        self.shapes: dict[str, tuple[int, ...]] = {}  # of each parameter, which may be a list by stress level
+        for name in behaviour(blend).parameters:
+            if name in blend_table and any(table[name] != blend_table[name] for table in tables):
+                self.shapes[name] = np.shape(blend_table[name])
+
+        vectors = np.array([self._vector(table) for table in tables])
+        self.least = vectors.min(axis=0)
+        self.span = np.ptp(vectors, axis=0)
+        position = (self._vector(blend_table) - self.least) / (self.span + 1e-300)
+        self.blend_position = np.clip(position, 1e-9, 1 - 1e-9)
+
+    def _vector(self, table: dict[str, Any]) -> Array:
+        return np.hstack([table[name] for name in self.shapes])
+
+    def material_at(self, position: Array) -> Material:
+        vector = self.least + position * self.span
+        parameters = {}
+        first = 0
+        for name, shape in self.shapes.items():
+            count = math.prod(shape)
+            parameters[name] = vector[first : first + count].reshape(shape).tolist()
+            first += count
+        return self.blend.replace(**parameters)
+
+
+def _mended(blend: Material, tested: Sequence[Material]) -> tuple[Material, float]:
+    """The least change of its parameters, within the neighbours' own, that brings its curves between theirs.
+
+    Returns that material, and the greatest overshoot that is left.
+    """
+    envelope = _Envelope(tested)
+    if not envelope.overshoot(blend).any():
+        return blend, 0.0
     from scipy.optimize import least_squares
 
-    given, tables = first.to_dict(), [each.to_dict() for each in tested]
-    names = [
-        name for name in behaviour(first).parameters if name in given and any(t[name] != given[name] for t in tables)
-    ]
-    values = np.array([np.hstack([table[name] for name in names]) for table in tables])
-    floor, span, start = values.min(axis=0), np.ptp(values, axis=0), np.hstack([given[name] for name in names])
-    ends = np.cumsum([0, *(np.size(given[name]) for name in names)])
+    box = _ParameterBox(blend, tested)
 
-    def material_at(place: Array) -> Material:
-        parts = (
-            (floor + place * span)[a:b].reshape(np.shape(given[name]))
-            for name, (a, b) in zip(names, itertools.pairwise(ends), strict=True)
-        )
-        return first.replace(**{name: part.tolist() for name, part in zip(names, parts, strict=True)})
-
-    def residuals(place: Array) -> Array:
+    def residuals(position: Array) -> Array:
         try:
-            return np.append(beyond(material_at(place)), _SLACK * (place - origin))
+            overshoot = envelope.overshoot(box.material_at(position))
         except (InputError, AnalysisError):
-            return np.ones(least.size + len(place))
+            return np.ones(envelope.least.size + len(position))
+        return np.append(overshoot, _SLACK * (position - box.blend_position))
 
-    origin = np.clip((start - floor) / (span + 1e-300), 1e-9, 1 - 1e-9)
-    best = material_at(least_squares(residuals, origin, bounds=(0, 1), diff_step=1e-3, max_nfev=30).x)
-    return best, float(beyond(best).max())
+    solution = least_squares(residuals, box.blend_position, bounds=(0, 1), diff_step=1e-3, max_nfev=30)
+    mended = box.material_at(solution.x)
+    return mended, float(envelope.overshoot(mended).max())
+
+
+def _blend(tested: Sequence[Material], weights: Array) -> Material:
+    """The material whose parameters are the weighted means of the tested ones. It holds where all of them do."""
+    tables = [material.to_dict() for material in tested]
+    if any(table.get("stress") != tables[0].get("stress") for table in tables):
+        raise InputError("its states have tables at different levels of `stress`. Give them the same levels.")
+
+    blend = dict(tables[0])
+    for name, parameter in behaviour(tested[0]).parameters.items():
+        if name in blend:
+            values = [table[name] for table in tables]
+            values = [value.tolist() for value in np.broadcast_arrays(*values)]  # some may be lists by level
+            blend[name] = blended(values, weights, logarithmic=parameter.logarithmic and bool(parameter.unit))
+    if "tested_stress" in blend:
+        lows, highs = np.array([table["tested_stress"] for table in tables]).T
+        blend["tested_stress"] = sorted([float(lows.max()), float(highs.min())])
+    if "tested_time" in blend:
+        blend["tested_time"] = min(table["tested_time"] for table in tables)
+    return Material(**blend)
 
 
 def between(tested: Sequence[Material], weights: Array) -> tuple[Material, float]:
@@ -111,22 +203,10 @@ def between(tested: Sequence[Material], weights: Array) -> tuple[Material, float
 
     Parameters that were fitted apart can trade against each other, so the curve is checked, and not the parameters.
     """
-    tables, parameters = [each.to_dict() for each in tested], behaviour(tested[0]).parameters
     if len(tested) == 1:
         return tested[0], 0.0
-    if any(table.get("stress") != tables[0].get("stress") for table in tables):
-        raise InputError("its states have tables at different levels of `stress`. Give them the same levels.")
-    table = dict(tables[0])
-    for name in parameters.keys() & table.keys():
-        values = np.broadcast_arrays(*(each[name] for each in tables))
-        dimensional = parameters[name].logarithmic and bool(parameters[name].unit)
-        table[name] = blended([value.tolist() for value in values], weights, logarithmic=dimensional)
-    if "tested_stress" in table:
-        low, high = np.array([each["tested_stress"] for each in tables]).T
-        table["tested_stress"] = sorted([float(low.max()), float(high.min())])
-    if "tested_time" in table:
-        table["tested_time"] = min(each["tested_time"] for each in tables)
+    blend = _blend(tested, weights)
     try:
-        return _mended(Material(**table), tested)
+        return _mended(blend, tested)
     except AnalysisError:  # a law that cannot start from no stress has no such curves
-        return Material(**table), 0.0
+        return blend, 0.0

@@ -11,6 +11,11 @@ BY_STRESS = np.array([[[1.0]], [[0.0]]])  # the control of a confined specimen b
 _SPECIMENS_A_JOB = 16  # a few milliseconds, which repays the hand-over to a thread
 
 
+def _for_compiled_code(values: Array) -> Array:
+    """A copy of the one type that the loops are compiled for."""
+    return np.array(values, dtype=float, order="C")
+
+
 def drive(
     kernel: Kernel,
     starts: Array,
@@ -25,14 +30,26 @@ def drive(
     The first time is that of the states `starts`. Targets vary linearly between times, and jump where one repeats.
     A specimen fails once more than `patience` steps between two times have had no solution.
     """
-    from materials.specimen.point_solver import follow
+    from materials.specimen.point_solver import Apparatus, follow  # late, since it imports numba
 
-    states, strains = (np.zeros((len(starts), len(times), width)) for width in (kernel.width, kernel.size))
+    states = np.zeros((len(starts), len(times), kernel.width))
     states[:, 0] = starts
-    times, targets, control = (np.array(array, dtype=float, order="C") for array in (times, targets, control))
-    given = kernel.code.address, kernel.constants, times, control, float(tolerance), patience
-    targets = targets.reshape(strains.shape)
+    strains = np.zeros((len(starts), len(times), kernel.size))
+    times = _for_compiled_code(times)
+    targets = _for_compiled_code(targets).reshape(strains.shape)
+    apparatus = Apparatus(
+        address=kernel.code.address,
+        constants=kernel.constants,
+        control=_for_compiled_code(control),
+        tolerance=float(tolerance),
+        patience=patience,
+    )
+
+    def follow_job(job: slice) -> int:
+        return follow(apparatus, times, targets[job], states[job], strains[job], kernel.hints(1))
+
     jobs = [slice(first, first + _SPECIMENS_A_JOB) for first in range(0, len(starts), _SPECIMENS_A_JOB)]
-    if stuck := max(in_threads(lambda job: follow(*given, targets[job], states[job], strains[job]), jobs), default=0):
-        raise AnalysisError(f"the specimen fails between {times[stuck - 1]:.6g} and {times[stuck]:.6g} d.")
+    unreached = max(in_threads(follow_job, jobs), default=0)
+    if unreached:
+        raise AnalysisError(f"the specimen fails between {times[unreached - 1]:.6g} and {times[unreached]:.6g} d.")
     return states, strains

@@ -1,4 +1,7 @@
-"""The undrained strength that soil has reached. Importing this imports numba."""
+"""The undrained strength su that soil has reached. Importing this imports numba.
+
+Each function is a row of the table under "What the factor takes from the analysis" in docs/theory.md.
+"""
 
 import numpy as np
 
@@ -7,14 +10,15 @@ from materials.in_series.strength import limits_of
 from materials.kernel import Kernel
 from materials.support.arrays import Array
 
-_SHEAR = 0.1  # the strain of the element test, and its length, which are about a laboratory's
-_DAYS = 1.0
-_PAST_YIELD = 3.0  # times the strain that an elastic soil would need, if that is more
-_PARTS = np.diff(np.geomspace(0.01, 1, 14), prepend=0)  # of the test. Soil yields early in it
+_TEST_STRAIN = 0.1  # of the element test, which is about a laboratory's
+_TEST_DAYS = 1.0  # likewise
+_PAST_YIELD = 3.0  # the test goes to this many times the strain that an elastic soil would need, if that is more
+_TEST_STEPS = np.diff(np.geomspace(0.01, 1, 14), prepend=0)  # as shares of the test. Soil yields early in it
+_TEST_VISCOSITY = 1e-6
 
 
-def _radius_parts(stress: Array) -> tuple[Array, Array]:
-    """Of Mohr's circle in the plane."""
+def _on_mohrs_circle(stress: Array) -> tuple[Array, Array]:
+    """Where each stress lies on its circle in the plane, from the centre. A state serves too: it starts with these."""
     return (stress[:, 0] - stress[:, 1]) / 2, stress[:, 3]
 
 
@@ -28,28 +32,39 @@ def at_constant_mean_stress(cohesion: Array, friction: Array, mean_stress: Array
     return np.maximum(cohesion * np.cos(friction) + mean_stress * np.sin(friction), 0)
 
 
+def _test_strain(kernel: Kernel, states: Array, cohesion: Array, friction: Array) -> Array:
+    """[point, component]: the whole strain of the test. It keeps the volume, and adds to the shear that is there."""
+    half_difference, shear_stress = _on_mohrs_circle(states)
+    angle = np.arctan2(shear_stress, half_difference - 1e-9)  # with no shear yet, it is compressed vertically
+    direction = np.column_stack([np.cos(angle) / 2, -np.cos(angle) / 2, np.zeros(len(angle)), np.sin(angle)])
+
+    _, tangent, _, _ = kernel.update(np.zeros((len(states), 4)), states, 0.0)
+    shear_modulus = np.abs(tangent[:, 3, 3]) + 1e-9
+    elastic_strength = at_constant_mean_stress(cohesion, friction, states[:, :2].mean(axis=1))
+    shear_strain = np.maximum(_TEST_STRAIN, _PAST_YIELD * elastic_strength / shear_modulus)
+    return shear_strain[:, None] * direction
+
+
 def from_element_test(kernel: Kernel, states: Array, cohesion: Array, friction: Array, tension: Array) -> Array:
     """In plane strain, of soil that may contract. It counts on no dilatancy.
 
     Each point is sheared further at constant volume, in the direction of the shear that it has, until it slips.
     """
-    across, along = _radius_parts(states)
-    angle = np.arctan2(along, across - 1e-9)
-    direction = np.column_stack([np.cos(angle) / 2, -np.cos(angle) / 2, np.zeros(len(angle)), np.sin(angle)])
-    tangent = kernel.update(np.zeros((len(states), 4)), states, 0.0)[1]
-    shear_modulus = np.abs(tangent[:, 3, 3]) + 1e-9
-    most = at_constant_mean_stress(cohesion, friction, states[:, :2].mean(axis=1))
-    strain = np.maximum(_SHEAR, _PAST_YIELD * most / shear_modulus)[:, None] * direction
+    strain = _test_strain(kernel, states, cohesion, friction)
+    dilatancy = np.zeros(len(states))
+    limits = limits_of(cohesion, friction, dilatancy, tension, _TEST_VISCOSITY)
+    peak = np.hypot(*_on_mohrs_circle(states))
 
-    limits = limits_of(cohesion, friction, np.zeros(len(states)), tension, 1e-6)
-    peak = np.hypot(across, along)
-    going = np.arange(len(states))
+    rising = np.arange(len(states))  # the points that have not yet passed their peak
     states = np.ascontiguousarray(states)
-    for part in _PARTS:
-        step = Found.empty(kernel, len(going))
-        return_mapping(kernel, limits[going], part, part * _DAYS, part * strain[going], states, step)
-        peak[going] = np.maximum(peak[going], np.hypot(*_radius_parts(step.new)))
-        past_peak = step.slip.any(axis=1) | (step.tangent[:, 0, 0] == 0)
-        going = going[~past_peak]
+    for share in _TEST_STEPS:
+        step = Found.empty(kernel, len(rising))
+        return_mapping(kernel, limits[rising], share, share * _TEST_DAYS, share * strain[rising], states, step)
+        radius = np.hypot(*_on_mohrs_circle(step.new))
+        peak[rising] = np.maximum(peak[rising], radius)
+
+        law_failed = step.tangent[:, 0, 0] == 0
+        past_peak = step.slip.any(axis=1) | law_failed
+        rising = rising[~past_peak]
         states = step.new[~past_peak]
     return peak

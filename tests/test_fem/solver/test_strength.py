@@ -140,7 +140,8 @@ def test_the_viscosity_does_not_move_the_answer(monkeypatch):
     tables = case("footing_no_dilation") | {"mesh": UNCHECKED}
     tables["stages"][1]["load"]["pressure"] = 100
     usual = final(run(tables), "centre")
-    monkeypatch.setattr(strength, "_VISCOSITY", (2.5e-5, 7.5e-4))
+    monkeypatch.setattr(strength, "_ASSOCIATED_LAG", 2.5e-5)
+    monkeypatch.setattr(strength, "_NON_ASSOCIATED_LAG", 7.5e-4)
     assert final(run(tables), "centre") == pytest.approx(usual, rel=2e-3)
 
 

@@ -1,6 +1,5 @@
 """A law with values for its parameters."""
 
-import importlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,6 +11,7 @@ from materials.families.chain import ChainLaw
 from materials.families.law import Law, Parameter
 from materials.plugins import find_law
 from materials.presets import PRESETS
+from materials.specimen.material_plot import draw_material
 from materials.support.shown import Sections, Shown, axes_for
 from materials.support.units import quantity
 
@@ -23,22 +23,43 @@ _NUMERIC_OPTIONS = {
     "tested_time": Parameter("d", above=0),
     "tested_e0": Parameter("", above=0),
 }
+_ALWAYS_LISTS = ("stress", "tested_stress")
+_NEVER_LISTS = ("tested_time", "tested_e0", "K0", "nu")  # any other parameter may have a value for each level
 _MAX_LEVELS = 50
 
 
 def with_preset(given: dict[str, Any]) -> dict[str, Any]:
     """A material's keys, with those of its preset filled in beneath them."""
     name = given.get("preset")
-    rest = {key: value for key, value in given.items() if key != "preset"}
+    keys = {key: value for key, value in given.items() if key != "preset"}
     if name is None:
-        if rest.get("law") is None:
+        if keys.get("law") is None:
             raise InputError('needs a law, such as law = "elastic", or a preset.')
-        return rest
+        return keys
     if not isinstance(name, str) or name not in PRESETS:
         raise InputError(f"unknown preset {name!r}. {suggest(name, PRESETS)}", ("preset",))
-    if rest.pop("law", None) not in (None, PRESETS[name]["law"]):
-        raise InputError(f"the preset '{name}' is for the law '{PRESETS[name]['law']}'.", ("law",))
-    return {key: value for key, value in PRESETS[name].items() if key != "K0" or "nu" not in rest} | rest
+
+    preset = dict(PRESETS[name])
+    law = keys.pop("law", None)
+    if law not in (None, preset["law"]):
+        raise InputError(f"the preset '{name}' is for the law '{preset['law']}'.", ("law",))
+    if "nu" in keys:  # it takes the place of the preset's K0
+        preset.pop("K0", None)
+    return preset | keys
+
+
+def _read_number(value: Any, parameter: Parameter) -> float:
+    """In the parameter's unit, and within its bounds."""
+    number = quantity(value, parameter.unit)
+    parameter.check(number)
+    return number
+
+
+def _read_list(values: Any, parameter: Parameter) -> list[float]:
+    numbers = [quantity(value, parameter.unit) for value in values]
+    for number in numbers:
+        parameter.check(number)
+    return numbers
 
 
 class Material(Shown):
@@ -55,50 +76,59 @@ class Material(Shown):
         self._given: dict[str, Any] = {name: self._read(name, value) for name, value in given.items()}
         self._levels: list[float] = self._given.get("stress", [])
         self._check_table()
-        self._rows = [self._resolve(k) for k in range(len(self._levels) or 1)]
+        row_count = max(len(self._levels), 1)
+        self._rows = [self._law_at_level(level) for level in range(row_count)]
         self._behaviour = Behaviour(self._rows, self._given)
 
     def _read(self, name: str, value: Any) -> Any:
+        """One option or parameter, checked, and in m, kPa and days."""
         if name == "source":
             return str(value)
         if name == "between_levels":
             if not isinstance(value, str) or value not in ("smooth", "average"):
                 raise InputError(f'must be "smooth" or "average", not {value!r}.', (name,))
             return value
-        declared = _NUMERIC_OPTIONS.get(name) or self._law.parameters.get(name)
-        if declared is None:
+
+        parameter = _NUMERIC_OPTIONS.get(name) or self._law.parameters.get(name)
+        if parameter is None:
             choices = [*self._law.parameters, *OPTIONS]
             raise InputError(f"the law '{self.law}' has no such parameter. {suggest(name, choices)}", (name,))
-        listed = isinstance(value, list | tuple) or np.ndim(value) > 0
-        if listed != (name in ("stress", "tested_stress")) and name in (*_NUMERIC_OPTIONS, "K0", "nu"):
-            raise InputError("must be a single number." if listed else "must be a list in brackets.", (name,))
+        is_list = isinstance(value, list | tuple) or np.ndim(value) > 0
+        if is_list and name in _NEVER_LISTS:
+            raise InputError("must be a single number.", (name,))
+        if not is_list and name in _ALWAYS_LISTS:
+            raise InputError("must be a list in brackets.", (name,))
         try:
-            numbers = [quantity(item, declared.unit) for item in (value if listed else [value])]
-            for number in numbers:
-                declared.check(number)
+            if is_list:
+                return _read_list(value, parameter)
+            return _read_number(value, parameter)
         except InputError as error:
             raise error.under(name) from None
-        return numbers if listed else numbers[0]
 
     def _check_table(self) -> None:
-        tested, levels = self._given.get("tested_stress", [0, 0]), self._levels
+        """Refuse lists that are out of order, or do not agree in length."""
+        tested = self._given.get("tested_stress", [0, 0])
         if len(tested) != 2 or tested[0] > tested[1]:
             raise InputError("must be [lowest, highest].", ("tested_stress",))
+
+        levels = self._levels
         if levels and not issubclass(self._law, ChainLaw):
             raise InputError(f"the law '{self.law}' takes no table by stress; the Merchant family does.", ("stress",))
         if (np.diff(levels) <= 0).any() or len(levels) > _MAX_LEVELS:
             raise InputError(f"must rise from each level to the next, with at most {_MAX_LEVELS} levels.", ("stress",))
         for name, value in self._given.items():
-            if isinstance(value, list) and name in self._law.parameters and (len(value) != len(levels) or not value):
+            is_by_level = name in self._law.parameters and isinstance(value, list)
+            if is_by_level and (not value or len(value) != len(levels)):
                 raise InputError(f"has {len(value)} values, but `stress` lists {len(levels)} levels.", (name,))
 
-    def _resolve(self, level: int) -> Law:
+    def _law_at_level(self, level: int) -> Law:
+        """The law with the numbers of one row of the table, and with those that follow from them."""
         values: dict[str, float | None] = {}
         for name, parameter in self._law.parameters.items():
             value = self._given.get(name, parameter.default)
-            values[name] = value[level] if isinstance(value, list) else value
             if value is None and not parameter.optional:
                 raise InputError(f"the law '{self.law}' needs {name}: {parameter.doc or 'a parameter'}.")
+            values[name] = value[level] if isinstance(value, list) else value
         law = self._law(values)
         law.prepare()
         return law
@@ -113,22 +143,39 @@ class Material(Shown):
         if name not in self._law.parameters or getattr(self._rows[0], name) is None:
             raise KeyError(name)
         values = [getattr(row, name) for row in self._rows]
-        return values if len(set(values)) > 1 and name not in ("K0", "nu") else values[0]
+        if name in ("K0", "nu") or len(set(values)) == 1:
+            return values[0]
+        return values
 
     def to_dict(self) -> dict[str, Any]:
         """The law and what was given, in m, kPa and days, ready to be a model's material."""
-        return {"law": self.law} | {name: list(v) if isinstance(v, list) else v for name, v in self._given.items()}
+        table: dict[str, Any] = {"law": self.law}
+        for name, value in self._given.items():
+            table[name] = list(value) if isinstance(value, list) else value  # a copy, which the caller may change
+        return table
 
     def replace(self, **parameters: Any) -> "Material":
         """A copy with these `parameters` changed. None takes one out."""
-        return Material(**{name: value for name, value in (self.to_dict() | parameters).items() if value is not None})
+        changed = self.to_dict() | parameters
+        kept = {name: value for name, value in changed.items() if value is not None}
+        return Material(**kept)
 
     def sections(self) -> Sections:
+        title = f"The law '{self.law}'"
+        if "source" in self._given:
+            title += f", from {self._given['source']}"
+        parameters = self._law.parameters
+        if self._levels:
+            parameters = {"stress": _LEVELS} | parameters
+
         rows = [["parameter", "value", "unit", "meaning"]]
-        for name, declared in (({"stress": _LEVELS} if self._levels else {}) | self._law.parameters).items():
-            if (value := self._given.get(name, getattr(self._rows[0], name, None))) is not None:
-                rows.append([name, ", ".join(f"{it:.4g}" for it in np.ravel(value)), declared.unit, declared.doc])
-        return [(f"The law '{self.law}'" + f", from {self._given.get('source')}" * ("source" in self._given), rows)]
+        for name, parameter in parameters.items():
+            derived = getattr(self._rows[0], name, None)
+            value = self._given.get(name, derived)
+            if value is not None:
+                numbers = ", ".join(f"{number:.4g}" for number in np.ravel(value))
+                rows.append([name, numbers, parameter.unit, parameter.doc])
+        return [(title, rows)]
 
     def plot(self, ax: Any = None, *, stresses: Sequence[float] | None = None) -> Any:
         """Draw the strain of confined specimens against time, from a minute to 50 years. Returns the axes.
@@ -138,14 +185,21 @@ class Material(Shown):
             stresses: The load on each, in kPa. By default its table's levels, or three within its tested range, or 100,
                 200 and 400.
         """
+        if stresses is None:
+            stresses = self._usual_stresses()
+        return draw_material(axes_for(ax), self._behaviour, list(stresses))
+
+    def _usual_stresses(self) -> list[float]:
+        if self._levels:
+            return self._levels
         low, high = self._given.get("tested_stress", [100, 400])
-        usual = self._levels or np.unique(np.geomspace(low or high / 4, high, 3)).tolist()
-        # Element tests come after the material in the order of imports, so they are fetched by name.
-        draw = importlib.import_module("materials.specimen.material_plot").draw_material
-        return draw(axes_for(ax), self, list(usual if stresses is None else stresses))
+        if low == 0:
+            low = high / 4
+        return np.unique(np.geomspace(low, high, 3)).tolist()
 
     def __repr__(self) -> str:
-        return f"Material({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self.to_dict().items())
+        return f"Material({arguments})"
 
     def __getstate__(self) -> dict[str, Any]:
         return self.to_dict()

@@ -93,8 +93,7 @@ def surveyed(domain: Domain, *, mapping: bool = False) -> Survey:
     """Analyse a domain for the survey's figures alone."""
     analysis = Analysis(domain.varied(criteria=Criteria(), plan=None))  # whose closer steps it does not need
     survey = Survey(analysis.ground, mapping=mapping)
-    for moment in analysis.run():
-        survey.observe(moment)
+    analysis.finish([survey])
     return survey
 
 

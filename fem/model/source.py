@@ -12,6 +12,7 @@ from fem.model.fields import Key
 from fem.model.file_paths import PATH_KEYS, find_file
 from materials.errors import InputError
 from materials.material import Material
+from materials.support.atomic import write_atomically
 from materials.support.text import decode, read_bytes
 
 MAX_MEGABYTES = 10
@@ -131,11 +132,9 @@ def write(path: Path, tables: dict[str, Any], folder: Path) -> None:
             file = Path(os.path.relpath(file.resolve(), path.absolute().parent.resolve()))
         return file.as_posix()
 
-    draft = path.with_name(f".{path.name}.tmp")
     try:
         text = tomli_w.dumps(_for_toml(tables, (), from_new_folder))
-        draft.write_text(text, encoding="utf-8")
-        draft.replace(path)
+        write_atomically(path, text)
     except OSError as error:
         raise InputError(f"cannot write the file: {error.strerror}.", place=str(path)) from None
 

@@ -15,8 +15,8 @@ from fem.solver.state.zones import Zone
 from fem.solver.stepping.equations import Equations
 from fem.solver.terms.loads import pressure_forces, stress_forces, surface_forces, weight_forces
 from materials.errors import AnalysisError
+from materials.families.elasticity import unit_stiffness
 from materials.families.locked import LATERAL
-from materials.families.tensors import UNIT
 from materials.support.arrays import Array, Mask
 
 _IN_EQUILIBRIUM = 1e-11  # of the largest force at a node: less out of balance is round-off
@@ -64,15 +64,10 @@ def _if_in_equilibrium(domain: Domain, present: Mask, forces: Array, vertical: A
     return None
 
 
-def _unit_stiffness(K0: Array, size: int) -> Array:
-    K0 = K0[..., None, None]
-    return ((1 - K0) * np.diag([1, 1, 1, 0.5]) + K0 * np.outer(UNIT, UNIT))[..., :size, :size]
-
-
 def _elastic_stress(ground: Ground, equations: Equations, forces: Array, moduli: Array, K0: Array) -> Array:
     """With an oedometer modulus and a K0 at each [element, point]."""
     skeleton = equations.skeleton
-    stiffness = moduli[..., None, None] * _unit_stiffness(K0, ground.domain.components)
+    stiffness = moduli[..., None, None] * unit_stiffness(K0, ground.domain.components)
     stiffness = np.ascontiguousarray(stiffness[skeleton.elements])
     equations.linearise(replace(equations.start, tangent=stiffness), 0.0)
     try:

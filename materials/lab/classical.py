@@ -133,9 +133,10 @@ def classical_figures(test: LabTest, *, faces: int = 2) -> dict[str, Any]:
         loaded = {
             step.stress for step in loading(test).first_loading if step.stress >= (found["preconsolidation_kpa"] or 0)
         }
+        loaded_signs = signs[[step.stress > 0 for step in loading(test).steps]]
         creeps = [
             step["Ca"]
-            for step, sign in zip(steps, signs[-len(steps) :], strict=True)
+            for step, sign in zip(steps, loaded_signs, strict=True)
             if step["Ca"] and step["stress_kpa"] in loaded and sign > 0
         ]
         found |= {"Cc": line[1] * volume, "Cs": swelling and swelling * volume, "N_dt": volume - 1 - volume * line[0]}

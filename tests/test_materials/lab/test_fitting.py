@@ -144,6 +144,19 @@ def test_classical_figures_of_an_isotache_specimen():
     assert figures["N"] - figures["N_dt"] == pytest.approx(0.012 * np.log10(1.44 * 0.012 / 0.27 * 1440), rel=0.02)
 
 
+def test_unloading_to_no_stress_leaves_the_classical_Ca_as_it_was():
+    clock = np.geomspace(1e-3, 1, 10)
+    loads = [100, 200, 400, 0]
+    ends = [0.02, 0.05, 0.08, 0.07]
+    creep_per_decade = [0.001, 0.002, 0.004, -0.001]
+    time = np.concatenate([day + clock for day in range(4)])
+    stress = np.repeat(loads, 10)
+    strain = np.repeat(ends, 10) + np.outer(creep_per_decade, np.log10(clock)).ravel()
+    loaded = LabTest(time[:30], stress[:30], strain[:30], e0=1)
+    unloaded = LabTest(time, stress, strain, e0=1)
+    assert materials.classical_figures(unloaded)["Ca"] == materials.classical_figures(loaded)["Ca"]
+
+
 def test_gunary_beats_the_hyperbola_and_the_power_law_on_its_own_curve():
     test, _ = synthetic(GUNARY, (25, 50, 100, 200, 400, 800, 1200, 1600), np.array([1.0]), noise=1e-4)
     assert fem.fit(test, "power-modulus").ranking[0].name == "gunary"

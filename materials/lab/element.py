@@ -11,9 +11,16 @@ from materials.errors import AnalysisError, InputError
 from materials.lab.curves import CreepCurves
 from materials.material import Material, behaviour
 from materials.specimen.driver import BY_STRESS, drive
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 
 _STIFF = 1e4  # puts an equation on strain on about the scale of one on stress
+_BY_STRAIN = _STIFF * BY_STRESS[::-1]  # the control of a confined specimen by its vertical strain
+
+# The components of stress and strain in a triaxial specimen
+_RADIAL = 0
+_AXIAL = 1
+_HOOP = 2
+_SHEAR = 3
 
 
 @dataclass(frozen=True)
@@ -37,43 +44,87 @@ class ElementTest:
     excess_pore_pressure: Array
 
 
-def _nodes(times: ArrayLike, history: Any, start: float) -> tuple[Array, Array, Array]:
-    """Every time at which to stop, the history's value there, and which stops are the asked ones."""
-    asked = np.atleast_1d(np.asarray(times, dtype=float))
-    corners = np.asarray(history, dtype=float) if np.ndim(history) else np.array([[0.0, history]], dtype=float)
-    if asked.ndim != 1 or not len(asked) or not (np.isfinite(asked).all() and asked.min() >= 0):
-        raise InputError("must be a list of finite times, from 0 on.", ("times",))
-    if corners.shape[1:] != (2,) or not np.isfinite(corners).all() or (np.diff(corners[:, 0], prepend=0) < 0).any():
+def _corners(history: Any) -> Array:
+    """A history as rows of (time, value). One number is put on at time 0."""
+    if np.ndim(history) == 0:
+        history = [(0.0, history)]
+    corners = np.asarray(history, dtype=float)
+    finite_pairs = corners.shape[1:] == (2,) and np.isfinite(corners).all()
+    if not finite_pairs or (np.diff(corners[:, 0], prepend=0) < 0).any():
         raise InputError("a history is one number, or (time, value) pairs in order of time. Repeat a time for a jump.")
-    corners = np.vstack([[0, start], corners])
-    between = np.setdiff1d(asked, corners[:, 0])
-    stops = np.vstack([corners, np.column_stack([between, np.interp(between, *corners.T)])])
+    return corners
+
+
+def _stops(times: ArrayLike, history: Any, initial_value: float) -> tuple[Array, Array, Indices]:
+    """The times at which the specimen must stop: those asked for, and the corners of its history.
+
+    Returns those times, the history's value at each, and the rows of the ones that were asked for.
+    """
+    asked = np.atleast_1d(np.asarray(times, dtype=float))
+    if asked.ndim != 1 or len(asked) == 0 or not np.isfinite(asked).all() or asked.min() < 0:
+        raise InputError("must be a list of finite times, from 0 on.", ("times",))
+    corners = np.vstack([[0, initial_value], _corners(history)])
+    times_between = np.setdiff1d(asked, corners[:, 0])
+    values_between = np.interp(times_between, corners[:, 0], corners[:, 1])
+
+    stops = np.vstack([corners, np.column_stack([times_between, values_between])])
     stops = stops[np.argsort(stops[:, 0], kind="stable")]
     stops = stops[stops[:, 0] <= asked.max()]
-    return stops[:, 0], stops[:, 1], np.searchsorted(stops[:, 0], asked, side="right") - 1
+    rows = np.searchsorted(stops[:, 0], asked, side="right") - 1  # at a jump, the stop after it
+    return stops[:, 0], stops[:, 1], rows
 
 
-def _test(
-    material: Material, start: list[float], times: Array, targets: Array, control: Array, rows: Array
+def vertical_strain(strains: Array) -> Array:
+    """From strains at [time, component]. A confined specimen has no other component."""
+    if strains.shape[1] == 1:
+        return strains[:, 0]
+    return strains[:, _AXIAL]
+
+
+def _run(
+    material: Material,
+    initial_stress: list[float],
+    times: Array,
+    targets: Array,
+    control: Array,
+    rows: Indices,
 ) -> ElementTest:
-    kernel = behaviour(material).kernel(len(start))
-    state = kernel.at_rest(np.array(start))
-    if max(start) > 0 and (cause := behaviour(material).refusal(float(kernel.read(state, "equivalent_stress")[0]))):
-        raise InputError(cause, ("initial_stress",))
-    (states,), (strains,) = drive(kernel, state, times, targets, control)
-    stress = kernel.read(states, "stress")
-    volume = strains[:, :3].sum(axis=1)
-    vertical = strains[:, len(start) // 3]
-    beyond = (np.abs(vertical) > 1) | (volume > voids(material))
-    if beyond.any():
-        cause = f"the strain passes 100 %, or the void ratio 0, by {times[beyond.argmax()]:.6g} d"
+    """Drive a specimen from rest through all the `times`, and report it at these `rows` of them.
+
+    `initial_stress` has one component for a confined specimen, and four for a triaxial one.
+    """
+    kernel = behaviour(material).kernel(len(initial_stress))
+    initial_state = kernel.at_rest(np.array(initial_stress))
+    if max(initial_stress) > 0:
+        equivalent_stress = float(kernel.read(initial_state, "equivalent_stress")[0])
+        cause = behaviour(material).refusal(equivalent_stress)
+        if cause:
+            raise InputError(cause, ("initial_stress",))
+
+    states, strains = drive(kernel, initial_state, times, targets, control)
+    stress = kernel.read(states[0], "stress")
+    volume_strain = strains[0, :, :3].sum(axis=1)
+    strain = vertical_strain(strains[0])
+
+    impossible = (np.abs(strain) > 1) | (volume_strain > voids(material))
+    if impossible.any():
+        cause = f"the strain passes 100 %, or the void ratio 0, by {times[impossible.argmax()]:.6g} d"
         raise AnalysisError(f"{cause}: the law '{material.law}' does not hold that far.")
-    return ElementTest(times[rows], stress[rows, 1], vertical[rows], stress[rows, 0], volume[rows], np.zeros(len(rows)))
+    return ElementTest(
+        time=times[rows],
+        stress=stress[rows, _AXIAL],
+        strain=strain[rows],
+        lateral_stress=stress[rows, _RADIAL],
+        volume_strain=volume_strain[rows],
+        excess_pore_pressure=np.zeros(len(rows)),
+    )
 
 
 def voids(material: Material) -> float:
     """The volume strain that would leave a void ratio of zero; 1 for a law that follows none."""
-    e0 = behaviour(material).void_ratio if behaviour(material).law.tracks_void_ratio else None
+    if not behaviour(material).law.tracks_void_ratio:
+        return 1.0
+    e0 = behaviour(material).void_ratio
     return e0 / (1 + e0) if e0 else 1.0
 
 
@@ -89,8 +140,8 @@ def oedometer(material: Material, times: ArrayLike, stress: Any, *, initial_stre
         stress: In kPa: one that is put on at time 0 and held, or a history of (time, stress) pairs.
         initial_stress: Under which it rests at the start, in kPa. By default, 0.
     """
-    stops, values, rows = _nodes(times, stress, initial_stress)
-    return _test(material, [initial_stress], stops, values, BY_STRESS, rows)
+    stops, stresses, rows = _stops(times, stress, initial_stress)
+    return _run(material, [initial_stress], stops, stresses, BY_STRESS, rows)
 
 
 def relaxation(material: Material, times: ArrayLike, strain: Any, *, initial_stress: float = 0.0) -> ElementTest:
@@ -102,8 +153,8 @@ def relaxation(material: Material, times: ArrayLike, strain: Any, *, initial_str
         strain: As a fraction: one that is put on at time 0 and held, or (time, strain) pairs.
         initial_stress: Under which it rests at the start, in kPa. By default, 0.
     """
-    stops, values, rows = _nodes(times, strain, 0.0)
-    return _test(material, [initial_stress], stops, _STIFF * values, _STIFF * BY_STRESS[::-1], rows)
+    stops, strains, rows = _stops(times, strain, 0.0)
+    return _run(material, [initial_stress], stops, _STIFF * strains, _BY_STRAIN, rows)
 
 
 def constant_rate(material: Material, times: ArrayLike, rate: float, *, initial_stress: float = 0.0) -> ElementTest:
@@ -120,17 +171,29 @@ def constant_rate(material: Material, times: ArrayLike, rate: float, *, initial_
 
 
 def triaxial_control(deviator: Array, cell_pressure: float, drained: bool) -> tuple[Array, Array]:
-    """Targets and control for `drive`. Components are (radial, axial, hoop, shear)."""
-    control, targets = np.zeros((2, 4, 4)), np.zeros((len(deviator), 4))
-    control[0, 0, :2] = (-1, 1)
-    control[0, 1, :3] = (1, 0, -1)
-    control[1, 2, 3] = _STIFF
+    """Targets and control for `drive`: four equations, on_stress @ stress + on_strain @ strain = target."""
+    on_stress = np.zeros((4, 4))
+    on_strain = np.zeros((4, 4))
+    targets = np.zeros((len(deviator), 4))
+
+    # The axial stress exceeds the radial by the deviator.
+    on_stress[0, _AXIAL] = 1
+    on_stress[0, _RADIAL] = -1
     targets[:, 0] = deviator
-    if drained:
-        control[0, 3, 0], targets[:, 3] = 1, cell_pressure
-    else:
-        control[1, 3, :3] = _STIFF
-    return targets, control
+
+    # The radial and hoop stresses are equal.
+    on_stress[1, _RADIAL] = 1
+    on_stress[1, _HOOP] = -1
+
+    # There is no shear strain.
+    on_strain[2, _SHEAR] = _STIFF
+
+    if drained:  # the radial stress is the cell pressure
+        on_stress[3, _RADIAL] = 1
+        targets[:, 3] = cell_pressure
+    else:  # the volume does not change
+        on_strain[3, [_RADIAL, _AXIAL, _HOOP]] = _STIFF
+    return targets, np.array([on_stress, on_strain])
 
 
 def triaxial(
@@ -153,12 +216,17 @@ def triaxial(
         consolidated: Whether it starts at rest under the cell pressure, as by default. If not, that comes on at time
             0.
     """
-    stops, values, rows = _nodes(times, deviator, 0.0)
-    targets, control = triaxial_control(np.append(0, values), cell_pressure, drained)
-    start = cell_pressure if consolidated else 0.0
-    targets[0, 3] = start * drained
-    test = _test(material, [start, start, start, 0], np.append(0, stops), targets, control, rows + 1)
-    test.excess_pore_pressure[:] = 0 if drained else cell_pressure - test.lateral_stress
+    stops, deviators, rows = _stops(times, deviator, 0.0)
+
+    # One more stop goes in front, so that the cell pressure too can jump at time 0.
+    targets, control = triaxial_control(np.append(0, deviators), cell_pressure, drained)
+    initial_pressure = cell_pressure if consolidated else 0.0
+    if drained:
+        targets[0, 3] = initial_pressure
+    initial_stress = [initial_pressure, initial_pressure, initial_pressure, 0]
+    test = _run(material, initial_stress, np.append(0, stops), targets, control, rows + 1)
+    if not drained:
+        test.excess_pore_pressure[:] = cell_pressure - test.lateral_stress
     return test
 
 

@@ -26,14 +26,16 @@ def fit_figure(fit: Fit) -> Any:
 
 def extrapolation_figure(ranking: list[Ranked]) -> Any:
     """What the best laws predict beyond the test, under its highest load."""
-    figure, test = new_figure(9, 3.8), ranking[0].fit.test
-    axes, tested = figure.subplots(), float(loading(test).clock.max())
-    times = np.geomspace(tested / 100, max(FIFTY_YEARS, tested), 40)
+    test = ranking[0].fit.test
+    tested_time = float(loading(test).clock.max())
+    times = np.geomspace(tested_time / 100, max(FIFTY_YEARS, tested_time), 40)
+
+    figure = new_figure(9, 3.8)
+    axes = figure.subplots()
     for entry in ranking[: len(COLOURS)]:
-        axes.plot(
-            times, 100 * np.array([strain_after(entry.fit, time) for time in times], dtype=float), label=entry.name
-        )
-    axes.axvspan(times[0], tested, color="#eeeeee", label="tested")
+        strains = [strain_after(entry.fit, time) for time in times]
+        axes.plot(times, 100 * np.array(strains, dtype=float), label=entry.name)  # None is not drawn
+    axes.axvspan(times[0], tested_time, color="#eeeeee", label="tested")
     log_axis(axes.xaxis)
     low, high = axes.get_ylim()
     axes.set(
@@ -42,6 +44,8 @@ def extrapolation_figure(ranking: list[Ranked]) -> Any:
         ylabel="Strain (%)",
         xlim=times[[0, -1]],
     )
-    axes.set_ylim(min(high, 300 * np.abs(test.strain).max()), max(low, 0))
+    # Strain runs downwards, to at most three times the test's largest.
+    bottom = min(high, 300 * np.abs(test.strain).max())
+    axes.set_ylim(bottom, max(low, 0))
     axes.legend(fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
     return figure

@@ -2,32 +2,42 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from materials.errors import InputError
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Indices
 
 _SAME_LOAD = 0.02  # a measured stress may wander this much within a step
 
 
 @dataclass(frozen=True)
 class Step:
-    """A load held from `start`, and the readings that belong to it."""
+    """A load held from the time `start`, and the `rows` of the readings that belong to it."""
 
     stress: float
     start: float
     rows: slice
 
+    @property
+    def count(self) -> int:
+        """The number of its readings."""
+        return self.rows.stop - self.rows.start
 
-def step_starts(stress: Array) -> Array:
+
+def step_starts(stress: Array) -> Indices:
     """The rows at which the load changes."""
     starts = [0]
-    for row, value in enumerate(stress.tolist()):
-        if abs(value - stress[starts[-1]]) > _SAME_LOAD * max(abs(value), abs(stress[starts[-1]])):
+    for row, load in enumerate(stress.tolist()):
+        step_load = stress[starts[-1]]
+        if abs(load - step_load) > _SAME_LOAD * max(abs(load), abs(step_load)):
             starts.append(row)
     return np.array(starts)
+
+
+def is_one_load(stress: Array) -> bool:
+    """Whether these stresses differ by no more than a held load may wander."""
+    return len(step_starts(stress)) == 1
 
 
 @dataclass(frozen=True)
@@ -62,30 +72,38 @@ class LabTest:
     cell_pressure: float | None = field(default=None, kw_only=True)
     drained: bool = field(default=True, kw_only=True)
     name: str = field(default="test", kw_only=True)
-    notes: tuple[str, ...] = field(default=(), kw_only=True)  # how its file was understood
+    notes: tuple[str, ...] = field(default=(), kw_only=True)
     warnings: tuple[str, ...] = field(default=(), kw_only=True)
-    reported_Ca: float | None = field(default=None, kw_only=True)  # the laboratory's own figure
+    reported_Ca: float | None = field(default=None, kw_only=True)
     compaction: float | None = field(default=None, kw_only=True)
     water_content: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("time", "stress", "strain"):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
-        if self.time.ndim != 1 or not self.time.shape == self.stress.shape == self.strain.shape or len(self.time) < 3:
-            raise InputError("a test needs time, stress and strain of one length, with at least 3 readings.")
-        if not np.isfinite([self.time, self.stress, self.strain]).all() or (np.diff(self.time, prepend=0) < 0).any():
-            raise InputError("a test's readings must be finite, and its time must run on from 0.")
-        if self.stress.min() < 0 or not 0 < self.stress.max() < 1e7 or not 1e-7 < np.abs(self.strain).max() < 1:
-            raise InputError(
-                f"the stress reaches {self.stress.max():g} kPa and the strain "
-                f"{np.abs(self.strain).max():.3%}. Check the units and the height."
-            )
+        self._check_readings()
         for name in ("height", "e0"):
-            if getattr(self, name) is not None and not 0 < getattr(self, name) < 100:
-                raise InputError(f"must be above 0 and below 100, not {getattr(self, name):g}.", (name,))
+            value = getattr(self, name)
+            if value is not None and not 0 < value < 100:
+                raise InputError(f"must be above 0 and below 100, not {value:g}.", (name,))
         _check_state(self)
         if self.load_times is not None and len(self.load_times) != len(step_starts(self.stress)):
             raise InputError("needs one time for each load step.", ("load_times",))
+
+    def _check_readings(self) -> None:
+        one_length = self.time.ndim == 1 and self.time.shape == self.stress.shape == self.strain.shape
+        if not one_length or len(self.time) < 3:
+            raise InputError("a test needs time, stress and strain of one length, with at least 3 readings.")
+        finite = np.isfinite([self.time, self.stress, self.strain]).all()
+        if not finite or (np.diff(self.time, prepend=0) < 0).any():
+            raise InputError("a test's readings must be finite, and its time must run on from 0.")
+        peak_stress = self.stress.max()
+        peak_strain = np.abs(self.strain).max()
+        if self.stress.min() < 0 or not 0 < peak_stress < 1e7 or not 1e-7 < peak_strain < 1:
+            raise InputError(
+                f"the stress reaches {peak_stress:g} kPa and the strain {peak_strain:.3%}. "
+                "Check the units and the height."
+            )
 
     @cached_property
     def _loading(self) -> "Loading":
@@ -117,11 +135,8 @@ class CollapseTest:
     def __post_init__(self) -> None:
         for name in ("stress", "strain"):
             object.__setattr__(self, name, np.array(getattr(self, name), dtype=float, ndmin=1))
-        if (
-            self.stress.shape != self.strain.shape
-            or not (np.diff(self.stress, prepend=0) > 0).all()
-            or not len(self.stress)
-        ):
+        one_length = self.stress.shape == self.strain.shape and len(self.stress) > 0
+        if not one_length or not (np.diff(self.stress, prepend=0) > 0).all():
             raise InputError("a collapse test needs a strain for each stress, and stresses that rise from above 0.")
         if not ((self.strain >= 0) & (self.strain <= 0.3)).all():
             cause = f"a collapse of {self.strain.max():.3g} is not a fraction from 0 to 0.3."
@@ -131,30 +146,50 @@ class CollapseTest:
 
 def _check_state(test: LabTest | CollapseTest) -> None:
     for name in ("compaction", "water_content"):
-        if (value := getattr(test, name)) is not None and not 0 < value < 1.3:
+        value = getattr(test, name)
+        if value is not None and not 0 < value < 1.3:
             raise InputError(f"must be a fraction, such as 0.93 or 0.135, not {value:g}.", (name,))
 
 
 class Loading:
-    """A test's readings, grouped by the load that was on."""
+    """A test's readings, grouped by the load that was on.
+
+    Attributes:
+        steps: One for each load, in order.
+        clock: Each reading's time since its load went on.
+        timed: Whether the test follows its steps in time, rather than giving only their ends.
+        first_loading: The steps that go above every earlier load.
+    """
 
     def __init__(self, test: LabTest) -> None:
-        first = step_starts(test.stress)
-        starts = np.append(0, test.time[first[1:] - 1]) if test.load_times is None else test.load_times
-        rows = [slice(a, b) for a, b in zip(first.tolist(), [*first[1:].tolist(), len(test.time)], strict=True)]
-        steps = self.steps = [
-            Step(float(np.median(test.stress[part])), float(start), part)
-            for start, part in zip(starts, rows, strict=True)
-        ]
-        # Each reading's time since its load went on
-        self.clock = np.concatenate([np.maximum(test.time[step.rows] - step.start, 0) for step in steps])
-        # Whether it follows its steps in time, rather than giving only their ends
-        self.timed = any(step.rows.stop - step.rows.start > 2 for step in steps)
-        # The steps that go above every earlier load
-        peaks = np.maximum.accumulate([test.initial_stress, *(step.stress for step in steps)])
-        self.first_loading = [
-            step for step, peak in zip(steps, peaks, strict=False) if step.stress > peak * (1 + _SAME_LOAD)
-        ]
+        self.steps = _steps(test)
+        clocks = [np.maximum(test.time[step.rows] - step.start, 0) for step in self.steps]
+        self.clock = np.concatenate(clocks)
+        self.timed = any(step.count > 2 for step in self.steps)
+
+        self.first_loading: list[Step] = []
+        highest = test.initial_stress
+        for step in self.steps:
+            if step.stress > highest * (1 + _SAME_LOAD):
+                self.first_loading.append(step)
+            highest = max(highest, step.stress)
+
+    def rows_after_load(self, step: Step) -> Indices:
+        """The step's rows, without any at the instant of loading, which has no place in log time."""
+        return step.rows.start + np.flatnonzero(self.clock[step.rows] > 0)
+
+
+def _steps(test: LabTest) -> list[Step]:
+    first_rows = step_starts(test.stress)
+    load_times = test.load_times
+    if load_times is None:  # each load goes on at the last reading before it
+        load_times = np.append(0, test.time[first_rows[1:] - 1])
+    edges = [*first_rows.tolist(), len(test.time)]
+    steps = []
+    for k, load_time in enumerate(load_times):
+        rows = slice(edges[k], edges[k + 1])
+        steps.append(Step(float(np.median(test.stress[rows])), float(load_time), rows))
+    return steps
 
 
 def loading(test: LabTest) -> Loading:
@@ -162,13 +197,14 @@ def loading(test: LabTest) -> Loading:
     return test._loading
 
 
-def with_readings(test: LabTest, rows: Any) -> LabTest:
+def with_readings(test: LabTest, rows: list[int]) -> LabTest:
     """The same history with fewer readings, at least one in each step."""
     steps = loading(test).steps
+    held_stress = np.concatenate([np.full(step.count, step.stress) for step in steps])
     return replace(
         test,
         time=test.time[rows],
-        stress=np.concatenate([np.full(s.rows.stop - s.rows.start, s.stress) for s in steps])[rows],
+        stress=held_stress[rows],
         strain=test.strain[rows],
         load_times=np.array([step.start for step in steps]),
     )

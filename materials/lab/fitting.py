@@ -9,10 +9,10 @@ import numpy as np
 
 from materials.errors import AnalysisError, InputError
 from materials.families.law import Law
-from materials.lab.classical import classical_figures
 from materials.lab.fit_plots import draw_fit
+from materials.lab.fixed_values import fixed_values
 from materials.lab.forward import Forward
-from materials.lab.least_squares import Problem, log_time_weights, thinned
+from materials.lab.least_squares import Problem, has_failed, log_time_weights, thinned
 from materials.lab.record import LabTest, loading
 from materials.lab.search_space import SearchSpace
 from materials.lab.superposition import separate_loads
@@ -20,16 +20,9 @@ from materials.material import Material, behaviour
 from materials.plugins import find_law
 from materials.support.arrays import Array
 from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
-from materials.support.units import quantity
 
 _MOST_READINGS = 400  # a step; more add time, not knowledge
 _UNDETERMINED = 0.5  # a standard error of the logarithm, or in tenths of the range
-_CREEP_INDICES = {
-    "Ca": None,
-    "Calpha": 1,
-    "c": 1 / math.log(10),
-    "mu_star": 1 / math.log(10),
-}  # over the strain in a decade; None for 1 + e0
 _POOR_FIT = 0.03  # of the largest strain
 
 
@@ -63,27 +56,39 @@ class Fit(Shown):
     aicc: float
     warnings: list[str]
     levels: list["Fit"] = field(default_factory=list)
-    _problem: Any = field(default=None, repr=False)
+    _problem: Problem | None = field(default=None, repr=False)
     at_bounds: list[str] = field(default_factory=list, kw_only=True)
 
-    def _parameters(self) -> list[dict[str, Any]]:
+    def _unit(self, name: str) -> str:
         declared = behaviour(self.material).law.parameters
-        return [
-            {"test": fit.test.name, "parameter": name, "value": value, "standard_error": fit.standard_errors[name]}
-            | {"unit": declared[name].unit if name in declared else "m/d" * (name == "permeability")}
-            for fit in self.levels or [self]
-            for name, value in fit.values.items()
-        ]
+        if name in declared:
+            return declared[name].unit
+        return "m/d" if name == "permeability" else ""
+
+    def _parameters(self) -> list[dict[str, Any]]:
+        """A record for each fitted value."""
+        records = []
+        for fit in self.levels or [self]:
+            for name, value in fit.values.items():
+                record = {
+                    "test": fit.test.name,
+                    "parameter": name,
+                    "value": value,
+                    "standard_error": fit.standard_errors[name],
+                    "unit": self._unit(name),
+                }
+                records.append(record)
+        return records
 
     def sections(self) -> Sections:
-        rows = [
-            [f"{cell:.4g}" if isinstance(cell, float) else cell for cell in row.values()] for row in self._parameters()
-        ]
-        title = f"The law '{self.material.law}', with R2 {self.r_squared:.4f} and an rms misfit of {self.rms:.2g}"
-        return [
-            (title, [["test", "parameter", "value", "standard error", "unit"], *rows]),
-            *sentences([], self.warnings),
-        ]
+        rows = [["test", "parameter", "value", "standard error", "unit"]]
+        for record in self._parameters():
+            value = f"{record['value']:.4g}"
+            error = f"{record['standard_error']:.4g}"
+            rows.append([record["test"], record["parameter"], value, error, record["unit"]])
+        quality = f"R2 {self.r_squared:.4f} and an rms misfit of {self.rms:.2g}"
+        title = f"The law '{self.material.law}', with {quality}"
+        return [(title, rows), *sentences([], self.warnings)]
 
     def to_pandas(self) -> Any:
         """A DataFrame with a row for each parameter."""
@@ -95,105 +100,113 @@ class Fit(Shown):
         Args:
             ax: The matplotlib axes to draw on. By default, those of a new figure.
         """
-        draw_fit(ax := axes_for(ax), self.test, self.fitted_strain, self.material.law)
+        ax = axes_for(ax)
+        draw_fit(ax, self.test, self.fitted_strain, self.material.law)
         return ax
 
 
-def problem_of(fit: Fit) -> Any:
+def problem_of(fit: Fit) -> Problem | None:
     """The least-squares problem that a fit solved, which is not public. None for a fit by level."""
     return fit._problem
 
 
 def _weights(test: LabTest, law: type[Law]) -> Array:
-    """A law that gives all its strain back follows only the first loading of a compression curve."""
+    """The weight of each reading in a fit of this law."""
+    history = loading(test)
     weights = log_time_weights(test)
-    for step in loading(test).steps if law.recoverable and not loading(test).timed else ():
-        weights[step.rows] *= step in loading(test).first_loading
+    # A law that gives all its strain back follows only the first loading of a compression curve.
+    if law.recoverable and not history.timed:
+        for step in history.steps:
+            if step not in history.first_loading:
+                weights[step.rows] = 0
     return weights
 
 
-def _fixed(
-    test: LabTest, law: type[Law], fixed: Mapping[str, Any], forward: Forward
-) -> tuple[dict[str, Any], list[str]]:
-    """The parameters that are not looked for, and warnings about any that had to be assumed."""
-    declared = law.parameters | forward.parameters
-    values = {}
-    warnings = []
-    for name, value in fixed.items():
-        try:
-            if name not in declared:
-                raise InputError(f"the law '{law.name}' has no such parameter. It has {', '.join(declared)}.")
-            values[name] = quantity(value, declared[name].unit)
-            declared[name].check(values[name])
-        except InputError as error:
-            raise InputError(error.cause, (name,), "--fix") from None
-    if "e0" in declared and test.e0:
-        values.setdefault("e0", test.e0)
-    if "e0" in declared.keys() - values.keys() and not declared["e0"].optional:
-        raise InputError(f"the law '{law.name}' needs the specimen's initial void ratio. Give it: --e0.")
-    unknown = declared.keys() - values.keys() - law.not_fitted(values) if not law.recoverable else set()
-    for name in [] if loading(test).timed else sorted(_CREEP_INDICES.keys() & unknown):
-        slope = classical_figures(test)["compression_strain_per_decade"]
-        voids = 1 + (values.get("e0") or test.e0 or 0)
-        reported = test.reported_Ca and (values.get("e0") or test.e0) and test.reported_Ca / voids
-        values[name] = (reported or 0.04 * (slope or 0.1 / voids)) * (_CREEP_INDICES[name] or voids)
-        source = "the laboratory's median figure" if reported else "0.04 Cc, as is usual for inorganic clay"
-        warnings.append(
-            f"The test has no readings in time, so {name} is not fitted but set to {values[name]:.3g}: {source}. "
-            f"Give your own: --fix {name}=VALUE."
-        )
-    return values, warnings
+def _fitted_strain(test: LabTest, forward: Forward, material: Material, extra: dict[str, float]) -> Array:
+    """The model's strain at each reading.
 
-
-def _judged(test: LabTest, strain: Array, weights: Array, count: int) -> dict[str, Any]:
-    """The fitted strain and its figures of merit. A reading at the instant of loading may precede the load."""
-    for step in loading(test).steps:
+    A reading at the instant of loading may have been taken before the load or after it. It gets the nearer strain.
+    """
+    history = loading(test)
+    strain = forward.strain(test, material, extra)
+    for step in history.steps:
         row = step.rows.start
-        before = strain[row - 1] if row else 0.0
-        if loading(test).clock[row] == 0 and abs(before - test.strain[row]) < abs(strain[row] - test.strain[row]):
-            strain[row] = before
-    square = float(np.average((strain - test.strain) ** 2, weights=weights))
-    spread = float(np.cov(test.strain, aweights=weights, ddof=0))
-    n, k = weights.sum() ** 2 / (weights @ weights), count + 1
-    floor = (1e-6 * np.abs(test.strain).max()) ** 2
-    aicc = n * math.log(max(square, floor)) + 2 * k + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
-    return {
-        "fitted_strain": strain,
-        "rms": math.sqrt(square),
-        "r_squared": 1 - square / (spread + 1e-300),
-        "aicc": float(aicc),
-    }
+        before_load = strain[row - 1] if row else 0.0
+        measured = test.strain[row]
+        if history.clock[row] == 0 and abs(before_load - measured) < abs(strain[row] - measured):
+            strain[row] = before_load
+    return strain
 
 
-def _with_record(material: Material, test: LabTest) -> Material:
-    """The material with the range that it was tested over."""
-    loads = [step.stress for step in loading(test).steps if step.stress > 0]
-    by_q = "K_H" in behaviour(material).parameters  # its range is one of q, which only a triaxial test gives
-    tested = [min(loads), max(loads)] if (test.cell_pressure is not None) == by_q else None
+def _goodness(test: LabTest, strain: Array, weights: Array, parameter_count: int) -> tuple[float, float, float]:
+    """The rms misfit, R2 and AICc of a fitted strain."""
+    mean_square = float(np.average((strain - test.strain) ** 2, weights=weights))
+    variance = float(np.cov(test.strain, aweights=weights, ddof=0))
+    r_squared = 1 - mean_square / (variance + 1e-300)
+
+    n = weights.sum() ** 2 / (weights @ weights)  # the effective number of readings
+    k = parameter_count + 1  # the variance is estimated too
+    aicc = math.inf
+    if n > k + 1:
+        floor = (1e-6 * np.abs(test.strain).max()) ** 2
+        aicc = n * math.log(max(mean_square, floor)) + 2 * k + 2 * k * (k + 1) / (n - k - 1)
+    return math.sqrt(mean_square), r_squared, float(aicc)
+
+
+def _with_tested_range(material: Material, test: LabTest) -> Material:
+    """The material with a record of its test, and of the stresses and time that the test covered."""
+    history = loading(test)
+    loads = [step.stress for step in history.steps if step.stress > 0]
+    # A law with K_H has a range of q, which only a triaxial test gives. Other laws have an oedometer's.
+    range_of_q = "K_H" in behaviour(material).parameters
+    is_triaxial = test.cell_pressure is not None
+    tested_stress = [min(loads), max(loads)] if is_triaxial == range_of_q else None
     return material.replace(
-        tested_stress=tested, tested_time=float(loading(test).clock.max()), source=f"fitted to {test.name}"
+        tested_stress=tested_stress,
+        tested_time=float(history.clock.max()),
+        source=f"fitted to {test.name}",
     )
 
 
 def _warnings(problem: Problem, limits: dict[str, str], errors: Array, rms: float) -> list[str]:
+    """On what the test cannot show. `errors` are the standard errors in the search space."""
     space = problem.space
-    size = np.abs(problem.test.strain).max()
-    found = []
+    warnings = []
     for name, error in zip(space.names, errors, strict=True):
-        if name in limits or error > _UNDETERMINED:
-            why = f"it ran to {limits[name]}" if name in limits else "its standard error is about as large as it is"
-            found.append(f"The data do not determine {name}: {why}. Fix it (--fix {name}=VALUE), or use a simpler law.")
-    if rms > _POOR_FIT * size:
-        found.append(
-            f"The law '{space.law.name}' misses the readings by {rms / size:.1%} of the largest strain. If "
-            "other laws do too, check how the file was read: --zero, --movement."
+        if name in limits:
+            why = f"it ran to {limits[name]}"
+        elif error > _UNDETERMINED:
+            why = "its standard error is about as large as it is"
+        else:
+            continue
+        remedy = f"Fix it (--fix {name}=VALUE), or use a simpler law."
+        warnings.append(f"The data do not determine {name}: {why}. {remedy}")
+    largest_strain = np.abs(problem.test.strain).max()
+    if rms > _POOR_FIT * largest_strain:
+        warnings.append(
+            f"The law '{space.law.name}' misses the readings by {rms / largest_strain:.1%} of the largest "
+            "strain. If other laws do too, check how the file was read: --zero, --movement."
         )
     if "POP" in space.names:
-        found.append(
+        warnings.append(
             "POP counts from the specimen's initial stress. For existing ground, subtract the stress where "
             "the sample was taken."
         )
-    return found
+    return warnings
+
+
+def _posed(test: LabTest, weights: Array, space: SearchSpace, forward: Forward) -> Problem:
+    """The least-squares problem, unless the test cannot give the law's parameters."""
+    law = space.law
+    usable = np.count_nonzero(weights)
+    if usable < len(space.names):
+        raise InputError(f"{usable} usable readings cannot give the {len(space.names)} parameters of '{law.name}'.")
+    kept_readings, kept_weights = thinned(test, weights, _MOST_READINGS)
+    problem = Problem(kept_readings, kept_weights, space, forward)
+    if law.recoverable and not loading(test).timed and problem.creeps():
+        cause = f"the test has no readings in time, so it cannot give the creep of '{law.name}'."
+        raise InputError(f"{cause} Try gunary or isotache.")
+    return problem
 
 
 def fit_one(
@@ -206,79 +219,96 @@ def fit_one(
     search: bool = True,
 ) -> Fit:
     """Fit a whole history. `start` is one of the search's starts, or without `search` the only one."""
-    values, warnings = _fixed(test, law, fixed, forward)
-    space = SearchSpace(law, values, forward.parameters)
+    held, assumptions = fixed_values(test, law, fixed, forward)
+    space = SearchSpace(law, held, forward.parameters)
     weights = _weights(test, law)
-    if np.count_nonzero(weights) < len(space.names):
-        raise InputError(
-            f"{np.count_nonzero(weights)} usable readings cannot give the {len(space.names)} parameters of "
-            f"'{law.name}'."
-        )
-    problem = Problem(*thinned(test, weights, _MOST_READINGS), space, forward)
-    if law.recoverable and not loading(test).timed and problem.creeps():
-        raise InputError(
-            f"the test has no readings in time, so it cannot give the creep of '{law.name}'. Try gunary or isotache."
-        )
-    known = [space.inside(space.encode(start))] if start else []
-    x = problem.search(known) if search else known[0]
-    if (problem.anchor(x) == 10).all():
+    problem = _posed(test, weights, space, forward)
+
+    x = space.inside(space.encode(start)) if start else None
+    if search or x is None:
+        x = problem.search(known=x)
+    if has_failed(problem.anchor(x)):
         raise AnalysisError(f"no parameters of '{law.name}' could be found that carry this test's loads.")
-    x = problem.polish(x, 3, 40)
+    x = problem.polish(x, rounds=3, steps=40)
+    values = space.decode(x)
     material, extra = problem.split(x)
+
+    # Errors are found in the search space, and go back to the parameters' own units to first order.
     covariance = problem.covariance(x, problem.anchor(x))
-    found, limits = space.decode(x), problem.limits(x)
     errors = np.sqrt(np.diag(covariance))
-    judged = _judged(test, forward.strain(test, material, extra), weights, len(x))
-    sizes = np.where(space.logarithmic, list(found.values()), space.scale)
+    standard_errors = errors * np.where(space.logarithmic, list(values.values()), space.scale)
+
+    limits = problem.limits(x)
+    fitted_strain = _fitted_strain(test, forward, material, extra)
+    rms, r_squared, aicc = _goodness(test, fitted_strain, weights, len(x))
     return Fit(
-        material=_with_record(material, test),
+        material=_with_tested_range(material, test),
         test=test,
-        values=found,
-        standard_errors=dict(zip(space.names, (errors * sizes).tolist(), strict=True)),
+        fitted_strain=fitted_strain,
+        values=values,
+        standard_errors=dict(zip(space.names, standard_errors.tolist(), strict=True)),
         correlation=covariance / np.outer(errors, errors),
-        warnings=warnings + _warnings(problem, limits, errors, judged["rms"]),
+        rms=rms,
+        r_squared=r_squared,
+        aicc=aicc,
+        warnings=assumptions + _warnings(problem, limits, errors, rms),
         _problem=problem,
         at_bounds=list(limits),
-        **judged,
     )
 
 
 def table_of(levels: list[Fit]) -> Material:
     """One material with a row for each of these fits, which are at single loads."""
     levels = sorted(levels, key=lambda level: level.test.stress.max())
+    lowest = levels[0]
     loads = [float(level.test.stress.max()) for level in levels]
-    columns = {name: [level.values[name] for level in levels] for name in levels[0].values}
-    span = [loads[0], loads[-1]] if "tested_stress" in levels[0].material.to_dict() else None
-    material = levels[0].material.replace(stress=loads, tested_stress=span, **columns)
+    columns = {}
+    for name in lowest.values:
+        columns[name] = [level.values[name] for level in levels]
+    tested_stress = None
+    if "tested_stress" in lowest.material.to_dict():
+        tested_stress = [loads[0], loads[-1]]
+    material = lowest.material.replace(stress=loads, tested_stress=tested_stress, **columns)
     behaviour(material).kernel(1)  # refuses a table whose strain falls with stress
     return material
 
 
 def _fit_by_level(test: LabTest, law: type[Law], fixed: Mapping[str, Any], method: str) -> Fit:
+    """Fit each load's curve alone, and judge the table of those fits on the whole test."""
     if not (law.recoverable and loading(test).timed):
         raise InputError(
             "needs readings in time, and a law of the Merchant family, which takes a table by stress.",
             place="--by-level",
         )
-    curves, levels = separate_loads(test, method), list[Fit]()
+    curves = separate_loads(test, method)
+    levels: list[Fit] = []
     for load, times, strain in zip(curves.stresses, curves.times, curves.strains, strict=True):
-        single = replace(test, time=times, stress=np.full(len(times), load), strain=strain, load_times=None)
-        levels.append(fit_one(single, law, fixed, Forward(), levels[-1].values if levels else None))
+        one_load = replace(test, time=times, stress=np.full(len(times), load), strain=strain, load_times=None)
+        start = levels[-1].values if levels else None
+        levels.append(fit_one(one_load, law, fixed, Forward(), start))
+
     material = table_of(levels)
-    judged = _judged(
-        test, Forward().strain(test, material, {}), _weights(test, law), len(levels) * len(levels[0].values)
-    )
-    warnings = [f"At {level.test.stress[0]:g} kPa: {warning}" for level in levels for warning in level.warnings]
+    fitted_strain = _fitted_strain(test, Forward(), material, {})
+    parameter_count = len(levels) * len(levels[0].values)
+    rms, r_squared, aicc = _goodness(test, fitted_strain, _weights(test, law), parameter_count)
+    warnings = []
+    at_bounds: list[str] = []
+    for level in levels:
+        warnings += [f"At {level.test.stress[0]:g} kPa: {warning}" for warning in level.warnings]
+        at_bounds += [name for name in level.at_bounds if name not in at_bounds]
     return Fit(
-        material,
-        test,
+        material=material,
+        test=test,
+        fitted_strain=fitted_strain,
         values={},
         standard_errors={},
         correlation=np.empty((0, 0)),
+        rms=rms,
+        r_squared=r_squared,
+        aicc=aicc,
         warnings=warnings,
         levels=levels,
-        at_bounds=list(dict.fromkeys(name for level in levels for name in level.at_bounds)),
-        **judged,
+        at_bounds=at_bounds,
     )
 
 

@@ -2,25 +2,22 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from materials.errors import InputError, suggest
-from materials.lab.files import steps as stepping
-from materials.lab.files.ags import is_ags, read_ags
+from materials.lab.files.ags import read_ags
+from materials.lab.files.ags_groups import is_ags
 from materials.lab.files.collapse import collapse_tests
-from materials.lab.files.laboratory import MEASURES, Readings, stated
-from materials.lab.files.movement import MOVEMENTS, movement
-from materials.lab.files.sense import sensible
-from materials.lab.files.specimens import specimens
-from materials.lab.files.states import STATE, in_words
-from materials.lab.record import CollapseTest, LabTest, step_starts
-from materials.support.arrays import Array
-from materials.support.tables.sheets import sheets_in
-from materials.support.tables.table import Hints, Table, tables
+from materials.lab.files.history import Options, lab_test
+from materials.lab.files.movement import MOVEMENTS
+from materials.lab.files.readings import MEASURES
+from materials.lab.files.specimens import one_for_each_load, specimens_in
+from materials.lab.files.states import STATE
+from materials.lab.record import CollapseTest, LabTest
+from materials.support.tables.sheets import Sheet, sheets_in
+from materials.support.tables.table import Hints, tables
 from materials.support.tables.workbooks import is_workbook
 from materials.support.text import decode, read_data_file
 from materials.support.units import option
@@ -29,163 +26,85 @@ ROLES = ("time", "stress", "deviator", "cell_pressure", "specimen", "collapse", 
 Value = float | str | None
 
 
-@dataclass(frozen=True)
-class _Given:
-    height: float | None
-    e0: float | None
-    cell_pressure: float | None
-    initial_stress: float | None
-    zero: float | None
-    step_time: float
-    drained: bool | None
-    movement: str | None
-
-
-def _option(value: Value, unit: str, name: str, *, signed: bool = False) -> float | None:
-    number = None if value is None else option(value, unit, name)
-    if number is not None and not signed and number <= 0:
+def _positive(value: Value, unit: str, name: str) -> float | None:
+    """The option of this name in this unit, if it is given."""
+    if value is None:
+        return None
+    number = option(value, unit, name)
+    if number <= 0:
         raise InputError(f"must be above 0, not {number:g}.", place=name)
     return number
 
 
-def _origin(found: Readings, steps: stepping.Steps, given: float | None, option: str) -> float:
-    """The void ratio or height before any load."""
-    at_start = steps.clock[0] == 0 and stepping.reads_before_load(steps, found.values) is not False
-    if given is None and (found.stress[0] == 0 or at_start):
-        given = float(found.values[0])
-    if given is None or found.values.min() <= 0:
-        raise found.error(
-            f"the {found.measure.replace('_', ' ')} must be positive, and known before any load. Give it: {option}."
-        )
-    return given
-
-
-def _strain(
-    found: Readings, steps: stepping.Steps, given: _Given, notes: list[str]
-) -> tuple[Array, float | None, float | None]:
-    """Strain, and the specimen's initial height and void ratio."""
-    table = found.origins[0][0]
-    height = given.height or stated(table, "height")
-    e0 = given.e0 or stated(table, "e0")
-    if found.measure == "void_ratio":
-        e0 = _origin(found, steps, e0, "--e0")
-        return (e0 - found.values) / (1 + e0), height, e0
-    if found.measure == "height":
-        height = _origin(found, steps, height, "--height")
-        return 1 - found.values / height, height, e0
-    zero = stated(table, "zero") if given.zero is None and found.measure == "displacement" else given.zero
-    strain = movement(found, steps, zero, given.movement, notes)
-    if found.measure == "displacement":
-        if height is None and (column := table.find("height")):
-            height = float(table.numbers(column, "m")[found.origins[0][1]] + np.nan_to_num(strain[0]))
-        if height is None or not height > 0:
-            raise table.error('it gives displacement, but not the specimen\'s height. Give it: --height "20 mm".')
-        strain = strain / height
-    if e0 is None and found.void_ratio is not None and np.isfinite(found.void_ratio).any():
-        e0 = float(np.nanmedian((found.void_ratio + strain) / (1 - strain)))
-    return strain, height, e0
-
-
-def _cell_pressure(found: Readings, given: _Given) -> float | None:
-    table = found.origins[0][0]
-    column = table.find("cell_pressure")
-    cell = given.cell_pressure or (
-        float(np.nanmedian(table.numbers(column, "kPa"))) if column else stated(table, "cell_pressure")
-    )
-    if cell is None and found.triaxial:
-        raise table.error('it has a deviator stress, but no cell pressure. Give it: --cell-pressure "100 kPa".')
-    if cell is not None and given.drained is None:
-        raise table.error("it is a triaxial test. Say which kind: --drainage drained or --drainage undrained.")
-    return cell
-
-
-def _test(found: Readings, given: _Given, name: str) -> LabTest:
-    if (count := len(found.stress)) < 3:
-        which = f"the specimen '{name}'" if found.name else "it"
-        remedy = " Remove it, or choose another: --specimen NAME." * bool(found.name)
-        raise found.error(f"{which} has {count} reading{'s' * (count > 1)}, and a test needs at least 3.{remedy}")
-    first = step_starts(found.stress)
-    if found.time is not None:
-        steps = stepping.timed_steps(first, found.time, found.error)
-    elif len(first) < 0.7 * len(found.stress):
-        raise found.error(
-            f"loads repeat, but no column is the time. {found.origins[0][0].listing()} Name it: --column time=NUMBER."
-        )
-    else:
-        durations = given.step_time * (found.stress[first] > 0)
-        steps = stepping.Steps(
-            first,
-            np.zeros(len(found.stress)),
-            np.cumsum(durations) - durations,
-            f"no times, so each step is taken to last {given.step_time:g} d",
-        )
-        steps.clock = steps.spread(durations)
-    notes = list[str]()
-    strain, height, e0 = _strain(found, steps, given, notes)
-    real = np.isfinite(strain)
-    steps, stress, strain = steps.only(real), found.stress[real], strain[real]
-    first = steps.first
-    notes.insert(
-        0,
-        f"{len(stress)} readings in {len(first)} step{'s' * (len(first) > 1)}: "
-        f"{', '.join(f'{s:g}' for s in stress[first][:30])} kPa; {steps.note}",
-    )
-    cell = _cell_pressure(found, given)
-    if height and height > 0.5:
-        raise InputError(
-            f'a specimen {height:g} m high is unlikely. A bare number is in m: write "{height:g} mm".', place="--height"
-        )
-    seated = steps.last[0] == 0 and steps.clock[0] == 0 and strain[0] == 0 and len(first) > 1
-    initial = given.initial_stress or (float(stress[0]) if seated and cell is None else 0.0)
-    about = {
-        "height": height and f"{1000 * height:g} mm",
-        "e0": e0 and f"{e0:.4g}",
-        "initial stress": initial and f"{initial:g} kPa",
-        "cell pressure": cell and f"{cell:g} kPa",
-    }
-    notes += [", ".join(f"{key} {text}" for key, text in about.items() if text), in_words(found.state)]
-    read = [note for table in dict.fromkeys(table for table, _ in found.origins) for note in table.notes]
-    try:
-        test = LabTest(
-            np.maximum.accumulate(steps.spread(steps.load_times) + steps.clock),
-            stress,
-            strain,
-            height=height,
-            e0=e0,
-            initial_stress=initial,
-            load_times=steps.load_times,
-            cell_pressure=cell,
-            drained=given.drained is not False,
-            name=name,
-            compaction=found.state[0],
-            water_content=found.state[1],
-            notes=tuple(filter(None, dict.fromkeys(read + notes))),
-            warnings=tuple(found.warnings),
-        )
-        return sensible(test)
-    except InputError as error:
-        raise found.origins[0][0].error(f"in the specimen '{name}', " * bool(found.name) + str(error)) from None
-
-
-def _ags_test(test: LabTest, given: _Given, unused: Mapping[str, object]) -> LabTest:
-    """A specimen with the options that can apply to it, and a warning of any of those that cannot."""
-    ignored = ", ".join(name for name, value in unused.items() if value)
-    return replace(
-        test,
-        height=given.height or test.height,
-        initial_stress=given.initial_stress or 0.0,
-        notes=test.notes + ((f"initial stress {given.initial_stress:g} kPa",) if given.initial_stress else ()),
-        warnings=test.warnings
-        + (f"Ignored, because an AGS file states its own oedometer readings: {ignored}.",) * bool(ignored),
-    )
+def _loads(load: Value | Sequence[Value]) -> list[float | None]:
+    """The user's load for each sheet, in kPa."""
+    if isinstance(load, str | int | float):
+        load = [load]
+    return [_positive(value, "kPa", "--load") for value in load or []]
 
 
 def _chosen(names: list[str], specimen: str | None, file: str) -> list[str]:
-    if specimen is None or specimen in names:
-        return names if specimen is None else [specimen]
-    if not (chosen := [name for name in names if name.startswith(f"{specimen} ")]):
+    """The names that --specimen picks: its own, or else those that start with it, as a borehole's specimens do."""
+    if specimen is None:
+        return names
+    if specimen in names:
+        return [specimen]
+    chosen = [name for name in names if name.startswith(f"{specimen} ")]
+    if not chosen:
         raise InputError(f"there is no specimen '{specimen}'. {suggest(specimen, names)}", place=file)
     return chosen
+
+
+def _ags_tests(text: str, file: str, options: Options, specimen: str | None, ignored: list[str]) -> list[LabTest]:
+    """The specimens of an AGS file, with the options that can apply to them, and a warning of the `ignored` ones."""
+    tests = read_ags(text, file, options.step_time, options.e0)
+    names = set(_chosen([test.name for test in tests], specimen, file))
+    notes = []
+    if options.initial_stress:
+        notes.append(f"initial stress {options.initial_stress:g} kPa")
+    warnings = []
+    if ignored:
+        warnings.append(f"Ignored, because an AGS file states its own oedometer readings: {', '.join(ignored)}.")
+    return [
+        replace(
+            test,
+            height=options.height or test.height,
+            initial_stress=options.initial_stress or 0.0,
+            notes=(*test.notes, *notes),
+            warnings=(*test.warnings, *warnings),
+        )
+        for test in tests
+        if test.name in names
+    ]
+
+
+def _tests_in_sheets(
+    sheets: list[Sheet], file: str, hints: Hints, options: Options, specimen: str | None, loads: list[float | None]
+) -> list[LabTest | CollapseTest]:
+    """The tests of a workbook or a text file, with those of collapse last."""
+    named_sheets = [sheet for sheet in sheets if sheet.name == specimen]
+    if named_sheets:  # the user chose a whole sheet
+        sheets = named_sheets
+        specimen = None
+    stem = Path(file).stem
+
+    collapse: list[CollapseTest] = []
+    other_tables = []
+    for table in tables(sheets, hints, file):
+        in_table = collapse_tests(table, stem, options.height, options.e0)
+        if in_table:
+            collapse += in_table
+        else:
+            other_tables.append(table)
+    if not other_tables:
+        return [*collapse]
+
+    specimens = specimens_in(other_tables, loads, stem)
+    if options.movement == "separate":
+        specimens = one_for_each_load(specimens)
+    names = _chosen(list(specimens), specimen, file)
+    tests = [lab_test(specimens[name], options, name) for name in names]
+    return [*tests, *collapse]
 
 
 def read_tests(
@@ -233,43 +152,29 @@ def read_tests(
     hints.check(ROLES)
     if movement not in (None, *MOVEMENTS):
         raise InputError(f"must be one of {', '.join(MOVEMENTS)}.", place="--movement")
-    given = _Given(
-        _option(height, "m", "--height"),
-        _option(e0, "", "--e0"),
-        _option(cell_pressure, "kPa", "--cell-pressure"),
-        _option(initial_stress or None, "kPa", "--initial-stress"),
-        _option(zero, "m", "--zero", signed=True),
-        _option(step_time, "d", "--step-time") or 1.0,
-        drained,
-        movement,
+    options = Options(
+        height=_positive(height, "m", "--height"),
+        e0=_positive(e0, "", "--e0"),
+        cell_pressure=_positive(cell_pressure, "kPa", "--cell-pressure"),
+        initial_stress=_positive(initial_stress or None, "kPa", "--initial-stress"),
+        zero=None if zero is None else option(zero, "m", "--zero"),
+        step_time=_positive(step_time, "d", "--step-time") or 1.0,
+        drained=drained,
+        movement=movement,
     )
     data = read_data_file(Path(path))
-    if not is_workbook(data) and is_ags(text := decode(data, file)):
-        unused = {
-            "--load": load,
-            "--cell-pressure": cell_pressure,
-            "--zero": zero,
-            "--movement": movement,
-            "--column": columns,
-            "--unit": units,
-            "--decimal": decimal,
-        }
-        tests = read_ags(text, file, given.step_time, given.e0)
-        names = set(_chosen([test.name for test in tests], specimen, file))
-        return [_ags_test(test, given, unused) for test in tests if test.name in names]
-    sheets = sheets_in(data, file)
-    named = [sheet for sheet in sheets if sheet.name == specimen]
-    loads = [
-        _option(value, "kPa", "--load") for value in ([load] if isinstance(load, str | int | float) else load or ())
-    ]
-    found, stem = tables(named or sheets, hints, file), Path(path).stem
-    collapse: dict[Table, list[CollapseTest]] = {
-        table: collapse_tests(table, stem, given.height, given.e0) for table in found
+    text = "" if is_workbook(data) else decode(data, file)
+    if not is_ags(text):
+        return _tests_in_sheets(sheets_in(data, file), file, hints, options, specimen, _loads(load))
+
+    for_tables_only = {
+        "--load": load,
+        "--cell-pressure": cell_pressure,
+        "--zero": zero,
+        "--movement": movement,
+        "--column": columns,
+        "--unit": units,
+        "--decimal": decimal,
     }
-    others = [table for table in found if not collapse[table]]
-    parts = specimens(others, loads, stem, separate=movement == "separate") if others else {}
-    chosen = _chosen(list(parts), None if named or not parts else specimen, file)
-    return [
-        *(_test(parts[name], given, name) for name in chosen),
-        *(test for each in collapse.values() for test in each),
-    ]
+    ignored = [name for name, value in for_tables_only.items() if value]
+    return _ags_tests(text, file, options, specimen, ignored)

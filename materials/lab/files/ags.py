@@ -1,232 +1,211 @@
 """The oedometer tests of an AGS3 or AGS4 file: its CONG and CONS groups."""
 
-import csv
-import functools
-import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from materials.errors import InputError
-from materials.lab.files.sense import sensible
+from materials.lab.files.ags_groups import Group, Key, Row, oedometer_groups
+from materials.lab.files.sense import check_sense
 from materials.lab.record import LabTest
 from materials.support.arrays import Array, Indices
-from materials.support.tables import cells, headers
+from materials.support.tables import cells
 from materials.support.tables.sheets import listed
 
-_KEYS = ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID", "SPEC_REF", "SPEC_DPTH")
-_GROUPS = ("CONG", "CONS")
-_COLUMNS = ("INCN", "INCF", "IVR", "INCE", "INSC")
 _ROUNDING = 0.0051  # of a void ratio that is given to two places
-_AGS3_GROUP = r'^ *"?\*\*\??([A-Z0-9]{3,4})"?[, ]*$'
-Record = dict[str, str]
-Row = tuple[int, Record]
-Line = tuple[int, str, list[str]]  # its number, its kind as AGS4 names it, and its values
+_LONGEST_CHAIN = 100  # increments, that may be put in order by their void ratios
 
 
-class _Group:
-    def __init__(self, file: str) -> None:
-        self.file = file
-        self.headings = list[str]()
-        self.units = dict[str, str]()
-        self.rows: list[Row] = []
+@dataclass
+class _Increments:
+    """A specimen's rows of CONS, in the order of loading. A blank is NaN."""
 
-    @functools.cached_property
-    def mark(self) -> str:
-        """For a number such as 1,600, which shows none itself. The format asks for a point."""
-        return cells.decimal_mark(value for _, row in self.rows[:1000] for value in row.values()) or "."
-
-    @functools.cached_property
-    def by_key(self) -> dict[tuple[str, ...], Row]:
-        return {_key(row): row for row in reversed(self.rows)}
-
-    def number(self, row: Row | None, heading: str, unit: str = "") -> float | None:
-        if row is None or cells.is_blank(text := row[1].get(heading, "").strip().removeprefix("#")):  # "assumed"
-            return None
-        try:
-            given = self.units.get(heading) or {"m": "mm"}.get(unit, unit)  # the AGS dictionary's own unit
-            value = cells.number(text, cells.decimal_mark([text]) or self.mark)[0]
-            return value * (headers.size_of(given, unit) if unit else 1)
-        except InputError as error:
-            raise InputError(f"in {heading}, {error.cause}", place=f"{self.file}, line {row[0]}") from None
+    rows: list[Row]
+    stress: Array
+    e_start: Array  # the void ratio as each begins
+    e_end: Array
+    creep: Array  # the laboratory's strain for each decade of time
+    ordered_by: str  # for the user
 
 
-def is_ags(text: str) -> bool:
-    return bool(re.search(rf'^"?GROUP"?, ?"?[A-Z]{{4}}|{_AGS3_GROUP}', text, re.M))
+def _is_chain(order: Indices, e_start: Array, e_end: Array) -> bool:
+    """Whether in this order each increment starts at the void ratio where the one before ended."""
+    gaps = np.abs(e_start[order[1:]] - e_end[order[:-1]])
+    return bool((gaps <= 2 * _ROUNDING).all())
 
 
-def _fields(content: str, place: str) -> list[str]:
-    try:
-        return [cells.clean(value) for value in next(csv.reader([content], skipinitialspace=True), [])] or [""]
-    except csv.Error as error:
-        raise InputError(f"cannot read this line: {error}.", place=place) from None
-
-
-def _ags4_lines(text: str, file: str) -> Iterator[Line]:
-    wanted = False
-    for line, content in enumerate(text.split("\n"), 1):
-        if wanted or "GROUP" in content[:10]:
-            kind, *values = _fields(content, f"{file}, line {line}")
-            if kind == "GROUP":
-                wanted = any(name in _GROUPS for name in values[:1])
-            if wanted:
-                yield line, kind, values
-
-
-def _ags3_lines(text: str, file: str) -> list[Line]:
-    """As AGS4 would have them. Headings and units go on after a comma, and data in a <CONT> line."""
-    found: list[Line] = []
-    wanted = unfinished = False
-    for line, content in enumerate(text.split("\n"), 1):
-        if group := re.match(_AGS3_GROUP, content):
-            wanted = group[1] in _GROUPS
-            found += [(line, "GROUP", [group[1]])] * wanted
-        elif wanted and content.strip(", "):
-            values, (_, kind, above) = _fields(content.strip(), f"{file}, line {line}"), found[-1]
-            goes_on = content.rstrip().endswith(",")
-            if values[0].startswith("*") and kind in ("GROUP", "HEADING"):
-                names = [value.lstrip("*?").replace("HOLE_ID", "LOCA_ID") for value in values if value]
-                found.append((line, "HEADING", above * (kind == "HEADING") + names))
-            elif values[0] == "<UNITS>" or (kind == "UNIT" and unfinished and len(above) < len(found[-2][2])):
-                units = found.pop()[2] if kind == "UNIT" else []
-                found.append((line, "UNIT", units + values[: len(values) - goes_on]))
-            elif values[0] == "<CONT>":
-                for k, more in enumerate(values[1 : len(above)], 1):
-                    above[k] += more
-            else:
-                found.append((line, "DATA", values))
-            unfinished = goes_on
-    return found
-
-
-def _groups(lines: Iterable[Line], file: str) -> dict[str, _Group]:
-    groups: dict[str, _Group] = defaultdict(lambda: _Group(file))
-    name = ""
-    for line, kind, values in lines:
-        headings = groups[name].headings
-        if kind == "GROUP":
-            name = values[0]
-        elif kind == "HEADING":
-            groups[name].headings = values
-        elif kind in ("UNIT", "DATA"):
-            if any(values[len(headings) :]) or (kind == "DATA" and len(values) < len(headings)):
-                cause = f"has {len(values)} values for the {len(headings)} headings of {name}."
-                raise InputError(cause, place=f"{file}, line {line}")
-            record = dict(zip(headings, values, strict=False))
-            if kind == "DATA":
-                groups[name].rows.append((line, record))
-            groups[name].units |= record if kind == "UNIT" else {}
-    return groups
-
-
-def _key(row: Row) -> tuple[str, ...]:
-    return tuple(row[1].get(key, "") for key in _KEYS)
-
-
-def _chained(first: Array, last: Array, order: Indices) -> Indices:
-    """The order in which each increment starts where the one before ended: that given, if it will do."""
-
-    def breaks(order: Indices) -> int:
-        return int((~(np.abs(first[order[1:]] - last[order[:-1]]) <= 2 * _ROUNDING)).sum())
-
-    if not breaks(order) or not np.isfinite(first + last).all() or len(first) > 100:
-        return order
-    for start in order:
-        chain = [start]
-        while left := [k for k in order if k not in chain]:
-            chain.append(min(left, key=lambda k: abs(first[k] - last[chain[-1]])))
-        if not breaks(np.array(chain)):
+def _other_chain(order: Indices, e_start: Array, e_end: Array) -> Indices | None:
+    """An order that the void ratios follow, if they do not follow this one and there is such."""
+    if _is_chain(order, e_start, e_end):
+        return None
+    if not np.isfinite(e_start + e_end).all() or len(order) > _LONGEST_CHAIN:
+        return None
+    for first in order:
+        chain = [first]
+        remaining = [k for k in order if k != first]
+        while remaining:
+            nearest = int(np.abs(e_start[remaining] - e_end[chain[-1]]).argmin())
+            chain.append(remaining.pop(nearest))
+        if _is_chain(np.array(chain), e_start, e_end):
             return np.array(chain)
-    return order
+    return None
 
 
-def _increments(group: _Group, rows: list[Row]) -> tuple[list[Row], Array, str]:
-    """A specimen's rows in order; their stress, initial and final void ratio, and creep; and what gave the order."""
-    numbers, stress, first, last, creep = np.array(
-        [[group.number(row, f"CONS_{key}", "kPa" * (key == "INCF")) for row in rows] for key in _COLUMNS], dtype=float
-    )
-    first[first <= 0] = last[last <= 0] = stress[stress < 0] = np.nan  # codes for no reading
+def _finer_ends(numbers: Array, e_start: Array, e_end: Array) -> Array:
+    """The final void ratios, from the next increment's initial one where the two agree or the final is blank.
+
+    The initial one usually has one more decimal. But some laboratories repeat the specimen's own on every row.
+    """
+    if (e_start == e_start[0]).all():
+        return e_end
+    has_next = np.diff(numbers, append=np.nan) == 1
+    next_start = np.where(has_next, np.roll(e_start, -1), np.nan)
+    disagrees = np.abs(next_start - e_end) > _ROUNDING
+    return np.where(np.isfinite(next_start) & ~disagrees, next_start, e_end)
+
+
+def _increments(cons: Group, rows: list[Row]) -> _Increments:
+    def column(heading: str, unit: str = "") -> Array:
+        return np.array([cons.number(row, heading, unit) for row in rows], dtype=float)
+
+    numbers = column("CONS_INCN")
+    stress = column("CONS_INCF", "kPa")
+    e_start = column("CONS_IVR")
+    e_end = column("CONS_INCE")
+    creep = column("CONS_INSC")
+
+    # Impossible values are codes for no reading.
+    stress[stress < 0] = np.nan
+    e_start[e_start <= 0] = np.nan
+    e_end[e_end <= 0] = np.nan
+
+    # A row for the start may have no load and no number.
     if np.isfinite(numbers).any():
-        numbers[np.isnan(numbers) & (stress == 0)] = np.nanmin(numbers) - 1  # a row for the start
+        numbers[np.isnan(numbers) & (stress == 0)] = np.nanmin(numbers) - 1
     if np.isnan(numbers).any() or len(set(numbers)) < len(numbers):
         raise InputError("its increment numbers (CONS_INCN) are blank or repeat.")
-    order, how = np.argsort(numbers), "CONS_INCN"
-    if (np.diff(numbers[order]) != 1).any() and (order != (chain := _chained(first, last, order))).any():
-        order, how, numbers = chain, "their void ratios, since CONS_INCN does not count them", np.argsort(chain)
-    rows, (numbers, stress, first, last, creep) = (
-        [rows[k] for k in order],
-        np.array([numbers, stress, first, last, creep])[:, order],
+
+    order = np.argsort(numbers)
+    numbers = numbers[order]
+    ordered_by = "CONS_INCN"
+    if (np.diff(numbers) != 1).any():  # some laboratories put another figure there, such as the stress
+        chain = _other_chain(order, e_start, e_end)
+        if chain is not None:
+            order = chain
+            numbers = np.arange(len(chain))
+            ordered_by = "their void ratios, since CONS_INCN does not count them"
+    return _Increments(
+        rows=[rows[k] for k in order],
+        stress=stress[order],
+        e_start=e_start[order],
+        e_end=_finer_ends(numbers, e_start[order], e_end[order]),
+        creep=creep[order],
+        ordered_by=ordered_by,
     )
-    # The next increment's initial void ratio usually has one more decimal than this one's final. But some
-    # laboratories repeat the specimen's own on every row.
-    usable = (np.diff(numbers, append=np.nan) == 1) & (first != first[0]).any()
-    following = np.where(usable, np.roll(first, -1), np.nan)
-    last = np.where(np.isfinite(following) & ~(np.abs(following - last) > _ROUNDING), following, last)
-    return rows, np.array([stress, first, last, creep]), how
 
 
-def _initial_void_ratio(
-    general: _Group, about: Row | None, stress: Array, first: Array, void: Array
-) -> tuple[float, str]:
-    """And where it is from. Some laboratories put the final one in its place."""
-    dry, particles = (general.number(about, heading) for heading in ("CONG_DDEN", "CONG_PDEN"))
+def _void_ratio_from_densities(cong: Group, general: Row | None) -> float | None:
+    dry = cong.number(general, "CONG_DDEN")
+    particles = cong.number(general, "CONG_PDEN")
+    if dry and particles and 0.1 < dry < particles < 4:  # as they are in Mg/m3
+        return particles / dry - 1
+    return None
+
+
+def _initial_void_ratio(cong: Group, general: Row | None, increments: _Increments) -> tuple[float, str]:
+    """From the first source that gives a likely one, and which source that is."""
+    e_end = increments.e_end
+    from_densities = _void_ratio_from_densities(cong, general)
     sources = {
-        "the row at no load": void[0] if stress[0] == 0 else None,
-        "CONG_IVR": general.number(about, "CONG_IVR"),
-        "CONS_IVR": first[0],
-        "the dry and particle densities": particles / dry - 1
-        if dry and particles and 0.1 < dry < particles < 4
-        else None,
+        "the row at no load": e_end[0] if increments.stress[0] == 0 else None,
+        "CONG_IVR": cong.number(general, "CONG_IVR"),
+        "CONS_IVR": increments.e_start[0],
+        "the dry and particle densities": from_densities,
     }
     for source, value in sources.items():
-        if value and 0 < value < 100 and not (abs(value - void[-1]) < 0.002 and value < np.nanmax(void[:2]) - 0.02):
+        if value is None or not 0 < value < 100:
+            continue
+        # Some laboratories put the final void ratio in its place.
+        is_the_final_one = abs(value - e_end[-1]) < 0.002 and value < np.nanmax(e_end[:2]) - 0.02
+        if not is_the_final_one:
             return float(value), source
     raise InputError("it has no initial void ratio, or one that is its final one. Give it: --e0.")
 
 
-def _test(groups: dict[str, _Group], rows: list[Row], name: str, step_time: float, e0: float | None) -> LabTest:
-    general = groups["CONG"]
-    about = general.by_key.get(_key(rows[0]))
-    remarks = [row for row in rows if all(cells.is_blank(row[1].get(h, "")) for h in ("CONS_INCF", "CONS_INCE"))]
-    remarks = [row for row in remarks if not row[1].get("CONS_INCN", "").isdecimal()]
+def _is_remark(row: Row) -> bool:
+    """Whether a row of CONS has no stress, no void ratio and no increment number."""
+    no_readings = cells.is_blank(row.text("CONS_INCF")) and cells.is_blank(row.text("CONS_INCE"))
+    return no_readings and not row.text("CONS_INCN").isdecimal()
+
+
+def _left_out(why: str, rows: list[Row]) -> str:
+    return f"left out {why}: {listed([row.line for row in rows])}"
+
+
+def _test(cong: Group, cons: Group, rows: list[Row], name: str, step_time: float, e0: float | None) -> LabTest:
+    """One specimen's test, from its `rows` of CONS and its general row in CONG."""
+    general = cong.by_specimen.get(rows[0].specimen)
+    remarks = [row for row in rows if _is_remark(row)]
     if len(rows) - len(remarks) < 3:
         raise InputError("it has fewer than 3 increments.")
-    rows, (stress, first, void, creep), how = _increments(groups["CONS"], [row for row in rows if row not in remarks])
-    start, source = (e0, "--e0") if e0 else _initial_void_ratio(general, about, stress, first, void)
-    if stress[0] == 0:
-        rows, stress, void = rows[1:], stress[1:], void[1:]
-    known = np.isfinite([stress, void]).all(axis=0)
-    if known.any() and not np.ptp(void[known]):
-        raise InputError(f"every void ratio is {void[known][0]:g}. Ask the laboratory for them with three decimals.")
-    notes = [f"AGS specimen {name}: {known.sum()} increments in order of {how}, each taken to last {step_time:g} d"]
-    notes += [f"e0 {start:.4g}, from {source}"] * (source not in ("CONG_IVR", "CONS_IVR", "--e0"))
-    for why, left in (("as a remark", remarks), ("for a blank", [rows[k] for k in np.flatnonzero(~known)])):
-        notes += [f"left out {why}: {listed([line for line, _ in left])}"] * bool(left)
+    increments = _increments(cons, [row for row in rows if not _is_remark(row)])
+    e0_source = "--e0"
+    if not e0:
+        e0, e0_source = _initial_void_ratio(cong, general, increments)
+
+    # A first row at no load is the start, and no increment.
+    first = 1 if increments.stress[0] == 0 else 0
+    stress = increments.stress[first:]
+    void_ratio = increments.e_end[first:]
+    complete = np.isfinite(stress) & np.isfinite(void_ratio)
+    blanks = [increments.rows[first + k] for k in np.flatnonzero(~complete)]
+    stress = stress[complete]
+    void_ratio = void_ratio[complete]
+    if len(void_ratio) and np.ptp(void_ratio) == 0:
+        raise InputError(f"every void ratio is {void_ratio[0]:g}. Ask the laboratory for them with three decimals.")
+
+    notes = [
+        f"AGS specimen {name}: {len(stress)} increments in order of {increments.ordered_by}, "
+        f"each taken to last {step_time:g} d"
+    ]
+    if e0_source not in ("CONG_IVR", "CONS_IVR", "--e0"):
+        notes.append(f"e0 {e0:.4g}, from {e0_source}")
+    if remarks:
+        notes.append(_left_out("as a remark", remarks))
+    if blanks:
+        notes.append(_left_out("for a blank", blanks))
+
+    reported_Ca = None
+    if (increments.creep > 0).any():
+        reported_Ca = float(np.nanmedian(increments.creep) * (1 + e0))
     return LabTest(
-        step_time * np.arange(1, known.sum() + 1),
-        stress[known],
-        (start - void[known]) / (1 + start),
-        e0=float(start),
-        height=general.number(about, "CONG_HIGT", "m") or None,
+        time=step_time * np.arange(1, len(stress) + 1),
+        stress=stress,
+        strain=(e0 - void_ratio) / (1 + e0),
+        e0=float(e0),
+        height=cong.number(general, "CONG_HIGT", "m") or None,
         name=name,
         notes=tuple(notes),
-        reported_Ca=float(np.nanmedian(creep) * (1 + start)) if (creep > 0).any() else None,
+        reported_Ca=reported_Ca,
     )
 
 
-def _specimens(rows: list[Row]) -> dict[tuple[str, ...], list[Row]]:
-    """Some laboratories give each increment of a sample a reference of its own."""
-    samples = defaultdict[tuple[str, ...], list[Row]](list)
+def _rows_by_specimen(rows: list[Row]) -> dict[Key, list[Row]]:
+    samples: dict[Key, list[Row]] = {}
     for row in rows:
-        samples[_key(row)[:5]].append(row)
-    found = defaultdict(list)
-    for own in samples.values():
-        apart = len(set(map(_key, own))) == len({row[1].get("CONS_INCN") for row in own}) == len(own)
-        for row in own:
-            found[_key(own[0] if apart else row)].append(row)
-    return found
+        samples.setdefault(row.sample, []).append(row)
+
+    specimens: dict[Key, list[Row]] = {}
+    for sample in samples.values():
+        references = {row.specimen for row in sample}
+        increment_numbers = {row.by_heading.get("CONS_INCN") for row in sample}
+        if len(references) == len(increment_numbers) == len(sample):
+            # Some laboratories give each increment of one specimen a reference of its own.
+            specimens[sample[0].specimen] = sample
+        else:
+            for row in sample:
+                specimens.setdefault(row.specimen, []).append(row)
+    return specimens
 
 
 def read_ags(text: str, file: str, step_time: float, e0: float | None) -> list[LabTest]:
@@ -234,20 +213,27 @@ def read_ags(text: str, file: str, step_time: float, e0: float | None) -> list[L
 
     A specimen that makes no test is left out with a warning, unless none makes one.
     """
-    groups = _groups((_ags3_lines if re.search(_AGS3_GROUP, text, re.M) else _ags4_lines)(text, file), file)
-    if not (specimens := _specimens(groups["CONS"].rows)):
+    cong, cons = oedometer_groups(text, file)
+    if not cons.rows:
         raise InputError("this AGS file has no oedometer increments: no rows in a CONS group.", place=file)
-    tests = dict[str, LabTest]()
+    specimens = _rows_by_specimen(cons.rows)
+    tests: dict[str, LabTest] = {}
     faults = []
-    for key, rows in sorted(specimens.items()):
-        name = f"{key[0]} {key[6] or key[1]} m"
-        name += f" ({len(tests) + 1})" * (name in tests)
+    for key in sorted(specimens):
+        rows = specimens[key]
+        depth = rows[0].text("SPEC_DPTH") or rows[0].text("SAMP_TOP")
+        name = f"{rows[0].text('LOCA_ID')} {depth} m"
+        if name in tests:
+            name += f" ({len(tests) + 1})"
         try:
-            tests[name] = sensible(_test(groups, rows, name, step_time, e0))
+            test = _test(cong, cons, rows, name, step_time, e0)
+            check_sense(test)
         except InputError as error:
-            if error.place:
+            if error.place:  # a fault of the file, and not of this specimen alone
                 raise
-            faults.append(InputError(f"specimen {name}: {error}", place=f"{file}, line {rows[0][0]}"))
+            faults.append(InputError(f"specimen {name}: {error}", place=f"{file}, line {rows[0].line}"))
+        else:
+            tests[name] = test
     if not tests:
         raise faults[0]
     warnings = tuple(f"Left out {fault.cause} See {fault.place}." for fault in faults)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from materials.errors import InputError
-from materials.lab.files.laboratory import Readings, joined, readings
-from materials.lab.files.states import in_words, stated_state
-from materials.lab.record import step_starts
+from materials.lab.files.laboratory import readings_in
+from materials.lab.files.readings import Readings, joined
+from materials.lab.files.states import State, in_words, stated_state
+from materials.lab.record import is_one_load, step_starts
 from materials.support.tables import headers
 from materials.support.tables.table import Table
 
@@ -17,82 +18,151 @@ _SUMMARY = re.compile(r"summary|overview|results?$|汇总|总表|成果", re.I)
 
 def _loads(table: Table) -> list[float]:
     """Those of its column of stress, if it has one."""
-    if not (column := next(iter(table.having("stress", "deviator")), None)):
+    columns = table.having("stress", "deviator")
+    if not columns:
         return []
     try:
-        stress = table.numbers(column, "kPa", "kPa")
+        stress = table.numbers(columns[0], "kPa", "kPa")
     except InputError:  # a summary may have ranges, as in "50-100". Any other sheet is refused when it is read
         return []
     return stress[np.isfinite(stress)].tolist()
 
 
-def _called_summary(table: Table) -> bool:
-    return bool(_SUMMARY.search(headers.simplified(table.sheet.name)))
+def _step_count(table: Table) -> int:
+    loads = _loads(table)
+    return len(step_starts(np.array(loads))) if loads else 1
 
 
-def _without_summaries(found: list[Table]) -> tuple[list[Table], list[Table]]:
-    """The sheets of readings, and those that only sum them up."""
-    steps = {table: len(step_starts(np.array(loads))) if (loads := _loads(table)) else 1 for table in found}
-    followed = [t for t in found if t.having("time", "date") and len(t.rows) > 2 * steps[t]]
-    stepwise = sum(steps[table] == 1 for table in followed) > 1
-    summaries = [
-        table
-        for table in found
-        if table not in followed
-        and (_called_summary(table) or (stepwise and table.has_header))
-        and (steps[table] > 1 or not table.having("time", "date") or _called_summary(table))
-    ]
-    return ([table for table in found if table not in summaries], summaries) if followed else (found, [])
+def _summaries(tables: list[Table]) -> list[Table]:
+    """The sheets of a workbook that only sum up others, which follow their steps in time."""
+    if len(tables) == 1:
+        return []
+    step_counts = {table: _step_count(table) for table in tables}
+    timed = []
+    for table in tables:
+        if table.having("time", "date") and len(table.rows) > 2 * step_counts[table]:
+            timed.append(table)
+    if not timed:
+        return []
+    single_steps = [table for table in timed if step_counts[table] == 1]
+
+    summaries = []
+    for table in tables:
+        if table in timed:
+            continue
+        called_summary = _SUMMARY.search(headers.simplified(table.sheet.name))
+        # Where each step has a sheet, one that is plainly no step is a summary, whatever it is called.
+        is_no_step = step_counts[table] > 1 or not table.having("time", "date")
+        if called_summary or (len(single_steps) > 1 and table.has_header and is_no_step):
+            summaries.append(table)
+    return summaries
 
 
-def _sheets(found: list[Table]) -> tuple[list[Table], list[float]]:
-    """The sheets of readings, and their loads if a summary gives one for each."""
-    kept, summaries = _without_summaries(found) if len(found) > 1 else (found, [])
-    kept = [table for table in kept if len(table.rows) > 2 and table.has_header] or kept
-    for table in found:
-        if table not in kept:
-            why = "as a summary of the others" if table in summaries else "having no header or under 3 rows"
-            kept[0].notes += [note for note in table.notes if note.startswith("left out, ")]
-            kept[0].notes.append(f"left out {why}: the sheet '{table.sheet.name}'")
-    stated = [table for table in summaries if table.having("stress") and table.unit(table.having("stress")[0])]
-    loads = [load for load in _loads(stated[0]) if load] if len(stated) == 1 else []
-    timed, rest = loads[: len(kept)], loads[len(kept) :]  # unloading is often read only at each step's end
-    unloads = timed == sorted(timed) and loads[len(kept) - 1 :] == sorted(loads[len(kept) - 1 :], reverse=True)
-    return kept, timed if len(timed) == len(kept) and (unloads or not rest) else []
+def _sheets_of_readings(tables: list[Table], summaries: list[Table]) -> list[Table]:
+    """Without the summaries and any scraps. The first that is kept takes the notes on those that are not."""
+    candidates = [table for table in tables if table not in summaries]
+    substantial = [table for table in candidates if len(table.rows) > 2 and table.has_header]
+    kept = substantial or candidates
+    notes = kept[0].notes
+    for table in tables:
+        if table in kept:
+            continue
+        why = "as a summary of the others" if table in summaries else "having no header or under 3 rows"
+        notes.extend(note for note in table.notes if note.startswith("left out, "))
+        notes.append(f"left out {why}: the sheet '{table.sheet.name}'")
+    return kept
 
 
-def specimens(found: list[Table], loads: Sequence[float | None], stem: str, *, separate: bool) -> dict[str, Readings]:
-    """Sheets that each hold one load, at one state, are the steps of one test. Otherwise each sheet is a test."""
-    found, listed = _sheets(found)
-    if loads and len(loads) != len(found):
-        names = ", ".join(f"'{table.sheet.name}'" for table in found if table.sheet.name)
-        cause = f"give one load for each of the file's {len(found)} sheets of readings{f': {names}' * bool(names)}."
-        raise InputError(cause, place="--load")
-    parts = [
-        (table, part)
-        for k, table in enumerate(found)
-        for part in readings(table, loads[k] if loads else None, listed[k] if listed else None)
-    ]
-    for table, part in parts:
-        stated = stated_state(table, part.name, stem)
-        part.state = part.state[0] or stated[0], part.state[1] or stated[1]
-    several, named = len(parts) > 1 < len(found), {}
-    for state in (states := dict.fromkeys(part.state for _, part in parts)):
-        same = [(table, part) for table, part in parts if part.state == state]
-        levels = [float(np.median(part.stress)) for _, part in same]
-        stepwise = all(len(step_starts(part.stress)) == 1 for _, part in same) and len(
-            step_starts(np.array(levels))
-        ) == len(same)
-        if len(parts) == len(found) and len(same) > 1 and stepwise:
-            named[in_words(state) if len(states) > 1 else stem] = joined([part for _, part in same])
-        else:
-            named |= {
-                " ".join(filter(None, (table.sheet.name * several, part.name))) or stem: part for table, part in same
-            }
-    if not separate:
-        return named
-    return {
-        f"{name} at {part.stress[rows[0]]:g} kPa": part.only(rows)
-        for name, part in named.items()
-        for rows in np.split(np.arange(len(part.stress)), step_starts(part.stress)[1:])
-    }
+def _summary_loads(summaries: list[Table], sheet_count: int) -> list[float]:
+    """A load for each sheet of readings, if one summary lists them. Otherwise none."""
+    with_loads = []
+    for table in summaries:
+        columns = table.having("stress")
+        if columns and table.unit(columns[0]):
+            with_loads.append(table)
+    if len(with_loads) != 1:
+        return []
+    loads = [load for load in _loads(with_loads[0]) if load]
+    if len(loads) < sheet_count:
+        return []
+    if len(loads) == sheet_count:
+        return loads
+
+    # Unloading is often read only at each step's end, so it is in the summary but has no sheets.
+    on_sheets = loads[:sheet_count]
+    from_peak = loads[sheet_count - 1 :]
+    if on_sheets == sorted(on_sheets) and from_peak == sorted(from_peak, reverse=True):
+        return on_sheets
+    return []
+
+
+def _check_load_count(loads: Sequence[float | None], tables: list[Table]) -> None:
+    if loads and len(loads) != len(tables):
+        cause = f"give one load for each of the file's {len(tables)} sheets of readings"
+        names = ", ".join(f"'{table.sheet.name}'" for table in tables if table.sheet.name)
+        if names:
+            cause += f": {names}"
+        raise InputError(f"{cause}.", place="--load")
+
+
+def _are_steps_of_one_test(sheets: list[Readings]) -> bool:
+    """Whether each of several sheets holds one load, which is not that of the sheet before."""
+    if len(sheets) < 2 or not all(is_one_load(sheet.stress) for sheet in sheets):
+        return False
+    loads = np.array([np.median(sheet.stress) for sheet in sheets])
+    return len(step_starts(loads)) == len(sheets)
+
+
+def _named(specimens: list[Readings], sheet_count: int, file: str) -> dict[str, Readings]:
+    """Sheets that each hold one load, at one state, are the steps of one test. Otherwise each specimen is a test."""
+    by_state: dict[State, list[Readings]] = {}
+    for specimen in specimens:
+        by_state.setdefault(specimen.state, []).append(specimen)
+    one_on_each_sheet = len(specimens) == sheet_count
+
+    tests = {}
+    for state, group in by_state.items():
+        if one_on_each_sheet and _are_steps_of_one_test(group):
+            name = in_words(state) if len(by_state) > 1 else file
+            tests[name] = joined(group)
+            continue
+        for specimen in group:
+            sheet = specimen.first_table.sheet.name if sheet_count > 1 else ""
+            name = " ".join(word for word in (sheet, specimen.name) if word)
+            tests[name or file] = specimen
+    return tests
+
+
+def one_for_each_load(tests: dict[str, Readings]) -> dict[str, Readings]:
+    """For a file in which each load was put on a fresh specimen."""
+    separate = {}
+    for name, readings in tests.items():
+        all_rows = np.arange(len(readings.stress))
+        for rows in np.split(all_rows, step_starts(readings.stress)[1:]):
+            load = readings.stress[rows[0]]
+            separate[f"{name} at {load:g} kPa"] = readings.only(rows)
+    return separate
+
+
+def specimens_in(tables: list[Table], loads: Sequence[float | None], file: str) -> dict[str, Readings]:
+    """The readings of each test in a file, by name.
+
+    `loads` are the user's, one for each sheet of readings, if any. `file` is the file's name, without its ending.
+    """
+    summaries = _summaries(tables)
+    sheets = _sheets_of_readings(tables, summaries)
+    summary_loads = _summary_loads(summaries, len(sheets))
+    _check_load_count(loads, sheets)
+
+    specimens = []
+    for k, table in enumerate(sheets):
+        load = loads[k] if loads else None
+        summary_load = summary_loads[k] if summary_loads else None
+        specimens += readings_in(table, load, summary_load)
+
+    # What no column says of a specimen's state may be in a name or a title.
+    for specimen in specimens:
+        compaction, water_content = specimen.state
+        stated_compaction, stated_water_content = stated_state(specimen.first_table, specimen.name, file)
+        specimen.state = (compaction or stated_compaction, water_content or stated_water_content)
+    return _named(specimens, len(sheets), file)

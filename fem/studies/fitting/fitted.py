@@ -11,10 +11,16 @@ from materials.material import behaviour
 
 @dataclass(frozen=True)
 class Fitted:
-    """`material` is ready for a model once it has a `unit_weight`. With repeat tests it holds their mean parameters.
+    """A material, and the fits that it comes from.
 
-    `fits` has a materials.Fit for each test, and `classical` its figures. `ranking` compares laws on the first.
-    Tests at several states give a `series`, and the tests in `collapse` give that key.
+    Attributes:
+        material: Its keys, ready for a model once it has a `unit_weight`. Repeat tests give their mean parameters,
+            and tests at several states give a `series`.
+        fits: A materials.Fit for each test.
+        classical: The classical figures of each test, or None for a triaxial one.
+        ranking: A comparison of laws on the first test.
+        warnings: On the files and the fits.
+        collapse: The collapse tests, which give the material's key of that name.
     """
 
     material: dict[str, Any]
@@ -27,9 +33,12 @@ class Fitted:
 
 def soil_of(fit: Fit) -> dict[str, Any]:
     """The fitted law, with the permeability that a coupled fit gives."""
-    extra = problem.split(problem.space.encode(fit.values))[1] if (problem := problem_of(fit)) else {}
-    return (
-        fit.material.to_dict()
-        | extra
-        | ({"void_ratio": fit.test.e0} if "Ck" in extra and not behaviour(fit.material).void_ratio else {})
-    )
+    soil = fit.material.to_dict()
+    problem = problem_of(fit)
+    if problem is None:
+        return soil
+    _, flow = problem.split(problem.space.encode(fit.values))
+    soil = soil | flow
+    if "Ck" in flow and not behaviour(fit.material).void_ratio:  # Ck needs a void ratio to count from
+        soil["void_ratio"] = fit.test.e0
+    return soil

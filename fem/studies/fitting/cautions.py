@@ -1,0 +1,89 @@
+"""The warnings of a calibration."""
+
+from typing import Any
+
+from fem.studies.fitting.method import consolidates
+from fem.studies.fitting.series import by_state
+from materials.lab.fitting import Fit
+from materials.lab.ranking import FIFTY_YEARS, Ranked, impossibility, strain_after
+from materials.material import behaviour
+
+_CS_DIFFERS = 0.15  # a fitted Cs this far from the classical one, as a fraction of it, is pointed out
+
+
+def _of_each_test(fits: list[Fit]) -> list[str]:
+    """On the files, and then on the fits. A warning names its test unless every fit has it."""
+    warnings: list[str] = []
+    for fit in fits:
+        warnings.extend(fit.test.warnings)
+    for fit in fits:
+        for warning in fit.warnings:
+            if all(warning in other.warnings for other in fits):
+                warnings.append(warning)
+            else:
+                warnings.append(f"{fit.test.name}: {warning}")
+    return warnings
+
+
+def _on_unloading(fit: Fit, figures: dict[str, Any] | None) -> list[str]:
+    if not figures:
+        return []
+    swelling = figures["swelling_strain_per_decade"]
+    if swelling is not None and swelling < 0:
+        return [
+            "The specimen seems to compress as it is unloaded. Are the rebound readings written without their sign?"
+        ]
+    classical_Cs = figures["Cs"]
+    if not classical_Cs or "Cs" not in fit.values or fit.test.initial_stress:
+        return []
+    if abs(fit.values["Cs"] / classical_Cs - 1) > _CS_DIFFERS:
+        return [
+            f"The fitted Cs differs from the {classical_Cs:.3g} of the unloading branch, because it also has to "
+            "give the first step from zero stress. If strain counts from a seating stress, give --initial-stress."
+        ]
+    return []
+
+
+def _on_the_long_term(fit: Fit) -> list[str]:
+    """For a law whose creep never stops, or that does what no soil can."""
+    law = fit.material.law
+    endless = behaviour(fit.material).kernel(1).endless
+    impossible = impossibility(fit)
+    if impossible:
+        outcome = f"within 50 years under {fit.test.stress.max():g} kPa the specimen's strain {impossible}"
+    elif endless:
+        outcome = f"at 50 years it gives a strain of {strain_after(fit, FIFTY_YEARS):.1%}"
+    else:
+        return []
+    fault = f"The creep of '{law}' never stops" if endless else f"The law {law!r} becomes impossible"
+    return [f"{fault}: {outcome}. Do not use it far beyond the test."]
+
+
+def on_fits(fits: list[Fit], first_figures: dict[str, Any] | None, saturated: bool | None) -> list[str]:
+    """Each warning once. The law is judged on the first test, whose classical figures these are."""
+    first = fits[0]
+    warnings = _of_each_test(fits)
+    if len(fits) > 1 and len(by_state([fit.test for fit in fits])) == 1:
+        warnings.append(
+            f"The {len(fits)} specimens are taken as repeats of one soil. To fit one alone, give --specimen."
+        )
+    if saturated is None and "permeability" not in first.values and consolidates(first_figures):
+        warnings.append(
+            "The steps have the S-curve of consolidation. If the specimen is saturated, give --saturated and "
+            "--height, or that is fitted as creep."
+        )
+    warnings += _on_unloading(first, first_figures)
+    warnings += _on_the_long_term(first)
+    return list(dict.fromkeys(warnings))
+
+
+def on_ranking(ranking: list[Ranked]) -> list[str]:
+    """A warning if the law that was kept is not the closest."""
+    kept = ranking[0]
+    closer = [f"'{entry.name}'" for entry in ranking if not entry.possible and entry.fit.aicc < kept.fit.aicc]
+    if not closer or not kept.possible:
+        return []
+    return [
+        f"'{kept.name}' is kept as the best law that stays possible. A closer fit comes from {', '.join(closer)}, "
+        "but within 50 years that passes a strain of 100% or the soil's voids."
+    ]

@@ -1,0 +1,124 @@
+"""The tables of a fit, which the terminal and the report both show."""
+
+import math
+
+from fem.model.describe import Section
+from fem.results.wording import figure, per_cent
+from fem.studies.fitting.fitted import Fitted
+from fem.studies.fitting.series import state_of
+from fem.studies.fitting.specimen import SaturatedWithCk
+from materials.lab.element import voids
+from materials.lab.files.states import in_words
+from materials.lab.fitting import Fit
+from materials.lab.ranking import Ranked
+from materials.lab.record import CollapseTest
+from materials.material import behaviour
+
+# The heading of each classical figure: where every test has its e0, and otherwise
+_CLASSICAL = {
+    "Cc": "Cc",
+    "Cs": "Cs",
+    "Ca": "Ca",
+    "preconsolidation_kpa": "preconsolidation (kPa)",
+    "N_dt": "N_dt",
+    "N": "N by equation 2",
+}
+_BY_STRAIN = {
+    "compression_strain_per_decade": "Cc/(1 + e0)",
+    "swelling_strain_per_decade": "Cs/(1 + e0)",
+    "preconsolidation_kpa": "preconsolidation (kPa)",
+}
+
+
+def parameter_label(fit: Fit, name: str) -> str:
+    """Its name, with its unit if it has one."""
+    declared = behaviour(fit.material).parameters | SaturatedWithCk.parameters
+    unit = declared[name].unit
+    return f"{name} ({unit})" if unit else name
+
+
+def late_strain(fit: Fit, strain: float | None) -> str:
+    """The strain at 50 years, in per cent. None is a strain that has passed the law's limit."""
+    if strain is None:
+        return f"over {100 * voids(fit.material):.3g}"
+    return per_cent(strain)
+
+
+def _note(entry: Ranked) -> str:
+    notes = []
+    if not entry.possible:
+        notes.append("impossible by 50 years")
+    if entry.fit.at_bounds:
+        notes.append(f"at a bound: {', '.join(entry.fit.at_bounds)}")
+    return "; ".join(notes)
+
+
+def _ranking_table(ranking: list[Ranked], highest_load: float) -> Section:
+    rows = [["law", "R2", "AICc", "rms error (%)", "held-out error (%)", "strain at 50 years (%)", "note"]]
+    for entry in ranking:
+        fit = entry.fit
+        row = [
+            entry.name,
+            f"{fit.r_squared:.5f}",
+            f"{fit.aicc:.1f}" if math.isfinite(fit.aicc) else "-",
+            per_cent(fit.rms),
+            per_cent(entry.held_out_rms),
+            late_strain(fit, entry.strain_at_50_years),
+            _note(entry),
+        ]
+        rows.append(row)
+    return f"Laws, best first. 50 years is under {highest_load:g} kPa", rows
+
+
+def _parameter_table(fit: Fit, test_name: str) -> Section:
+    rows = [["parameter", "value", "standard error"]]
+    for name, value in fit.values.items():
+        rows.append([parameter_label(fit, name), figure(value, 5), figure(fit.standard_errors[name], 2)])
+    title = f"'{fit.material.law}' fitted to {test_name}"
+    if "permeability" in fit.values:
+        title += ", with consolidation"
+    return f"{title}: R2 {fit.r_squared:.5f}, rms error {per_cent(fit.rms)} % strain", rows
+
+
+def _collapse_table(test: CollapseTest) -> Section:
+    rows = [["stress (kPa)", "collapse coefficient"]]
+    for stress, strain in zip(test.stress, test.strain, strict=True):
+        rows.append([figure(stress), figure(strain, 3)])
+    return f"Collapse of {test.name} {in_words(state_of(test))}".strip(), rows
+
+
+def _classical_table(result: Fitted) -> Section | None:
+    """With a row for each test that shows a virgin line. None if none does."""
+    shown = []
+    for fit, figures in zip(result.fits, result.classical, strict=True):
+        if figures and figures["compression_strain_per_decade"]:
+            shown.append((fit.test, figures))
+    if not shown:
+        return None
+    headings = _CLASSICAL if all(test.e0 for test, _ in shown) else _BY_STRAIN
+    rows = [["test", *headings.values()]]
+    for test, figures in shown:
+        row = [test.name]
+        for key in headings:
+            digits = 4 if key in ("N", "N_dt") else 3
+            row.append(figure(figures[key], digits))
+        rows.append(row)
+    return "Classical figures, from the ends of the steps", rows
+
+
+def tables(result: Fitted) -> list[Section]:
+    """The ranking, the parameters, the collapse tests and the classical figures."""
+    sections = []
+    if result.ranking:
+        sections.append(_ranking_table(result.ranking, result.fits[0].test.stress.max()))
+    for fit in result.fits:
+        if not fit.levels:
+            sections.append(_parameter_table(fit, fit.test.name))
+        for level in fit.levels:
+            sections.append(_parameter_table(level, f"{fit.test.name} at {level.test.stress[0]:g} kPa"))
+    for test in result.collapse:
+        sections.append(_collapse_table(test))
+    classical = _classical_table(result)
+    if classical:
+        sections.append(classical)
+    return sections

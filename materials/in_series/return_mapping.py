@@ -32,7 +32,7 @@ _MAX_ITERATIONS = 40
 _BATCH_SIZE = 256  # points that iterate together, so that the kernels have full vectors
 
 
-class Found(NamedTuple):
+class PointUpdate(NamedTuple):
     """What an update writes, with a row for each point. It also starts from the `hints` and the `slip`."""
 
     new: Array  # the law's state
@@ -42,7 +42,7 @@ class Found(NamedTuple):
     slip: Array  # the plastic strain
 
     @classmethod
-    def empty(cls, kernel: Kernel, count: int) -> "Found":
+    def empty(cls, kernel: Kernel, count: int) -> "PointUpdate":
         return cls(
             new=np.empty((count, kernel.width)),
             stress=np.empty((count, 4)),
@@ -80,7 +80,9 @@ def _run_return(kernels: _Kernels, batch: Batch, size: int) -> None:
 
 
 @inner
-def _run_law_everywhere(kernels: _Kernels, batch: Batch, dt: float, strain: Array, old: Array, found: Found) -> None:
+def _run_law_everywhere(
+    kernels: _Kernels, batch: Batch, dt: float, strain: Array, old: Array, found: PointUpdate
+) -> None:
     """Give the law each point's strain, less the slip that the point had last time."""
     for first in range(0, len(strain), _BATCH_SIZE):
         size = min(_BATCH_SIZE, len(strain) - first)
@@ -108,7 +110,14 @@ def _is_beyond_strength(stress: Array, limits: Array) -> bool:
 
 @inner
 def _start_batch(
-    kernels: _Kernels, batch: Batch, size: int, limits: Array, pace: float, strain: Array, old: Array, found: Found
+    kernels: _Kernels,
+    batch: Batch,
+    size: int,
+    limits: Array,
+    pace: float,
+    strain: Array,
+    old: Array,
+    found: PointUpdate,
 ) -> None:
     """Fill the first `size` rows, of which only the `point` is known so far."""
     # A step of no strain and no time gives each point's elastic tangent.
@@ -129,7 +138,7 @@ def _start_batch(
 
 
 @inner
-def _solve_batch(kernels: _Kernels, batch: Batch, size: int, dt: float, strain: Array, found: Found) -> int:
+def _solve_batch(kernels: _Kernels, batch: Batch, size: int, dt: float, strain: Array, found: PointUpdate) -> int:
     """Iterate on the first `size` rows, and write their solutions. Returns a point that has none, or -1."""
     system = scratch(SYSTEM_SHAPE)
     for iteration in range(_MAX_ITERATIONS):
@@ -170,7 +179,14 @@ def _solve_batch(kernels: _Kernels, batch: Batch, size: int, dt: float, strain: 
 
 @compiled
 def _attempt(
-    kernels: _Kernels, batch: Batch, limits: Array, pace: float, dt: float, strain: Array, old: Array, found: Found
+    kernels: _Kernels,
+    batch: Batch,
+    limits: Array,
+    pace: float,
+    dt: float,
+    strain: Array,
+    old: Array,
+    found: PointUpdate,
 ) -> int:
     """Fill `found`. Returns a point that has no solution, or -1."""
     _run_law_everywhere(kernels, batch, dt, strain, old, found)
@@ -192,7 +208,7 @@ def _attempt(
 
 
 def return_mapping(
-    kernel: Kernel, limits: Array, pace: float, dt: float, strain: Array, old: Array, found: Found
+    kernel: Kernel, limits: Array, pace: float, dt: float, strain: Array, old: Array, found: PointUpdate
 ) -> int:
     """A law's update within its strength, which it writes into `found`. Returns a point that has no solution, or -1.
 

@@ -5,7 +5,7 @@ Each function is a row of the table under "What the factor takes from the analys
 
 import numpy as np
 
-from materials.in_series.return_mapping import Found, return_mapping
+from materials.in_series.return_mapping import PointUpdate, return_mapping
 from materials.in_series.strength import limits_of
 from materials.kernel import Kernel
 from materials.support.arrays import Array
@@ -58,7 +58,7 @@ def from_element_test(kernel: Kernel, states: Array, cohesion: Array, friction: 
     rising = np.arange(len(states))  # the points that have not yet passed their peak
     states = np.ascontiguousarray(states)
     for share in _TEST_STEPS:
-        step = Found.empty(kernel, len(rising))
+        step = PointUpdate.empty(kernel, len(rising))
         return_mapping(kernel, limits[rising], share, share * _TEST_DAYS, share * strain[rising], states, step)
         radius = np.hypot(*_on_mohrs_circle(step.new))
         peak[rising] = np.maximum(peak[rising], radius)

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from materials.specimen.material_plot import draw_creep_curves
 from materials.support.arrays import Array
-from materials.support.figures import draw, log_axis, new_figure
+from materials.support.figures import draw, new_figure
 
 _DAYS_IN = {"year": 365.25, "d": 1, "h": 1 / 24, "min": 1 / 1440}
 _ISOCHRONE_TIMES = (1 / 1440, 1 / 24, 1, 30, 365.25, 3652.5)  # from a minute to ten years
@@ -52,18 +53,6 @@ def _strain_at(log_times: Array, time: Array, strain: Array) -> Array:
     log_curve = np.log(time[later])
     inside = (log_times >= log_curve.min() - _ROUNDING) & (log_times <= log_curve.max() + _ROUNDING)
     return np.where(inside, np.interp(log_times, log_curve, strain[later]), np.nan)
-
-
-def draw_creep_curves(axes: Any, stresses: Any, times: list[Array], strains: list[Array]) -> None:
-    from matplotlib import colormaps
-
-    shades = colormaps["viridis"](np.linspace(0, 0.88, len(stresses)))
-    for stress, time, strain, shade in zip(stresses, times, strains, shades, strict=True):
-        later = time > 0
-        axes.plot(time[later], 100 * strain[later], color=shade, label=f"{stress:.4g} kPa")
-    log_axis(axes.xaxis)
-    axes.yaxis.set_inverted(True)
-    axes.set(xlabel="Time under the load (d)", ylabel="Strain (%)")
 
 
 def _isochrone_times(curves: CreepCurves) -> list[float]:

@@ -106,7 +106,7 @@ def _run(
     volume_strain = strains[0, :, :3].sum(axis=1)
     strain = vertical_strain(strains[0])
 
-    impossible = (np.abs(strain) > 1) | (volume_strain > voids(material))
+    impossible = (np.abs(strain) > 1) | (volume_strain > behaviour(material).voids)
     if impossible.any():
         cause = f"the strain passes 100 %, or the void ratio 0, by {times[impossible.argmax()]:.6g} d"
         raise AnalysisError(f"{cause}: the law '{material.law}' does not hold that far.")
@@ -118,14 +118,6 @@ def _run(
         volume_strain=volume_strain[rows],
         excess_pore_pressure=np.zeros(len(rows)),
     )
-
-
-def voids(material: Material) -> float:
-    """The volume strain that would leave a void ratio of zero; 1 for a law that follows none."""
-    if not behaviour(material).law.tracks_void_ratio:
-        return 1.0
-    e0 = behaviour(material).void_ratio
-    return e0 / (1 + e0) if e0 else 1.0
 
 
 def oedometer(material: Material, times: ArrayLike, stress: Any, *, initial_stress: float = 0.0) -> ElementTest:

@@ -8,7 +8,7 @@ import numpy as np
 from fem.solver.errors import NoEquilibrium
 from fem.solver.soil.constitutive import Increment, States
 from fem.solver.state.ground import Ground
-from materials.in_series.return_mapping import Found, return_mapping
+from materials.in_series.return_mapping import PointUpdate, return_mapping
 from materials.kernel import Kernel
 from materials.support.arrays import Array, Indices, Mask
 from materials.support.instructions import call_update
@@ -200,7 +200,7 @@ class Laws:
         new = arrays.new[group.states].reshape(-1, kernel.width)[rows]
         hints = self._hints[group.hints].reshape(-1, kernel.hint_width)[rows]
         strain = _by_point(arrays.strain)[points]
-        results = Found(
+        results = PointUpdate(
             new, _by_point(arrays.stress)[points], _by_point(arrays.tangent)[points], hints, self._slip[points]
         )
         failed = return_mapping(kernel, _by_point(limits)[points], increment.pace, increment.dt, strain, old, results)
@@ -229,7 +229,7 @@ class Laws:
             after = new["laws"][group.states].reshape(-1, kernel.width)
             if group.has_strength:
                 limits = self._limits(increment)[elements[mine], within[mine]]
-                results = Found.empty(kernel, len(mine))
+                results = PointUpdate.empty(kernel, len(mine))
                 solved = return_mapping(kernel, limits, increment.pace, increment.dt, strain[mine], before, results) < 0
                 after[rows], stress[mine], tangent[mine] = results[:3]
             else:

@@ -7,7 +7,6 @@ from fem.results.wording import figure, per_cent
 from fem.studies.fitting.fitted import Fitted
 from fem.studies.fitting.series import state_of
 from fem.studies.fitting.specimen import SaturatedWithCk
-from materials.lab.element import voids
 from materials.lab.files.states import in_words
 from materials.lab.fitting import Fit
 from materials.lab.ranking import Ranked
@@ -40,7 +39,7 @@ def parameter_label(fit: Fit, name: str) -> str:
 def late_strain(fit: Fit, strain: float | None) -> str:
     """The strain at 50 years, in per cent. None is a strain that has passed the law's limit."""
     if strain is None:
-        return f"over {100 * voids(fit.material):.3g}"
+        return f"over {100 * behaviour(fit.material).voids:.3g}"
     return per_cent(strain)
 
 

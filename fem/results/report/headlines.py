@@ -109,8 +109,10 @@ def _loads(summary: dict[str, Any]) -> Iterator[Answer]:
     shown = [load for load in summary["loads"] if load["named"] or load["start_d"] > 0]
     for load in shown[:_MOST_LOADS]:
         detail = f"from {duration(load['start_d'])}, when its load begins"
-        if load["tilt"] is not None:
-            left, right = load["edge_settlement_m"]
+        left, right = load["edge_settlement_m"]
+        if summary["geometry"] == "axisymmetric" and load["x_m"][0] == 0:  # a disc, which cannot tilt
+            detail += f"; its centre settles {millimetres(left, 3)} mm, and its rim {millimetres(right, 3)} mm"
+        elif load["tilt"] is not None:
             detail += f"; its edges settle {millimetres(left, 3)} and {millimetres(right, 3)} mm"
             detail += f", a tilt of {gradient(abs(load['tilt']))}"
         yield f"Settlement of '{load['name']}'", f"{millimetres(load['settlement_m'], 3)} mm", detail

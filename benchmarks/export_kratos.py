@@ -2,8 +2,8 @@
 
     python benchmarks/export_kratos.py PYTHON DRIVER [LAW ...]
 
-PYTHON has Kratos installed. DRIVER is umat_host_kratos.py, which runs a library in it and prints the settlements.
-Both programs use elements of 1.25 m.
+PYTHON has Kratos installed. DRIVER is benchmarks/peers/umat_host_kratos.py, which runs a library in it and prints the
+settlements. Both programs use elements of 1.25 m.
 """
 
 import json

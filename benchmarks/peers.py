@@ -1,4 +1,10 @@
-"""creepfem against OpenSees and OpenGeoSys, back to back: whole process, warm cache, pictures and export included."""
+"""creepfem against OpenSees and OpenGeoSys, back to back: whole process, warm cache, pictures and export included.
+
+    python benchmarks/peers.py --python PYTHON
+
+PYTHON has the packages of peers/requirements.txt installed. It runs the drivers in peers/, which are the scripts that
+give our reference cases to the other programs.
+"""
 
 import argparse
 import csv
@@ -8,13 +14,14 @@ from pathlib import Path
 
 from common import case, command, history_value, timed, unchecked, worst_miss
 
+DRIVERS = Path(__file__).parent / "peers"
 PLASTIC = ["strip_ogs_plastic.py", "mcc", 8, "--steps", 40]
 NEAR_THE_LOAD = {"size": 0.3, "x": [0, 3], "y": [-1, 0]}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--drivers", type=Path, required=True, help="the folder of the peers' scripts")
+    parser.add_argument("--drivers", type=Path, default=DRIVERS, help="the folder of the peers' scripts")
     parser.add_argument("--python", required=True, help="the Python that has the peers installed")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

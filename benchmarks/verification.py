@@ -14,12 +14,17 @@ HEAD = """\
 # Verification
 
 `python benchmarks/verification.py` writes this page. Each case is a model in `tests/cases`, run at default settings.
-The table shows its value that comes closest to the tolerance. The tests also run each small-strain column as a confined
-plane-strain and axisymmetric box.
+It has one or more expected values, each with a tolerance.
+
+The table shows the worst value of each case: the one whose error is the largest share of its tolerance. A share under
+1 is a pass. "top settlement_m, 2 d" is the settlement of the point `top` on day 2. A name such as `safety.0.factor` is
+a key of [summary.json](results.md#design-figures).
+
+The tests also run each small-strain column as a plane-strain and an axisymmetric section that cannot move sideways.
 
 ![Computed and expected settlement against time, for six cases](pictures/verification.png)
 
-| Case | Values | Worst | Expected | Computed | Share of tolerance | Reference |
+| Case | Values checked | The worst one | Expected | Computed | Error over tolerance | Source of the expected values |
 |---|---|---|---|---|---|---|
 """
 TAIL = """
@@ -29,7 +34,7 @@ TAIL = """
 sections are banks, strip loads and tanks on clay, and valley fills on rock. The truth is the chosen mesh halved,
 and halved again at its faces. For a column, it is a mesh 16 times as fine. Settlement is that after construction.
 
-| Figure | Mesh | True error within twice the estimate | Median of estimate over true error | Largest true error |
+| Result | Mesh | True error at most twice the estimate | Estimate divided by true error, median | Largest true error |
 |---|---|---|---|---|
 | Columns, settlement | Chosen | 40 of 40 | 1.02 | 0.38 % |
 | | Given | 40 of 40 | 1.18 | |
@@ -49,22 +54,28 @@ errors are larger still. A run says when this applies.
 
 ## The same ground, said twice
 
-`benchmarks/restatements.py` draws 500 seeded, synthetic models, in which every pair of keys occurs, and says each in
-four other ways. None was refused, and none stopped. A difference is a share of the largest settlement.
+The same ground can be written in different ways, and the answer should not depend on which. One stage can be written
+as two, for example. `benchmarks/restatements.py` draws 500 seeded, synthetic models, among which every pair of keys
+occurs. It rewrites each in four ways, and compares the settlements. No model was refused, and no run stopped.
 
-| Said another way | Agree | Allowed | Worst, over that |
+A difference is measured as a share of the largest settlement. More is allowed where the rewriting changes the mesh or
+the time steps. In the last column, 0.5 would mean that the worst pair of runs differed by half of what is allowed.
+
+| How the model is rewritten | Pairs that agree | Difference allowed | Worst difference, divided by that allowed |
 |---|---|---|---|
 | A stage is split in two | 207 of 207 | 1 %; in a section 5 % | 0.07 |
 | A region is split in two | 148 of 148 | The same | 0.84 |
-| Soil is wetted to itself | 169 of 169 | The same | 0.48 |
-| A zone is drawn beyond the soil | 205 of 205 | The same | 0 |
-| A column is a confined box | 18 of 18 | 2 % | 0.23 |
-| An idle stage is added | 150 of 150 | 0.5 % | 0.05 |
-| Soil changes to itself | 143 of 143 | 0.5 % | 0.003 |
-| In survey coordinates; mirrored | 196 of 196; 39 of 39 | 0.1 % | 0.04; 0.001 |
+| A soil's `wetted` material is a copy of itself | 169 of 169 | The same | 0.48 |
+| Drains, a load or a soak reach beyond the soil | 205 of 205 | The same | 0 |
+| A column becomes a section that cannot move sideways | 18 of 18 | 2 % | 0.23 |
+| A stage that does nothing is added | 150 of 150 | 0.5 % | 0.05 |
+| A stage changes a soil to a copy of itself | 143 of 143 | 0.5 % | 0.003 |
+| The model is moved to survey coordinates | 196 of 196 | 0.1 % | 0.04 |
+| Left and right are mirrored | 39 of 39 | 0.1 % | 0.001 |
 | Regions are renamed and reordered | 143 of 143 | 0.1 % | 0.04 |
-| A constant by level; by stress | 194 of 194; 143 of 143 | 0.1 % | 0.18; 0.0002 |
-| A material is a state in a series | 61 of 61 | 0.1 % | 0 |
+| A constant is written as a table by level | 194 of 194 | 0.1 % | 0.18 |
+| A constant is written as a table by stress | 143 of 143 | 0.1 % | 0.0002 |
+| A material is written as one tested state of a `series` | 61 of 61 | 0.1 % | 0 |
 | The run is interrupted and resumed | 184 of 184 | Round-off | 0 |
 
 ## Factor of safety
@@ -73,7 +84,7 @@ four other ways. None was refused, and none stopped. A difference is a share of 
 `tests/bishop.py` has it. A factor was found for all. A slide is near a circle if one turning block gives 80 % of its
 movement.
 
-| Slide | Within 4 % | Least, median and greatest difference |
+| Shape of the slide | Within 4 % of Bishop's factor | Our factor above Bishop's: least, median and greatest |
 |---|---|---|
 | Near a circle | 93 of 94 | -1.1, +0.5 and +4.8 % |
 | Others | 6 of 6 | -0.3, +0.8 and +3.6 % |
@@ -86,26 +97,30 @@ on the seam's lower face has 1.90, but one that turns on a circle within the sea
 
 ## Ground with a strength
 
-`benchmarks/stability.py` runs synthetic, seeded banks on soft clay and valley fills, on coarse given meshes. Of the
-first 200 whose factor of safety is above 1.3, all finish.
+Soil that yields can stop a solver from converging, even where the ground is safe. `benchmarks/stability.py` runs
+synthetic, seeded banks on soft clay and valley fills, on coarse given meshes. Of the first 200 whose factor of safety
+is above 1.3, all finish.
 
 ## Exported laws
 
-`benchmarks/export_kratos.py` runs them in Kratos 10.4.4, through the UMAT and the PLAXIS interface, which give the same
-figures. **Abaqus and PLAXIS themselves were not run.** The table has Kratos's difference from us, with 1.25 m elements.
+`benchmarks/export_kratos.py` runs [exported laws](export.md) in Kratos 10.4.4, with the driver
+`benchmarks/peers/umat_host_kratos.py`. It loads each through the Abaqus interface (UMAT) and the PLAXIS one, which give
+the same figures. **Abaqus and PLAXIS themselves were not run.** The table shows by how much Kratos's settlement exceeds
+ours, in an oedometer and under a strip load. Both programs have 1.25 m elements under the strip.
 
-| Law | Oedometer, days 1 to 1,000 | Strip at 1, 10, 100 and 1,000 days (%) |
+| Law | Oedometer, days 1 to 1,000 | Strip load at 1, 10, 100 and 1,000 days (%) |
 |---|---|---|
 | `uh` | Under 0.01 % | 6.6, 1.3, -0.3, -1.0 |
 | `isotache` | Under 0.01 % | 3.3, 2.3, -0.8, -0.4 |
 | `merchant` | Under 0.01 % | 2.2, 0.4, -0.2, -0.3 |
 | `soft-soil-creep` | Under 0.01 % | 6.0, 3.0, -0.9, -0.5 |
 
-Kratos takes the first day in one step. With eight, `soft-soil-creep` is 1.4 % apart then.
+The difference is largest on the first day, which Kratos takes in one step. With eight steps, that of `soft-soil-creep`
+falls to 1.4 %.
 
 ## Other checks in the tests
 
-| Check | Against | File under `tests` |
+| What is checked | Against | Test file, within `tests` or its folders |
 |---|---|---|
 | Pressure rise under a rigid plate | Mandel's solution | `test_consolidation.py` |
 | Overshoot beside a drained face, under 1 % | Terzaghi's solution | `test_consolidation.py` |

@@ -24,33 +24,54 @@ The tests also run each small-strain column as a plane-strain and an axisymmetri
 
 ![Computed and expected settlement against time, for six cases](pictures/verification.png)
 
+"""
+COLUMNS = """\
 | Case | Values checked | The worst one | Expected | Computed | Error over tolerance | Source of the expected values |
 |---|---|---|---|---|---|---|
 """
+BEFORE_OUR_OWN = """
+The next cases take their expected values from creepfem itself, on finer meshes or with the ground said in another
+way. So they show convergence and consistency, and are no outside check.
+
+"""
+OUR_OWN = [
+    "bank_sunk",
+    "mesh_deep_clay",
+    "mesh_peat_toe",
+    "mesh_tight_column",
+    "mesh_valley_gradient",
+    "rise_uh_box",
+    "small_strain_time",
+    "wetted_by_level",
+    "wetting_front",
+]
 TAIL = """
 ## Mesh error
 
 `benchmarks/mesh_error.py` runs synthetic, seeded sites, on the mesh that creepfem chooses and on a given one. The
 sections are banks, strip loads and tanks on clay, and valley fills on rock. The truth is the chosen mesh halved,
 and halved again at its faces. For a column, it is a mesh 16 times as fine. Settlement is that after construction.
+The seeds start at 100, and the estimate was not tuned to them.
 
 | Result | Mesh | True error at most twice the estimate | Estimate divided by true error, median | Largest true error |
 |---|---|---|---|---|
-| Columns, settlement | Chosen | 40 of 40 | 1.02 | 0.38 % |
-| | Given | 40 of 40 | 1.18 | |
-| Sections, settlement | Chosen | 20 of 20 | 1.14 | 1.1 % |
-| | Given | 19 of 20 | 1.43 | 4.8 % |
-| Sections, steepest gradient | Chosen | 18 of 20 | 4.63 | 3.6 % |
-| | Given | 19 of 20 | 1.92 | 12 % |
-| Valley fills on a pocket of clay, settlement | Chosen | 10 of 10 | 1.46 | 0.81 % |
-| | Given | 10 of 10 | 4.47 | 1.7 % |
-| The same, steepest gradient | Chosen | 10 of 10 | 1.44 | 2.9 % |
-| | Given | 10 of 10 | 2.69 | 8.1 % |
+| Columns, settlement | Chosen | 40 of 40 | 1.00 | 0.33 % |
+| | Given | 40 of 40 | 1.16 | 0.64 % |
+| Sections, settlement | Chosen | 20 of 20 | 1.90 | 1.1 % |
+| | Given | 19 of 20 | 2.17 | 4.2 % |
+| Sections, steepest gradient | Chosen | 19 of 20 | 4.49 | 2.5 % |
+| | Given | 20 of 20 | 2.73 | 11 % |
+| Valley fills on a pocket of clay, settlement | Chosen | 9 of 10 | 1.66 | 0.82 % |
+| | Given | 10 of 10 | 2.52 | 2.0 % |
+| The same, steepest gradient | Chosen | 10 of 10 | 1.25 | 2.8 % |
+| | Given | 9 of 10 | 2.34 | 21 % |
+| Valley fills that a rising table wets, settlement | Chosen | 4 of 6 | 1.36 | 2.3 % |
+| | Given | 0 of 6 | 0.20 | 4.8 % |
+| The same, steepest gradient | Chosen | 2 of 6 | 0.38 | 3.5 % |
+| | Given | 3 of 6 | 0.56 | 8.7 % |
 
-**The estimate is less true where a rising table wets the soil of a section.** That error
-[falls only slowly](theory.md#collapse) as the mesh is refined. In the script's two such valleys, the settlement was
-1.5 and 4.9 % too large, and the estimates were 0.9 and 0.2 %. The finer mesh has some of this error too, so the true
-errors are larger still. A run says when this applies.
+**Where a rising table wets the soil of a section, the estimate is often too small**, above all on a given mesh. Leave
+out the mesh's `size` there.
 
 ## The same ground, said twice
 
@@ -80,20 +101,27 @@ the time steps. In the last column, 0.5 would mean that the worst pair of runs d
 
 ## Factor of safety
 
-`benchmarks/slopes.py` compares 100 seeded, synthetic slopes and banks, with layers and water, with Bishop's method as
-`tests/bishop.py` has it. A factor was found for all. A slide is near a circle if one turning block gives 80 % of its
-movement.
+`benchmarks/slopes.py 270 1008` draws 270 seeded, synthetic slopes and banks, to which the search was not tuned. It
+compares each with Bishop's method, as `tests/bishop.py` has it. Two collapse, for which Bishop's factors are 0.77 and
+0.95. The table has the rest.
 
-| Shape of the slide | Within 4 % of Bishop's factor | Our factor above Bishop's: least, median and greatest |
-|---|---|---|
-| Near a circle | 93 of 94 | -1.1, +0.5 and +4.8 % |
-| Others | 6 of 6 | -0.3, +0.8 and +3.6 % |
+| Kind of slope | Our factor above Bishop's, in %: least | Median | Greatest |
+|---|---|---|---|
+| Uniform | -0.5 | +0.3 | +0.9 |
+| Layered | -0.8 | +0.5 | +1.4 |
+| A bank on clay | +0.5 | +1.9 | +4.2 |
+| With a water table | -1.0 | +0.5 | +3.5 |
+| With berms | -0.6 | +0.1 | +0.8 |
+| With a low, steep step | 0.0 | +0.3 | +2.0 |
+| With a soaked skin | -16.4 | -4.2 | +0.1 |
+| With berms and a soaked skin | -11.3 | -4.5 | +0.4 |
+| With a weak seam | -18.9 | -3.6 | +0.5 |
 
-The five that are over 3 % above are banks on clay with no friction. Twenty were also refined to a quarter of the
-tolerance. At the default, all were too high, by 0.5 to 1.4 %, and the estimate was 0.96 to 1.7 times that.
+Bishop's method tries only circles. A slide along a skin or a seam is flat, so our factor is the lower there.
 
-A wedge on a thin clay seam, `tests/inputs/models/seam_wedge.toml`, has a factor of 1.80. By hand, a block that slides
-on the seam's lower face has 1.90, but one that turns on a circle within the seam has 1.81.
+Each slope is also given stronger soil, which must not lower its factor. The greatest fall was 0.54 of the stated error.
+One slope in ten is refined to a quarter of the tolerance. At the default, those 27 were too high by 0.5 to 1.7 %, and the
+estimate was 0.44 to 1.7 times that.
 
 ## Ground with a strength
 
@@ -148,11 +176,16 @@ def table_row(name: str) -> str:
     found = helpers.computed(result, row := rows[shares.index(max(shares))])
     comment = " ".join(line[2:] for line in (CASES / f"{name}.toml").read_text().splitlines() if line.startswith("# "))
     worst = row["quantity"] if row["point"] == "summary" else f"{row['point']} {row['quantity']}, {row['time_d']} d"
-    reference = comment.split("Expected: ")[1]
+    reference = comment.split("Expected")[1].lstrip(":, ")
     return f"| {name} | {len(rows)} | {worst} | {row['value']} | {found:.6g} | {max(shares):.2f} | {reference} |\n"
+
+
+def table(names: list[str]) -> str:
+    return COLUMNS + "".join(table_row(name) for name in names)
 
 
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    table = "".join(table_row(path.stem) for path in sorted(CASES.glob("*.toml")))
-    (ROOT / "docs" / "verification.md").write_text(HEAD + table + TAIL)
+    from_outside = sorted(path.stem for path in CASES.glob("*.toml") if path.stem not in OUR_OWN)
+    page = HEAD + table(from_outside) + BEFORE_OUR_OWN + table(OUR_OWN) + TAIL
+    (ROOT / "docs" / "verification.md").write_text(page)

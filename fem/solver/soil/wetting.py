@@ -2,6 +2,9 @@
 
 An element takes its new material just before that share begins to move: see changes.py. Its weight, its strength and
 the strain that it gains then follow the share.
+
+Soil can be wetted by both, so each keeps its own share. The first axis of an array, its cause, is BY_STAGE or BY_WATER.
+The equations are under "Wetting" in docs/theory.md, and series.py puts the parts in their order.
 """
 
 import functools

@@ -9,7 +9,7 @@ from test_laws import SAMPLES, VARIANTS
 
 import materials
 from fem.model.schema import Soil
-from materials.in_series.return_mapping import Found, return_mapping
+from materials.in_series.return_mapping import PointUpdate, return_mapping
 from materials.in_series.strength import limits_of
 
 pytestmark = needs_gfortran
@@ -39,7 +39,7 @@ def own_step(soil, state, strain, dt):
     if given := soil.strength:
         angles = np.radians([[given.friction_angle], [given.dilatancy]])
         limits = limits_of(np.array([given.cohesion]), *angles, np.array([given.tension]), 1e-6)
-        found = Found(new, stress, tangent, kernel.hints(1), np.zeros((1, 4)))
+        found = PointUpdate(new, stress, tangent, kernel.hints(1), np.zeros((1, 4)))
         solved = return_mapping(kernel, limits, 1 - 1e-6, dt, strain[None], state, found) < 0
     assert solved
     return stress[0], tangent[0], new

@@ -31,7 +31,7 @@ from fem.solver.analysis import Analysis
 from fem.solver.state.domain import Domain
 from materials import Material
 from materials.in_series import strength
-from materials.in_series.return_mapping import Found, return_mapping
+from materials.in_series.return_mapping import PointUpdate, return_mapping
 from materials.material import behaviour
 
 UNCHECKED = {"check": False}
@@ -42,7 +42,7 @@ def returned(material, strain, old, dt, dilatancy=10, tension=2.0, viscosity=1e-
     limits = strength.limits_of(
         5 * ones, np.radians(28) * ones, np.radians(dilatancy) * ones, tension * ones, viscosity
     )
-    found = Found.empty(kernel, len(old))
+    found = PointUpdate.empty(kernel, len(old))
     assert return_mapping(kernel, limits, 1.0, dt, strain, old, found) < 0
     return found.stress, found.tangent, limits
 

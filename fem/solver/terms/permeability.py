@@ -51,9 +51,11 @@ def _strain_to_tested_stress(ground: Ground) -> Array:
     So loose a skin is more permeable than the soil that was tested. Otherwise `Ck` would make it seal the layer.
     """
     strain = np.zeros(len(ground.strain))
+    has_Ck = np.isfinite(ground.values("Ck"))
     for zone in ground.zones:
         as_given = ground.domain.spec.materials[zone.material]
-        if not zone.soil.Ck or zone.soil is as_given:  # which has its own `min_stress`
+        has_default_floor = zone.soil is not as_given  # the domain has chosen its `min_stress`
+        if not (has_default_floor and has_Ck[zone.elements].any()):
             continue
         law = ground.law_at_points(zone)
         stress = ground.initial_stress[zone.elements, :, ground.domain.vertical].ravel()

@@ -19,6 +19,7 @@ from materials.support.arrays import Array
 _DRAWS = 4096  # in all
 _MOST_NUMBERS = 4e6  # unless their curves would then hold more than this
 _OF_THE_TOTAL = 0.05  # of settlement since placement: where less is to come, the error takes the shape of that instead
+_NEAR_THE_PEAK = 0.98  # of a point's greatest movement. Ground that ends so near it has its peak at the end
 _ROUND_OFF = 1e-6  # of a curve's largest value
 
 
@@ -51,23 +52,27 @@ def _keep_from_lifting(job: Job, groups: Groups, modelled: Array, errors: Array)
             errors[:, last + 1 :, point] += lifted[:, -1:]
 
 
-def _peaks(curves: Array, ended: int) -> Array:
-    """At [draw, point]: the greatest movement since construction ended, at these curves' times."""
-    return greatest(np.nan_to_num(curves[:, ended:] - curves[:, ended, None]), axis=1)
+def _peaks(drawn: Figures, errors: Array, ended: int) -> Array:
+    """At [draw, point]: the greatest movement since construction ended.
+
+    It comes at the end, or where the analysis turns back. The error's own wandering makes no peak.
+    """
+    moved = np.abs(np.nan_to_num(drawn["settlement"][:, ended:] - drawn["settlement"][:, ended, None]))
+    since_construction = errors[:, ended:] - errors[:, ended, None]
+    error_at_end = since_construction[:, -1]
+    error_at_turn = np.take_along_axis(since_construction, moved.argmax(axis=1)[:, None], axis=1)[:, 0]
+    at_end_or_turn = np.array([drawn["after"] + error_at_end, drawn["peak"] + error_at_turn])
+    turns_back = np.abs(drawn["after"]) < _NEAR_THE_PEAK * np.abs(drawn["peak"])
+    return np.where(turns_back, greatest(at_end_or_turn), drawn["peak"] + error_at_end)
 
 
 def _at_the_points(job: Job, drawn: Figures, errors: Array) -> Figures:
     ended = _end_of_construction(job)
-    settlement = drawn["settlement"] + errors
-
-    # The analysis knows its peak between those times too. That still counts, unless the error turns the peak over.
-    peaks = _peaks(settlement, ended)
-    between_times = drawn["peak"] - _peaks(drawn["settlement"], ended)
     return {
-        "settlement": settlement,
+        "settlement": drawn["settlement"] + errors,
         "reference": drawn["reference"] + errors[:, ended],
         "after": drawn["after"] + errors[:, -1] - errors[:, ended],
-        "peak": peaks + between_times * (peaks * drawn["peak"] >= 0),
+        "peak": _peaks(drawn, errors, ended),
     }
 
 

@@ -247,9 +247,15 @@ def test_ripples_ahead_of_a_rising_table_do_not_grow_on_a_fine_mesh():
 
 
 def test_the_skin_of_peat_that_starts_under_no_stress_does_not_seal_it():
-    """It must settle about as it does with a floor under its stress, and a little more."""
+    """It must get as far towards its drained settlement as it does with a floor under its stress."""
     peat = {"law": "isotache", "Cc": 2.5, "Cs": 0.25, "Ca": 0.12, "e0": 5, "OCR": 1.5, "unit_weight": 11}
     peat |= {"permeability": "5e-8 m/s", "Ck": 1.25}
     tables = column(peat, {"duration": 100, "load": 30}, {"duration": "30 year"}, thickness=4, water={"table": 0})
-    with_a_floor = run(tables, materials={"soil": peat | {"min_stress": 1}})
-    assert 1 < final(run(tables), "top") / final(with_a_floor, "top") < 1.15
+
+    def degree_of_consolidation(soil):
+        drained = soil | {"permeability": "1e-2 m/s"}
+        return final(run(tables, materials={"soil": soil}), "top") / final(
+            run(tables, materials={"soil": drained}), "top"
+        )
+
+    assert degree_of_consolidation(peat | {"min_stress": 1}) < degree_of_consolidation(peat) < 1

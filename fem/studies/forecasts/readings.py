@@ -1,7 +1,9 @@
-"""Settlement readings from the field."""
+"""Settlement readings from the field.
+
+reading_columns.py finds what a file's columns are, and reading_totals.py turns a plate's numbers into settlement.
+"""
 
 import os
-import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -9,24 +11,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.model.model import Model, spec_of
-from fem.model.schema import Spec, Stage
+from fem.model.schema import Spec
+from fem.studies.forecasts.reading_columns import (
+    assume_order_without_header,
+    folded,
+    plate_names,
+    point_names,
+    reading_times,
+    settlement_columns,
+    unit_in_titles,
+)
+from fem.studies.forecasts.reading_totals import holds_levels, refuse_jumps, running_totals
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
-from materials.support.tables import cells, headers, series, times
+from materials.support.tables import cells
 from materials.support.tables.layout import Column
-from materials.support.tables.sheets import read_sheets
+from materials.support.tables.sheets import Sheet, read_sheets
 from materials.support.tables.table import Hints, Table, tables
-
-_NOT_THE_PLATE = re.compile(
-    r"ground|water|surface|design|crest|bench|datum|initial|original|bank|formation|platform|地面|水位|设计|初始|堤|路面",
-    re.I,
-)
-_NOT_READ = re.compile(
-    r"predict|forecast|calculated|computed|estimat|expect|theor|model|design|预测|预估|计算|理论|设计", re.I
-)
-_READ = re.compile(r"measured|observed|actual|surveyed|实测|^(cum\w*\.? |total )?s$", re.I)
-_RESET = 0.5  # of the movement so far. Ground goes back by far less, unless it is unloaded
-_TITLE_UNIT = re.compile(r"(?:units?|单位) ?[:=]? ?([cm]?m)\b|(?:settlements?|沉降)\w* ?(?:in |[(\[])([cm]?m)\b", re.I)
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,7 @@ class Readings:
     point: Array | None = None
     source: str = field(default="the readings", kw_only=True)
     notes: tuple[str, ...] = field(default=(), kw_only=True)
-    levelled: tuple[str, ...] = field(default=(), kw_only=True)  # the points that count from their own first level
+    levelled: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 class _Plate(NamedTuple):
@@ -57,178 +58,72 @@ class _Plate(NamedTuple):
     levelled: bool = False
 
 
-def _time(table: Table, spec: Spec) -> Array:
-    counted = table.find("time")
-    clock = counted if counted and table.having("date") and times.holds_clocks(table, counted) else None
-    use_date = table.having("date") and (
-        clock or not counted or (spec.start_date and "time" not in table.hints.columns)
-    )
-    column = table.require("date" if use_date else "time")
-    if not times.holds_dates(table, column, spec.duration):
-        column.role = "time"
-        return table.numbers(column, "d", "d")
-    if spec.start_date is None:
-        raise table.error(
-            "it has calendar dates, so the model needs the date of its day 0 at the top: start_date = 2024-03-01."
-        )
-    start = times.serial(spec.start_date)
-    days = times.serials(table, column, (start, start + spec.duration))
-    if column.role == "date" and table.having("point") and np.isnan(days).mean() > 0.4:
-        days = table.filled_down(days)  # a date that is written once for all the plates read on it
-    if clock:
-        hours = table.numbers(clock, "d", "d")
-        days = np.where(hours < 1, np.floor(days) + hours, days)
-    return (days - start).round(9)
-
-
-def _folded(name: str) -> str:
-    """So that "p-1" is P1, though "P1-1" is not P11."""
-    return re.sub(r"(?<!\d)[ _-]|[ _-](?!\d)|\.$", "", name).lower()
-
-
-def _without(point: str, name: str) -> str | None:
-    """The rest of a column's name, if the point's name is a part of it."""
-    spelled = "[ _-]?".join(map(re.escape, re.findall(r"\d+|\D", _folded(point))))
-    rest, found = re.subn(rf"(?<![a-z\d.]){spelled}(?![a-z\d]|[-.]\d)", "", name, count=1, flags=re.I)
-    return rest.strip(" _-") if found else None
-
-
-def _settlement(table: Table, rivals: list[Column]) -> Column | None:
-    """The column of settlement among these, or failing that the plate's level."""
-    rivals = [column for column in rivals if column.role == "settlement" or not _NOT_READ.search(column.name)]
-    lengths = [c for c in rivals if c.role is None and headers.known_unit(c.unit or "") in headers.LENGTHS]
-    moved = [column for column in rivals if column.role in ("displacement", "settlement")]
-    moved = moved or [column for column in lengths if _READ.search(column.name)]
-    levels = [column for column in rivals if column.role == "y" and not _NOT_THE_PLATE.search(column.name)]
-    # A total may have a header that says nothing, and a gauge's reading gives way to the settlement worked from it.
-    unnamed = [column for column in rivals if column.role is None and len(table.rows) > 3]
-    moved += [c for c in unnamed if any(table.relation(part, c, "settlement") == "increment" for part in moved)]
-    moved = [column for column in moved if not re.search("reading$|读数", column.name, re.I) or column.kind] or moved
-    if levels and all(
-        column.kind in ("increment", "previous") or table.relation(column, levels[-1], "settlement") == "increment"
-        for column in moved
-    ):
-        moved = []
-    if levels and not moved:  # a column in mm that nothing explains may be the settlement, so it is a rival
-        levels += [c for c in lengths if c.unit == "mm" and not any(table.relation(c, y, "settlement") for y in levels)]
-    return table.one_of(moved or levels, "settlement")
-
-
-def _settlement_columns(table: Table, points: list[str]) -> dict[str | None, Column]:
-    """A column for each point that has one under its own name; otherwise the one column of settlement."""
-    if "settlement" in table.hints.columns or table.having("settlement"):
-        return {None: table.require("settlement")}
-    filled = [c for c in table.columns if not all(map(cells.is_blank, table.cells(c)))]
-    own: dict[str, list[Column]] = {}
-    for column in filled:
-        matches = [point for point in points if _without(point, column.name) is not None]
-        if point := max(matches, key=len, default=None):
-            rest = _without(point, column.name) or ""
-            role = headers.role_of(rest, column.unit) if rest else "displacement"
-            if role == "point" or headers.is_part(rest):
-                role = "displacement"
-            if role == "displacement" or (role == "y" and not table.having("displacement")):
-                column.role = role
-                own.setdefault(point, []).append(column)
-    named = {point: chosen for point, rivals in own.items() if (chosen := _settlement(table, rivals))}
-    if not named:
-        return {None: _settlement(table, filled) or table.require("settlement")}
-    used = [column for rivals in own.values() for column in rivals]
-    if others := [str(c) for c in filled if c not in used and c.role not in ("time", "date") and c.header]:
-        table.notes.append(f"not used, being no output point: {', '.join(others)}")
-    return dict(named.items())
-
-
-def _assume_order(table: Table) -> None:
-    """With no header, two columns of values are time and settlement, and one of text names the point."""
-    values = [column for column in table.columns if any(map(cells.is_value, table.cells(column)))]
-    if not table.has_header and not table.hints.columns and len(values) == 2:
-        values[0].role, values[1].role = "time", "settlement"
-        for column in [column for column in table.columns if column not in values and any(table.cells(column))][:1]:
-            column.role = "point"
-
-
-def _plate_names(table: Table, spec: Spec, *, by_sheet: bool) -> list[str]:
-    """Each row's output point. A file's only plate is the monitored point, whatever the surveyor calls it."""
-    points = list(spec.output.points or ["top"])
-    label = table.find("point")
-    folded = {_folded(point): point for point in points}
-    names = table.labels(label) if label else [table.sheet.name * by_sheet] * len(table.rows)
-    names = [name if name in points else folded.get(_folded(name), name) for name in names]
-    monitored = spec.monitoring.point or (points[0] if len(points) == 1 else None)
-    if by_sheet or not monitored or len(set(names)) > 1 or names[0] in points:
-        return names
-    if names[0]:
-        table.notes.append(f"the plate '{names[0]}' is taken as the point '{monitored}'")
-    return [monitored] * len(names)
-
-
-def _totals(table: Table, column: Column, rows: Array, values: Array, error: float) -> tuple[Array, Array]:
-    """One plate's rows in order of time, less any false zeros, and its settlement in them."""
-    values, level = values[rows], column.called == "y"
-    if column.kind == "previous" and "settlement" not in table.hints.columns:
-        raise table.error(f"{column} is the total of the reading before. Name the present one: --column settlement=N.")
-    if column.kind == "increment" and not level:
-        table.notes.append(f"{column} holds increments, which are added up")
-        return rows, np.cumsum(values)
-    least = max(3 * error, 0.05 * float(np.median(np.abs(values))))
-    lost = series.dropouts(values, least) | (level & (values == 0) & (np.abs(values).max() > 2))
-    for k in np.flatnonzero(lost[:-1] & ~lost[1:]):
-        if len(before := values[:k][~lost[:k]]) and abs(values[k + 1]) < 0.5 * abs(before[-1]):
-            cause = "the readings start again from zero here, as after a plate is reset. Give them as running totals."
-            raise table.error(cause, rows[k])
-    table.leave_out("as a false zero", rows[lost])
-    rows, values = rows[~lost], values[~lost]
-    if level:
-        table.notes.append(f"{column} holds levels, so settlement counts from each plate's first")
-    return rows, values[0] - values if level else values
-
-
-def _check_for_jumps(table: Table, spec: Spec, rows: Array, time: Array, values: Array, *, level: bool) -> None:
-    """The last check: ground does not leap back and stay there, as the readings do when a rod or a plate is changed."""
-    steps, so_far, noise = np.diff(values), (values - values[:1])[:-1], 10 * max(spec.monitoring.error or 0, 0.002)
-    beside = np.maximum(np.abs(np.append(0, steps[:-1])), np.abs(np.append(steps[1:], 0)))
-    back = (steps < -0.1) if level else (steps * so_far < 0) & (np.abs(so_far) > noise)
-    ends = np.cumsum([stage.duration for stage in spec.stages])
-    unloading = [(end - it.duration, end) for it, end in zip(spec.stages, ends, strict=True) if _may_lift(it)]
-    for k in np.flatnonzero(
-        back & (np.abs(steps) > np.maximum(np.maximum(_RESET * np.abs(so_far), noise), 2 * beside))
-    ):
-        if not any(start <= time[k + 1] and time[k] <= end for start, end in unloading):
-            cause = f"the plate goes back by {1000 * abs(steps[k]):.4g} mm here, and stays there."
-            raise table.error(f"{cause} If its rod was extended or it was replaced, give running totals.", rows[k + 1])
-
-
-def _may_lift(stage: Stage) -> bool:
-    return bool(stage.remove or stage.water_table or stage.heads or any(load.pressure < 0 for load in stage.load))
-
-
-def _plates(table: Table, spec: Spec, *, by_sheet: bool) -> Iterator[_Plate]:
+def _plates_in_table(table: Table, spec: Spec, *, by_sheet: bool) -> Iterator[_Plate]:
     """Each plate in the table. One that is no output point has no readings."""
-    points = list(spec.output.points or ["top"])
-    _assume_order(table)
-    time = _time(table, spec)
+    assume_order_without_header(table)
+    time = reading_times(table, spec)
     table.order = np.argsort(time, kind="stable")
-    said = [found[1] or found[2] for title in table.titles if (found := _TITLE_UNIT.search(title))]
-    for point, column in _settlement_columns(table, points).items():
+    title_unit = unit_in_titles(table)
+    for point, column in settlement_columns(table, point_names(spec)).items():
         column.role = "settlement"
-        if column.unit is None and len(set(said)) == 1 and column.called != "y":
-            column.unit = said[0]
+        if column.unit is None and not holds_levels(column):
+            column.unit = title_unit
         values = table.readings(column, "m", "m")
-        names = np.array([point] * len(time) if point else _plate_names(table, spec, by_sheet=by_sheet))
-        whole = table.complete(time, values)
-        for name in dict.fromkeys(names[whole].tolist()):
-            rows = whole[names[whole] == name]
-            if name in points:
-                rows = rows[np.argsort(time[rows], kind="stable")]
-                rows, totals = _totals(table, column, rows, values, spec.monitoring.error or 0.0)
-                _check_for_jumps(table, spec, rows, time[rows], totals, level=column.called == "y")
-                yield _Plate(name, time[rows], totals, column.called == "y")
-            elif name:
-                table.leave_out(f"as the plate '{name}' is no output point", rows)
-                yield _Plate(name, time[:0], values[:0])
-            else:
-                raise table.error("it names no point. In the model, give `point` under [monitoring].", rows[0])
+        if point:  # the header names the plate
+            names = [point] * len(time)
+        else:
+            names = plate_names(table, spec, by_sheet=by_sheet)
+        yield from _plates_in_column(table, spec, column, np.array(names), time, values)
+
+
+def _plates_in_column(
+    table: Table, spec: Spec, column: Column, names: Array, time: Array, values: Array
+) -> Iterator[_Plate]:
+    """`names`, `time` and `values` have an entry for each row of the table."""
+    points = point_names(spec)
+    levelled = holds_levels(column)
+    complete = table.complete(time, values)
+    for name in dict.fromkeys(names[complete].tolist()):
+        rows = complete[names[complete] == name]
+        if name in points:
+            rows = rows[np.argsort(time[rows], kind="stable")]
+            rows, settlement = running_totals(table, column, rows, values[rows], spec.monitoring.error or 0.0)
+            refuse_jumps(table, spec, rows, time[rows], settlement, levelled=levelled)
+            yield _Plate(name, time[rows], settlement, levelled)
+        elif name:
+            table.leave_out(f"as the plate '{name}' is no output point", rows)
+            yield _Plate(name, np.empty(0), np.empty(0))
+        else:
+            raise table.error("it names no point. In the model, give `point` under [monitoring].", rows[0])
+
+
+def _refuse_dates_across(sheet: Sheet) -> None:
+    """For a sheet that has a row for each plate, and a column for each date."""
+    for line, row in sheet.rows[:20]:
+        date_count = sum(map(cells.is_date, row))
+        if date_count > max(2, len(row) / 2):
+            cause = "its dates run across. They must run down a column: copy the table, and paste it transposed."
+            raise InputError(cause, place=sheet.place(line)) from None
+
+
+def _plates_in_file(file_tables: list[Table], spec: Spec) -> tuple[list[_Plate], list[str]]:
+    """The plates of every sheet, and the notes on how they were understood."""
+    folded_points = {folded(point) for point in point_names(spec)}
+    named_after_points = [table for table in file_tables if folded(table.sheet.name) in folded_points]
+    plates: list[_Plate] = []
+    notes: list[str] = []
+    for table in file_tables:
+        try:
+            plates.extend(_plates_in_table(table, spec, by_sheet=len(file_tables) > 1))
+        except InputError:
+            _refuse_dates_across(table.sheet)
+            # A workbook that has a sheet for each point may have others too, which need not be readings.
+            is_spare = named_after_points and table not in named_after_points and not table.having("point")
+            if not is_spare:
+                raise
+            table.notes.append(f"left out, being no output point: the sheet '{table.sheet.name}'")
+        notes += table.notes
+    return plates, notes
 
 
 def read_readings(
@@ -251,27 +146,10 @@ def read_readings(
         dates: "dmy", "mdy" or "ymd", where the dates leave their order open.
     """
     spec = spec_of(model)
-    points = list(spec.output.points or ["top"])
+    points = point_names(spec)
     hints = Hints(columns or {}, units or {}, decimal, dates, points)
     hints.check(("time", "settlement", "point"))
-    found = tables(read_sheets(path), hints, str(path))
-    wanted = {_folded(point) for point in points}
-    own = [table for table in found if _folded(table.sheet.name) in wanted]
-    notes, plates = list[str](), list[_Plate]()
-    for table in found:
-        try:
-            plates += _plates(table, spec, by_sheet=len(found) > 1)
-        except InputError:
-            for line, row in table.sheet.rows[:20]:
-                if sum(map(cells.is_date, row)) > max(2, len(row) / 2):
-                    cause = (
-                        "its dates run across. They must run down a column: copy the table, and paste it transposed."
-                    )
-                    raise InputError(cause, place=table.sheet.place(line)) from None
-            if table in own or not own or table.having("point"):
-                raise
-            table.notes.append(f"left out, being no output point: the sheet '{table.sheet.name}'")
-        notes += table.notes
+    plates, notes = _plates_in_file(tables(read_sheets(path), hints, str(path)), spec)
     if not plates:
         raise InputError("no row has both a time and a settlement.", place=str(path))
     if not any(plate.name in points for plate in plates):

@@ -1,9 +1,10 @@
 """The command line: parse, call, print."""
 
+import contextlib
 import logging
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from cyclopts import App, CycloptsError, Parameter
@@ -38,9 +39,31 @@ def _interrupt(*_: Any) -> None:
     raise KeyboardInterrupt
 
 
-def _stop_signals() -> list[int]:
-    """What counts as Ctrl-C: a polite kill, and Ctrl-Break on Windows, where no kill is polite."""
-    return [getattr(signal, name) for name in ("SIGTERM", "SIGBREAK") if hasattr(signal, name)]
+@contextlib.contextmanager
+def _stopping_as_on_ctrl_c() -> Iterator[None]:
+    """A polite kill counts as Ctrl-C. So does Ctrl-Break on Windows, where no kill is polite."""
+    previous_handlers = {}
+    for name in ("SIGTERM", "SIGBREAK"):
+        if hasattr(signal, name):
+            number = getattr(signal, name)
+            previous_handlers[number] = signal.signal(number, _interrupt)
+    try:
+        yield
+    finally:
+        for number, handler in previous_handlers.items():
+            signal.signal(number, handler)
+
+
+@contextlib.contextmanager
+def _logging_to_console() -> Iterator[None]:
+    log = logging.getLogger("creepfem")
+    handler = ConsoleLog()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        log.removeHandler(handler)
 
 
 def _fail(message: object, status: int) -> int:
@@ -48,15 +71,7 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command, and return 0 for success, 2 for bad input or 1 for an analysis that could not finish."""
-    log, handler = logging.getLogger("creepfem"), ConsoleLog()
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
-    previous = {kind: signal.signal(kind, _interrupt) for kind in _stop_signals()}
+def _run_command(arguments: Sequence[str] | None) -> int:
     resumable = False
     try:
         function, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
@@ -73,9 +88,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _fail("out of memory. Use a coarser mesh.", 1)
     except KeyboardInterrupt:
-        return _fail("interrupted." + " To go on, run it again with --resume." * resumable, 130)
-    finally:
-        for kind, before in previous.items():
-            signal.signal(kind, before)
-        log.removeHandler(handler)
+        advice = " To go on, run it again with --resume." if resumable else ""
+        return _fail(f"interrupted.{advice}", 130)
     return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, and return 0 for success, 2 for bad input or 1 for an analysis that could not finish."""
+    # The terminal's encoding may not have every letter of a name.
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    with _logging_to_console(), _stopping_as_on_ctrl_c():
+        return _run_command(arguments)

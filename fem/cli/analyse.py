@@ -25,9 +25,11 @@ def run(
     from fem.results.report.run_report import answers, mesh_note, point_table
 
     load_plugins(plugin)
-    folder, loaded = default_folder(model, out), fem.load(model)
+    folder = default_folder(model, out)
+    loaded = fem.load(model)
     with progress_bar() as progress:
-        summary = fem.run(loaded, folder, report=not no_report, resume=resume, progress=progress).summary
+        result = fem.run(loaded, folder, report=not no_report, resume=resume, progress=progress)
+    summary = result.summary
     title = (
         f"Settlement (mm) at {duration(summary['end_time_d'])}, from {summary['unknowns']:,} unknowns and "
         f"{summary['steps']} steps"
@@ -35,7 +37,8 @@ def run(
     print_sections([(title, point_table(summary))])
     print_answers(answers(summary))
     print(mesh_note(summary))
-    print(f"Results are in {folder}. {'Open report.html in a browser. ' * (not no_report)}For ParaView, run there:")
+    report_advice = "" if no_report else "Open report.html in a browser. "
+    print(f"Results are in {folder}. {report_advice}For ParaView, run there:")
     print("  paraview --script=view.py")
 
 
@@ -53,8 +56,9 @@ def check(model: Path, /, *, out: Path | None = None, plugin: Plugins = ()) -> N
     print_sections(sections)
     for warning in warnings:
         logging.getLogger("creepfem").warning("%s", warning)
+    folder = default_folder(model, out)
     try:
-        if draw_start(ground, folder := default_folder(model, out)):
+        if draw_start(ground, folder):
             print(f"The initial stress is drawn in {folder / 'start.png'}.")
     except InputError:
         if out:  # otherwise a folder that cannot be written to is no fault of the model
@@ -70,8 +74,16 @@ def mesh(model: Path, /, *, out: Path | None = None, plugin: Plugins = ()) -> No
         out: The folder for mesh.vtu and mesh.png. By default, MODEL_results here.
     """
     load_plugins(plugin)
-    fem.export_mesh(fem.load(model), default_folder(model, out))
-    print(f"mesh.vtu and mesh.png are in {default_folder(model, out)}.")
+    folder = default_folder(model, out)
+    fem.export_mesh(fem.load(model), folder)
+    print(f"mesh.vtu and mesh.png are in {folder}.")
+
+
+def _beside_e_s(settlement: float, e_s: float) -> str:
+    """In mm, with its difference from the e-s method's."""
+    if not e_s:
+        return millimetres(settlement)
+    return f"{millimetres(settlement)} ({settlement / e_s - 1:+.1%})"
 
 
 def summation(model: Path, /, *, curve_time: str = "1 d", plugin: Plugins = ()) -> None:
@@ -85,13 +97,14 @@ def summation(model: Path, /, *, curve_time: str = "1 d", plugin: Plugins = ()) 
     sums = fem.summation(fem.load(model), curve_time=option(curve_time, "d", "--curve-time"))
     print(f"Settlement (mm) from the {curve_time} curves, with the difference from the e-s method:")
     rows = [["point", "e-s", "secant modulus", "corrected secant"]]
-    for name, base in sums.e_s.items():
-        others = (sums.secant[name], sums.corrected[name])
-        rows.append(
-            [name, millimetres(base), *(millimetres(v) + (f" ({v / base - 1:+.1%})" if base else "") for v in others)]
-        )
+    for name, e_s in sums.e_s.items():
+        secant = _beside_e_s(sums.secant[name], e_s)
+        corrected = _beside_e_s(sums.corrected[name], e_s)
+        rows.append([name, millimetres(e_s), secant, corrected])
     print_table(rows)
+
     print("The whole column against time, with all the load on at once:")
-    lines = zip(sums.times, sums.settlement, sums.after_first_day, strict=True)
-    rows = [[f"{time:,.6g}", millimetres(total), millimetres(later)] for time, total, later in lines]
-    print_table([["time (d)", "settlement (mm)", "after the first day (mm)"], *rows])
+    rows = [["time (d)", "settlement (mm)", "after the first day (mm)"]]
+    for time, total, later in zip(sums.times, sums.settlement, sums.after_first_day, strict=True):
+        rows.append([f"{time:,.6g}", millimetres(total), millimetres(later)])
+    print_table(rows)

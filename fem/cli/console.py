@@ -13,7 +13,8 @@ from materials.support.shown import Rows, Sections, as_text, sentences
 
 class ConsoleLog(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        print(("Warning: " if record.levelno >= logging.WARNING else "") + record.getMessage(), file=sys.stderr)
+        prefix = "Warning: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr)
 
 
 @contextlib.contextmanager
@@ -25,31 +26,45 @@ def progress_bar() -> Iterator[Callable[[float, str], None] | None]:
     from rich import progress
     from rich.console import Console
 
-    words = progress.TextColumn("{task.description}", markup=False)
-    columns = progress.BarColumn(), progress.TaskProgressColumn(), progress.TimeElapsedColumn(), words
+    columns = (
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeElapsedColumn(),
+        progress.TextColumn("{task.description}", markup=False),
+    )
     with progress.Progress(*columns, console=Console(stderr=True), transient=True) as bar:
         task = bar.add_task("Starting", total=1)
-        yield lambda share, text: bar.update(task, completed=share, description=text)
+
+        def show(fraction_done: float, text: str) -> None:
+            bar.update(task, completed=fraction_done, description=text)
+
+        yield show
 
 
 def print_table(rows: Rows) -> None:
-    print(as_text([("", rows)])[1:])
+    with_blank_title = as_text([("", rows)])
+    print(with_blank_title.removeprefix("\n"))
+
+
+def print_sections(sections: Sections) -> None:
+    if sections:
+        print(as_text(sections))
+
+
+def print_answers(answers: Sequence[tuple[str, str, str]]) -> None:
+    print_sections(sentences(in_words(answers)))
 
 
 def default_folder(source: Path, out: Path | None) -> Path:
     return out or Path(f"{source.stem}_results")
 
 
-def print_sections(sections: Sections) -> None:
-    print(as_text(sections), end="\n" * bool(sections))
-
-
-def pairs(given: Sequence[str], name: str) -> dict[str, str]:
-    """A repeated NAME=VALUE option."""
-    if any("=" not in item for item in given):
-        raise InputError("write it as NAME=VALUE.", place=name)
-    return {key.strip(): value.strip() for key, _, value in (item.partition("=") for item in given)}
-
-
-def print_answers(answers: Sequence[tuple[str, str, str]]) -> None:
-    print_sections(sentences(in_words(answers)))
+def pairs(items: Sequence[str], option: str) -> dict[str, str]:
+    """The values of a repeated NAME=VALUE option, by name."""
+    values = {}
+    for item in items:
+        if "=" not in item:
+            raise InputError("write it as NAME=VALUE.", place=option)
+        name, _, value = item.partition("=")
+        values[name.strip()] = value.strip()
+    return values

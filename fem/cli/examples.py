@@ -8,7 +8,8 @@ from materials.errors import InputError
 def _source() -> Path:
     """Beside the code in an installed wheel, and at the top of a checkout."""
     package = Path(__file__).parents[1]
-    return package / "example_files" if (package / "example_files").is_dir() else package.parent / "examples"
+    installed = package / "example_files"
+    return installed if installed.is_dir() else package.parent / "examples"
 
 
 def example(*, out: Path = Path("examples")) -> None:
@@ -17,14 +18,13 @@ def example(*, out: Path = Path("examples")) -> None:
     Args:
         out: The folder. By default, examples here.
     """
-    files = {path.name: path.read_bytes() for path in sorted(_source().iterdir()) if path.is_file()}
-    for name, data in files.items():
-        if (out / name).exists() and (out / name).read_bytes() != data:
-            raise InputError(
-                "this file differs from the example. Move it, or use another --out.", place=str(out / name)
-            )
+    contents = {out / path.name: path.read_bytes() for path in sorted(_source().iterdir()) if path.is_file()}
+    # Nothing is written if a file of the user's is in the way.
+    for target, data in contents.items():
+        if target.exists() and target.read_bytes() != data:
+            raise InputError("this file differs from the example. Move it, or use another --out.", place=str(target))
     out.mkdir(parents=True, exist_ok=True)
-    for name, data in files.items():
-        if not (out / name).exists():
-            (out / name).write_bytes(data)
-        print(out / name)
+    for target, data in contents.items():
+        if not target.exists():
+            target.write_bytes(data)
+        print(target)

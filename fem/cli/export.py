@@ -32,8 +32,9 @@ def export(
     """
     load_plugins(plugin)
     folder = out or Path(f"{model.stem}_export")
-    found = fem.export_material(
+    exported = fem.export_material(
         model, folder, to=to, material=material, stress_unit=stress_unit, time_unit=time_unit, vertical=vertical
     )
-    print(f"Wrote {', '.join(found['files'])} and export.json in {folder}.\n")
-    print(found["files"]["build.txt"], end="")
+    files = exported["files"]
+    print(f"Wrote {', '.join(files)} and export.json in {folder}.\n")
+    print(files["build.txt"], end="")

@@ -69,6 +69,7 @@ def fit(
     if not files:
         raise InputError("name a laboratory file.", place="fit")
     load_plugins(plugin)
+    drained = {"drained": True, "undrained": False}.get(drainage or "")  # None for an oedometer
     tests = []
     for file in files:
         tests += read_tests(
@@ -78,7 +79,7 @@ def fit(
             load=load,
             initial_stress=initial_stress,
             cell_pressure=cell_pressure,
-            drained={"drained": True, "undrained": False}.get(drainage or ""),
+            drained=drained,
             zero=zero,
             movement=movement,
             step_time=step_time,
@@ -103,7 +104,10 @@ def fit(
                 progress=progress,
             )
         except InputError as error:
-            raise error if error.place else InputError(error.cause, error.key, str(files[0])) from None
-    result.save(default_folder(files[0], out), report=not no_report)
+            if error.place:
+                raise
+            raise InputError(error.cause, error.key, str(files[0])) from None
+    folder = default_folder(files[0], out)
+    result.save(folder, report=not no_report)
     print_sections(tables(result))
-    print(f"The material is in {default_folder(files[0], out) / 'material.toml'}.")
+    print(f"The material is in {folder / 'material.toml'}.")

@@ -27,6 +27,14 @@ def _need(parameter: Parameter) -> str:
     return "optional" if parameter.optional else "required"
 
 
+def _print_presets(law_name: str) -> None:
+    for preset, values in PRESETS.items():
+        if values["law"] == law_name:
+            low, high = behaviour(Material(preset=preset)).stress_range
+            print(f"  preset {preset}: tested from {low:g} to {high:g} kPa, for {values['tested_time']:g} d")
+            print(f"    {values['source']}.")
+
+
 def laws(name: str | None = None, /, *, plugin: Plugins = ()) -> None:
     """List the laws with their parameters, units and presets.
 
@@ -34,12 +42,13 @@ def laws(name: str | None = None, /, *, plugin: Plugins = ()) -> None:
         name: Show only this law.
     """
     load_plugins(plugin)
-    for law in [find_law(name)] if name else all_laws().values():
-        print(f"{law.name}: {(law.__doc__ or '').strip()}")
-        print_table([[key, item.unit or "-", _need(item), item.doc] for key, item in law.parameters.items()])
-        for preset in (preset for preset, values in PRESETS.items() if values["law"] == law.name):
-            (low, high) = behaviour(Material(preset=preset)).stress_range
-            values = PRESETS[preset]
-            print(f"  preset {preset}: tested from {low:g} to {high:g} kPa, for {values['tested_time']:g} d")
-            print(f"    {values['source']}.")
+    shown = [find_law(name)] if name else list(all_laws().values())
+    for law in shown:
+        description = (law.__doc__ or "").strip()
+        print(f"{law.name}: {description}")
+        rows = []
+        for key, parameter in law.parameters.items():
+            rows.append([key, parameter.unit or "-", _need(parameter), parameter.doc])
+        print_table(rows)
+        _print_presets(law.name)
         print()

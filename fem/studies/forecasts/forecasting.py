@@ -1,6 +1,5 @@
 """Settlement with probability bands, before and after readings from the field."""
 
-import contextlib
 import functools
 import logging
 import os
@@ -13,12 +12,13 @@ import numpy as np
 
 from fem.mesh.build import build_mesh
 from fem.model.model import Model, fingerprint, locating, spec_of
+from fem.model.schema import Spec
 from fem.results.files.folder import OutputFolder
 from fem.results.result import findings_of
 from fem.results.wording import in_words
 from fem.runner import run
 from fem.solver.state.domain import Domain
-from fem.studies.forecasts.files import answers, tables, write
+from fem.studies.forecasts.files import write
 from fem.studies.forecasts.jobs import forecast_job
 from fem.studies.forecasts.observations import Observations
 from fem.studies.forecasts.outlook import Outlook, outlook
@@ -26,9 +26,10 @@ from fem.studies.forecasts.plots import draw_band, shown_points
 from fem.studies.forecasts.readings import Readings
 from fem.studies.forecasts.summary import Study, summarise
 from fem.studies.forecasts.updating import Update, check_count
+from fem.studies.forecasts.wording import answers, tables
 from fem.studies.sampling.distributions import Prior
-from fem.studies.sampling.ensemble import BAND_COLUMNS, analyse, band_rows, check_sampling
-from fem.studies.sampling.workers import Store, Workers
+from fem.studies.sampling.ensemble import analyse, band_columns
+from fem.studies.sampling.options import StudyOptions, draft_folder
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
@@ -54,7 +55,8 @@ class Forecast(Shown):
         return self.summary["warnings"]
 
     def sections(self) -> Sections:
-        return [*tables(self.summary), *sentences(in_words(answers(self.summary)), self.warnings)]
+        headlines = in_words(answers(self.summary))
+        return [*tables(self.summary), *sentences(headlines, self.warnings)]
 
     def to_pandas(self) -> Any:
         """`bands` as a DataFrame."""
@@ -67,10 +69,15 @@ class Forecast(Shown):
             ax: The matplotlib axes to draw on. By default, those of a new figure.
             point: The name of an output point. By default one that was read, or else the one with most to come.
         """
-        if point is not None and point not in (names := self._study.names):
+        names = self._study.names
+        if point is None:
+            index = shown_points(self._study)[0]
+        elif point in names:
+            index = names.index(point)
+        else:
             raise InputError(f"there is no output point '{point}'. {suggest(point, names)}", place="point")
-        k = shown_points(self._study)[0] if point is None else self._study.names.index(point)
-        draw_band(ax := axes_for(ax), self._study, self.summary, k)
+        ax = axes_for(ax)
+        draw_band(ax, self._study, self.summary, index)
         ax.legend(fontsize=8)
         return ax
 
@@ -86,28 +93,36 @@ class Forecast(Shown):
 
     def _write(self, folder: Path, report: bool) -> None:
         bands = {"bands": self.bands, "bands_after_construction": self.bands_after_construction}
-        bands |= {"prior_bands": self.prior_bands} if self._study.update else {}
+        if self._study.update:
+            bands["prior_bands"] = self.prior_bands
         write(self._study, self.summary, bands, folder, report)
 
 
-def _columns(rows: list[tuple[Any, ...]]) -> dict[str, Array]:
-    return {name: np.array([row[k] for row in rows]) for k, name in enumerate(BAND_COLUMNS)}
+def _asked_times(spec: Spec) -> Array:
+    """Those of bands.csv: the output times, or by default the end of each stage."""
+    times = spec.output.times or np.cumsum([stage.duration for stage in spec.stages])
+    return np.unique(np.minimum(times, spec.duration))
+
+
+def _log_new_warnings(study: Study, summary: dict[str, Any]) -> None:
+    """The central run's come first, and it has logged them itself."""
+    for warning in summary["warnings"][len(study.central.warnings) :]:
+        logging.getLogger("creepfem").warning("%s", warning)
 
 
 def _result(study: Study, asked: Array, summary: dict[str, Any]) -> Forecast:
-    for warning in summary["warnings"][len(study.central.warnings) :]:
-        logging.getLogger("creepfem").warning("%s", warning)
     rows = np.searchsorted(study.job.times, asked)
-    later = asked > study.job.spec.construction_time
     settlement = study.outlook.figures["settlement"][:, rows]
-    reference = study.outlook.figures["reference"]
+    prior_settlement = study.before.figures["settlement"][:, rows]
+    later = asked > study.job.spec.construction_time
+    after_construction = settlement[:, later] - study.outlook.figures["reference"][:, None]
     return Forecast(
-        _columns(band_rows(asked, study.names, settlement)),
-        _columns(band_rows(asked, study.names, study.before.figures["settlement"][:, rows])),
-        _columns(band_rows(asked[later], study.names, settlement[:, later] - reference[:, None])),
-        dict(zip(study.prior.names, study.after.values.T, strict=True)),
-        summary,
-        study,
+        bands=band_columns(asked, study.names, settlement),
+        prior_bands=band_columns(asked, study.names, prior_settlement),
+        bands_after_construction=band_columns(asked[later], study.names, after_construction),
+        parameters=dict(zip(study.prior.names, study.after.values.T, strict=True)),
+        summary=summary,
+        _study=study,
     )
 
 
@@ -145,30 +160,34 @@ def forecast(
         gradient_limit: The same for the steepest gradient, as a ratio such as 0.002.
     """
     spec = spec_of(model)
-    limits = [None if value is None else quantity(value, unit) for value, unit in ((limit, "m"), (gradient_limit, ""))]
+    options = StudyOptions(samples, seed, sampling, workers, scheduler, progress)
+    most_settlement = None if limit is None else quantity(limit, "m")
+    most_gradient = None if gradient_limit is None else quantity(gradient_limit, "")
     with locating(model):
-        check_sampling(spec, samples, seed, sampling)
-        prior, domain = Prior(model), Domain(spec, build_mesh(spec))
-        observations = None if readings is None else Observations(readings, domain)
-        if observations:
+        options.check(spec)
+        prior = Prior(model)
+        domain = Domain(spec, build_mesh(spec))
+        observations = None
+        if readings is not None:
+            observations = Observations(readings, domain)
             check_count(samples, prior)
-        normal, rejected = prior.draw(samples, seed, sampling)
-    asked = np.unique(
-        np.minimum(spec.output.times or np.cumsum([stage.duration for stage in spec.stages]), spec.duration)
-    )
-    with contextlib.nullcontext() if out is None else OutputFolder(out, "forecast") as folder:
-        with Workers(workers, scheduler, Store(folder.draft if folder else None), progress) as pool:
+        normal, rejected = options.draw(prior)
+    asked = _asked_times(spec)
+
+    with draft_folder(out, "forecast") as draft:
+        with options.pool(draft) as pool:
             central = run(model)  # which chooses the mesh for all the samples
             job = forecast_job(spec, findings_of(central).domain.plain, observations, asked)
-            analysed = functools.partial(analyse, pool, job, fingerprint(spec), prior)
-            before = analysed(normal, "Samples")
-            update = Update(job, observations, prior, before, analysed, seed) if observations else None
+            analyse_samples = functools.partial(analyse, pool, job, fingerprint(spec), prior)
+            before = analyse_samples(normal, "Samples")
+            update = None
+            if observations:
+                update = Update(job, observations, prior, before, analyse_samples, seed)
         ahead = outlook(update, job, update.samples.figures) if update else Outlook(before.figures)
         study = Study(job, prior, central, before, rejected, update, ahead)
-        result = _result(
-            study, asked, summarise(study, {"samples": samples, "seed": seed, "sampling": sampling}, *limits)
-        )
-        if folder:
-            result._write(folder.draft, report)
-            folder.publish()
+        summary = summarise(study, options, most_settlement, most_gradient)
+        _log_new_warnings(study, summary)
+        result = _result(study, asked, summary)
+        if draft:
+            result._write(draft, report)
     return result

@@ -1,4 +1,4 @@
-"""From the samples before any reading to those after. docs/theory.md gives the method."""
+"""From the samples before any reading to those after, by the rounds under "Updating" in docs/theory.md."""
 
 import contextlib
 from collections.abc import Callable
@@ -16,14 +16,17 @@ from materials.errors import AnalysisError, InputError
 from materials.support.arrays import Array
 
 _MAX_ROUNDS = 8
-_PARTICLES = 1024  # at least
-_MOST_PILOTS, _MOST_KNOWN = 32, 400  # samples that test the response surface in a round, and that it is drawn through
+_FEWEST_PARTICLES = 1024
+_MOST_PILOTS = 32  # samples that test the response surface in a round, beside one for each variable
+_MOST_KNOTS = 400  # samples that the surface is drawn through
 _SMOOTHING = 1e-4  # so that the small error of time steps does not fold it between samples that are close
 _TRUSTED = 1.0  # its mean square error, in what the readings can tell. Less changes the posterior little
 _NEAR = 8  # one sample in this many counts as near the readings
-_ASTRAY, _ASTRAY_ERRORS = 0.15, 10  # of the readings' size, and in their errors: a miss beyond both is a divergence
+# A miss that is beyond both of these is a divergence.
+_ASTRAY = 0.15  # of the readings' size
+_ASTRAY_ERRORS = 10  # reading errors
 
-Analyse = Callable[[Array, str], Ensemble]
+Analyse = Callable[[Array, str], Ensemble]  # of standard normal variables, with words for the progress bar
 
 
 class ResponseSurface:
@@ -36,98 +39,147 @@ class ResponseSurface:
         from scipy.interpolate import RBFInterpolator
 
         self._scale = 0.05 * np.median(np.abs(values).max(axis=1)) + 1e-12
-        known, drawn = normal[-_MOST_KNOWN:], np.arcsinh(values[-_MOST_KNOWN:] / self._scale)
-        self._through = RBFInterpolator(known, drawn, kernel="cubic", smoothing=_SMOOTHING)
+        knots = normal[-_MOST_KNOTS:]
+        transformed = np.arcsinh(values[-_MOST_KNOTS:] / self._scale)
+        self._interpolate = RBFInterpolator(knots, transformed, kernel="cubic", smoothing=_SMOOTHING)
 
     def __call__(self, normal: Array) -> Array:
-        return self._scale * np.sinh(self._through(normal).clip(-20, 20))
+        return self._scale * np.sinh(self._interpolate(normal).clip(-20, 20))
 
 
 def check_count(samples: int, prior: Prior) -> None:
-    if samples < (least := 5 * (prior.dimension + 1)):
+    least = 5 * (prior.dimension + 1)
+    if samples < least:
         raise InputError(f"updating these parameters needs at least {least} samples.", place="--samples")
 
 
 def _spread_out(particles: Array, key: Array) -> Array:
-    """In an order whose first few, however many, lie evenly along this key."""
-    golden = (0.5 + np.arange(len(key)) * (np.sqrt(5) - 1) / 2) % 1
-    return particles[np.argsort(key, kind="stable")[np.argsort(np.argsort(golden))]]
+    """The particles in an order whose first few, however many, lie evenly along this key."""
+    golden_sequence = (0.5 + np.arange(len(key)) * (np.sqrt(5) - 1) / 2) % 1
+    ranks = np.argsort(np.argsort(golden_sequence))
+    by_key = np.argsort(key, kind="stable")
+    return particles[by_key[ranks]]
 
 
 class Update:
-    """The posterior `samples`. Where none can follow the readings, the model's error is left to follow them."""
+    """The samples after the readings. Where none can follow the readings, the model's error is left to follow them.
+
+    Attributes:
+        before: The prior's samples.
+        samples: The posterior's.
+        analysed: All that were analysed on the way, in order.
+        factor: The `model_error` that was taken.
+        rejected: How many draws from the posterior were unphysical.
+        trouble: Why the update was not made as asked, or "".
+    """
 
     def __init__(
         self, job: Job, observations: Observations, prior: Prior, before: Ensemble, analyse: Analyse, seed: int
     ) -> None:
         observations.orient(job.times, before.figures["settlement"])
-        self.job, self.observations, self.prior, self.seed, self._analyse = job, observations, prior, seed, analyse
-        self.before = self.samples = self.known = before  # the last is all that were analysed, in order
-        self.groups, self.factor = observations.groups(job.times), observations.monitoring.model_error
-        self.rounds, self.rejected, self.trouble = 0, 0, ""  # the last is why it was not made as asked
-        random = np.random.default_rng([seed, 1])
+        self.job = job
+        self.observations = observations
+        self.groups = observations.groups(job.times)
+        self.prior = prior
+        self.seed = seed
+        self._analyse = analyse
+        self.before = before
+        self.analysed = before
+        self.factor = observations.monitoring.model_error
+        self.rounds = 0
+        self.rejected = 0
+        self.trouble = ""
+        self.samples = self._updated_samples(np.random.default_rng([seed, 1]))
+
+    def _updated_samples(self, random: np.random.Generator) -> Ensemble:
+        """With the model's error as asked, or failing that at its usual size. Failing that, they are the prior's."""
         if self.factor < 1:
             with contextlib.suppress(AnalysisError):
-                if not self._is_astray(samples := self._posterior(random)):
-                    self.samples = samples
-                    return
+                samples = self._posterior(random)
+                if not self._is_astray(samples):
+                    return samples
             self.trouble = f"With model_error = {self.factor:g} no sample can follow the readings, so 1 was taken."
             self.factor = 1.0
         try:
-            self.samples = self._posterior(random)
+            return self._posterior(random)
         except AnalysisError as failure:
             self.trouble = f"The readings act only through the model's error, and not on the parameters: {failure}"
+            return self.before
 
     def model_error(self, job: Job, groups: Groups, settlement: Array) -> ModelError:
         """In proportion to the samples, at [sample, time, point] of this job, that come nearest to the readings."""
         misses = np.linalg.norm(groups.levelled(groups.of(settlement) - groups.values), axis=1)
-        curve = settlement[np.argsort(misses, kind="stable")[: max(2, len(misses) // _NEAR)]].mean(axis=0)
+        count = max(2, len(misses) // _NEAR)
+        nearest = np.argsort(misses, kind="stable")[:count]
         places = np.array(list(output_points(job.domain).values())) / job.domain.mesh.height
-        return ModelError(Movement(job.times, curve, places), groups, self.observations.error, self.factor)
-
-    def _physical(self, particles: Array, count: int) -> tuple[Array, Array]:
-        """The first so many that are, and the particles after them."""
-        found = list[Array]()
-        for k, particle in enumerate(particles[: 4 * count]):
-            if self.prior.is_physical(self.prior.values(particle)):
-                found.append(particle)
-            if len(found) == count:
-                self.rejected += k + 1 - count
-                return np.array(found), particles[k + 1 :]
-        raise AnalysisError("they pull most samples to values that are unphysical, or outside a `series`.")
-
-    def _round(self, pilots: int, random: np.random.Generator) -> tuple[Ensemble, Array, float]:
-        """The posterior on a response surface: a few samples, the other particles, and how far the surface misses."""
-        groups, settlement, self.rejected = self.groups, self.known.figures["settlement"], 0
-        error = self.model_error(self.job, groups, settlement)
-        final = np.nansum(settlement[:, -1, np.unique(groups.point)], axis=1)
-        surface = ResponseSurface(self.known.normal, np.column_stack([groups.of(settlement), final]))
-        count = max(_PARTICLES, 4 * len(self.before.drawn))
-        particles = posterior(lambda at: error.log_likelihood(surface(at)[:, :-1]), self.prior.dimension, count, random)
-        if len(np.unique(particles, axis=0)) < count / 4:
-            raise AnalysisError("the samples collapse onto a few values.")
-        chosen, rest = self._physical(_spread_out(particles, surface(particles)[:, -1]), pilots)
-        pilot = self._analyse(chosen, f"Updating, round {self.rounds}")
-        self.known, found = joined(self.known, pilot), groups.of(pilot.figures["settlement"])
-        return pilot, rest, error.weight_of(groups.levelled(found - surface(pilot.normal)[:, :-1]), found)
+        movement = Movement(job.times, settlement[nearest].mean(axis=0), places)
+        return ModelError(movement, groups, self.observations.error, self.factor)
 
     def _posterior(self, random: np.random.Generator) -> Ensemble:
         """Rounds go on until the response surface is good where the posterior lies. Raises AnalysisError."""
-        count, dimension, earlier = len(self.before.drawn), self.prior.dimension, np.inf
-        pilots = min(max(count // 4, dimension + 3), _MOST_PILOTS + dimension, count - 2)
+        count = len(self.before.drawn)
+        dimension = self.prior.dimension
+        pilot_count = min(max(count // 4, dimension + 3), _MOST_PILOTS + dimension, count - 2)
+        last_miss = np.inf
         for _ in range(_MAX_ROUNDS):
             self.rounds += 1
-            pilot, rest, miss = self._round(pilots, random)
-            if miss <= _TRUSTED or earlier / 2 < miss < len(self.groups.time):  # which is the analyses' own noise
+            pilots, spare_particles, miss = self._round(pilot_count, random)
+            is_noise = last_miss / 2 < miss < len(self.groups.time)  # of the analyses: small, and no longer falling
+            if miss <= _TRUSTED or is_noise:
                 break
-            earlier = miss
-        others = self._analyse(self._physical(rest, count - pilots)[0], "Updated samples")
-        self.known = joined(self.known, others)
-        return joined(pilot, others)
+            last_miss = miss
+        chosen, _ = self._take_physical(spare_particles, count - pilot_count)
+        others = self._analyse(chosen, "Updated samples")
+        self.analysed = joined(self.analysed, others)
+        return joined(pilots, others)
+
+    def _round(self, pilot_count: int, random: np.random.Generator) -> tuple[Ensemble, Array, float]:
+        """Find the posterior on a response surface, and analyse a few of its particles as pilots.
+
+        Returns the pilots, the other particles, and how far the surface misses the pilots.
+        """
+        self.rejected = 0
+        groups = self.groups
+        settlement = self.analysed.figures["settlement"]
+        model_error = self.model_error(self.job, groups, settlement)
+
+        # The surface gives each group's reading and, in a last column, the plates' final settlement.
+        final = np.nansum(settlement[:, -1, np.unique(groups.point)], axis=1)
+        surface = ResponseSurface(self.analysed.normal, np.column_stack([groups.of(settlement), final]))
+
+        def log_likelihood(normal: Array) -> Array:
+            return model_error.log_likelihood(surface(normal)[:, :-1])
+
+        count = max(_FEWEST_PARTICLES, 4 * len(self.before.drawn))
+        particles = posterior(log_likelihood, self.prior.dimension, count, random)
+        if len(np.unique(particles, axis=0)) < count / 4:
+            raise AnalysisError("the samples collapse onto a few values.")
+
+        particles = _spread_out(particles, surface(particles)[:, -1])
+        chosen, spare_particles = self._take_physical(particles, pilot_count)
+        pilots = self._analyse(chosen, f"Updating, round {self.rounds}")
+        self.analysed = joined(self.analysed, pilots)
+
+        predicted = groups.of(pilots.figures["settlement"])
+        surface_error = groups.levelled(predicted - surface(pilots.normal)[:, :-1])
+        return pilots, spare_particles, model_error.weight_of(surface_error, predicted)
+
+    def _take_physical(self, particles: Array, count: int) -> tuple[Array, Array]:
+        """The first so many particles that are physical, and all those after them."""
+        physical: list[Array] = []
+        for tried, particle in enumerate(particles[: 4 * count], start=1):
+            if self.prior.is_physical(self.prior.values(particle)):
+                physical.append(particle)
+            if len(physical) == count:
+                self.rejected += tried - count
+                return np.array(physical), particles[tried:]
+        raise AnalysisError("they pull most samples to values that are unphysical, or outside a `series`.")
 
     def _is_astray(self, samples: Ensemble) -> bool:
         """Whether they miss a plate's last reading by far."""
         groups = self.groups
-        misses = groups.levelled(groups.of(samples.figures["settlement"]).mean(axis=0) - groups.values)
-        allowed = max(_ASTRAY * np.abs(groups.levelled(groups.values)).max(), _ASTRAY_ERRORS * self.observations.error)
+        predicted = groups.of(samples.figures["settlement"]).mean(axis=0)
+        misses = groups.levelled(predicted - groups.values)
+        largest_reading = np.abs(groups.levelled(groups.values)).max()
+        allowed = max(_ASTRAY * largest_reading, _ASTRAY_ERRORS * self.observations.error)
         return bool(np.abs(misses[groups.latest]).max() > allowed)

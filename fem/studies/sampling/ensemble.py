@@ -6,99 +6,114 @@ from typing import Any
 
 import numpy as np
 
-from fem.model.checks import within_limit
-from fem.model.schema import Spec
-from fem.studies.sampling.distributions import SAMPLINGS, Prior
+from fem.studies.sampling.distributions import Prior
 from fem.studies.sampling.sample import Job, Outcome
 from fem.studies.sampling.workers import Workers
-from materials.errors import AnalysisError, InputError
+from materials.errors import AnalysisError
 from materials.support.arrays import Array
 
-BAND_COLUMNS = ("time_d", "point", "mean_m", "sd_m", "p2.5_m", "p50_m", "p97.5_m")
-
-
-def check_sampling(spec: Spec, samples: int, seed: int, sampling: str) -> None:
-    within_limit(spec, "samples", samples, ())
-    if samples < 2 or seed < 0 or sampling not in SAMPLINGS:
-        raise InputError(
-            f"give 2 or more samples, a seed of 0 or more, and a sampling from {', '.join(SAMPLINGS)}.", place="options"
-        )
+_BAND_COLUMNS = ("time_d", "point", "mean_m", "sd_m", "p2.5_m", "p50_m", "p97.5_m")
+_QUANTILES = {"p2.5": 0.025, "p50": 0.5, "p97.5": 0.975}
 
 
 @dataclass
 class Ensemble:
-    """The samples that finished. `figures` are those of sample.py, with the sample as first axis."""
+    """The samples that finished. Each array has the sample as its first axis."""
 
-    normal: Array
-    values: Array
-    figures: dict[str, Array]
+    normal: Array  # the standard normal variables
+    values: Array  # the parameters that they stand for
+    figures: dict[str, Array]  # those of figures.py
     failures: list[tuple[Array, str]]  # parameters, and the cause
     drawn: Array  # as `normal`, with those that failed
 
 
-def joined(one: Ensemble, other: Ensemble) -> Ensemble:
-    normal, values, drawn = (np.vstack([getattr(one, it), getattr(other, it)]) for it in ("normal", "values", "drawn"))
-    figures = {name: np.concatenate([part, other.figures[name]]) for name, part in one.figures.items()}
-    return Ensemble(normal, values, figures, one.failures + other.failures, drawn)
+def joined(first: Ensemble, second: Ensemble) -> Ensemble:
+    return Ensemble(
+        normal=np.vstack([first.normal, second.normal]),
+        values=np.vstack([first.values, second.values]),
+        figures={name: np.concatenate([first.figures[name], second.figures[name]]) for name in first.figures},
+        failures=first.failures + second.failures,
+        drawn=np.vstack([first.drawn, second.drawn]),
+    )
 
 
 def stacked(outcomes: list[Outcome]) -> dict[str, Array]:
     """The figures of those that finished."""
-    good = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    return {name: np.array([outcome[name] for outcome in good]) for name in (good[0] if good else ())}
+    finished = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    if not finished:
+        return {}
+    figures = {}
+    for name in finished[0]:
+        figures[name] = np.array([outcome[name] for outcome in finished])
+    return figures
 
 
-def analyse(workers: Workers, job: Job, model: str, prior: Prior, normal: Array, what: str) -> Ensemble:
+def analyse(workers: Workers, job: Job, digest: str, prior: Prior, normal: Array, label: str) -> Ensemble:
+    """`digest` is that of the model, under which finished samples are stored. `label` is for the progress bar."""
     values = prior.values(normal)
-    outcomes = workers.run(job, model, [prior.sample(row, job.mesh) for row in values], what)
+    samples = [prior.sample(row, job.mesh) for row in values]
+    outcomes = workers.run(job, digest, samples, label)
+    finished = [not isinstance(outcome, str) for outcome in outcomes]
     failures = [(row, outcome) for row, outcome in zip(values, outcomes, strict=True) if isinstance(outcome, str)]
-    if len(outcomes) - len(failures) < max(2, len(outcomes) / 2):
-        raise AnalysisError(
-            f"{len(failures)} of {len(outcomes)} samples fail, so the rest mean little. "
-            + (f"The first: {failures[0][1]}" if failures else "")
-        )
-    kept = [not isinstance(outcome, str) for outcome in outcomes]
-    return Ensemble(normal[kept], values[kept], stacked(outcomes), failures, normal)
+    if sum(finished) < max(2, len(outcomes) / 2):
+        message = f"{len(failures)} of {len(outcomes)} samples fail, so the rest mean little. "
+        if failures:
+            _, first_cause = failures[0]
+            message += f"The first: {first_cause}"
+        raise AnalysisError(message)
+    return Ensemble(normal[finished], values[finished], stacked(outcomes), failures, normal)
 
 
-def band_rows(times: Array, names: list[str], settlement: Array) -> list[tuple[Any, ...]]:
-    """The rows of bands.csv, from [sample, time, point]. A point has none before it is placed."""
-    return [
-        (float(time), name, float(x.mean()), float(x.std(ddof=1)), *np.percentile(x, [2.5, 50, 97.5]).tolist())
-        for k, time in enumerate(times)
-        for name, x in zip(names, settlement[:, k].T, strict=True)
-        if np.isfinite(x).all()
-    ]
+def band_columns(times: Array, names: list[str], settlement: Array) -> dict[str, Array]:
+    """The columns of bands.csv, from [sample, time, point]. A point has no row before it is placed."""
+    rows: list[tuple[Any, ...]] = []
+    for k, time in enumerate(times):
+        for name, draws in zip(names, settlement[:, k].T, strict=True):
+            if np.isfinite(draws).all():
+                low, median, high = np.percentile(draws, [2.5, 50, 97.5]).tolist()
+                rows.append((float(time), name, float(draws.mean()), float(draws.std(ddof=1)), low, median, high))
+    columns = {}
+    for k, header in enumerate(_BAND_COLUMNS):
+        columns[header] = np.array([row[k] for row in rows])
+    return columns
 
 
-def spread(x: Array, repeats: int = 1) -> dict[str, float]:
+def spread(draws: Array, repeats: int = 1) -> dict[str, float]:
     """Mean and band, with their standard errors as for random sampling. Sobol and Latin hypercube do better.
 
-    Each sample has `repeats` of the values.
+    Each sample has `repeats` of the draws.
     """
-    count = len(x) / repeats
-    found = {"mean": float(x.mean()), "sd": float(x.std(ddof=1)), "mean_error": float(x.std(ddof=1) / np.sqrt(count))}
-    for name, share in (("p2.5", 0.025), ("p50", 0.5), ("p97.5", 0.975)):
-        reach = np.sqrt(share * (1 - share) / count)  # the order statistics one binomial deviation either side
-        low, middle, high = np.quantile(x, np.clip([share - reach, share, share + reach], 0, 1))
-        if_normal = reach * found["sd"] / NormalDist().pdf(NormalDist().inv_cdf(share))  # a floor, for a few samples
-        found |= {name: float(middle), f"{name}_error": max(float(high - low) / 2, float(if_normal))}
-    return found
+    count = len(draws) / repeats
+    sd = draws.std(ddof=1)
+    statistics = {"mean": float(draws.mean()), "sd": float(sd), "mean_error": float(sd / np.sqrt(count))}
+    for name, probability in _QUANTILES.items():
+        # A quantile's error is half the distance between the order statistics one binomial deviation either side.
+        deviation = np.sqrt(probability * (1 - probability) / count)
+        around = np.clip([probability - deviation, probability, probability + deviation], 0, 1)
+        low, quantile, high = np.quantile(draws, around)
+        # Its error in a normal distribution is a floor, for a few samples.
+        density = NormalDist().pdf(NormalDist().inv_cdf(probability))
+        error_if_normal = deviation * statistics["sd"] / density
+        statistics[name] = float(quantile)
+        statistics[f"{name}_error"] = max(float(high - low) / 2, float(error_if_normal))
+    return statistics
 
 
-def chance(x: Array, limit: float, failed: int, repeats: int = 1) -> dict[str, float]:
-    """Of passing a limit, with its 95 % Wilson interval. A failed sample counts as passing it."""
+def chance(draws: Array, limit: float, failed: int, repeats: int = 1) -> dict[str, float]:
+    """Of exceeding a limit, with its 95 % Wilson interval. A failed sample counts as exceeding it."""
     from scipy.stats import binomtest
 
-    passing, count = (x > limit).sum() / repeats + failed, len(x) // repeats + failed
-    low, high = binomtest(round(passing), count).proportion_ci(method="wilson")
-    return {"limit": limit, "probability": float(passing / count), "low": float(low), "high": float(high)}
+    exceeding = (draws > limit).sum() / repeats + failed
+    count = len(draws) // repeats + failed
+    low, high = binomtest(round(exceeding), count).proportion_ci(method="wilson")
+    return {"limit": limit, "probability": float(exceeding / count), "low": float(low), "high": float(high)}
 
 
-def influence(values: Array, x: Array) -> Array:
-    """Each parameter's rank correlation with a result."""
+def influence(values: Array, result: Array) -> Array:
+    """Each parameter's rank correlation with a result. `values` are at [sample, parameter]."""
     from scipy.stats import rankdata
 
-    ranks = rankdata(np.column_stack([values, x]), axis=0) - (len(x) + 1) / 2
+    mean_rank = (len(result) + 1) / 2
+    ranks = rankdata(np.column_stack([values, result]), axis=0) - mean_rank
     ranks /= np.linalg.norm(ranks, axis=0) + 1e-300
     return ranks[:, -1] @ ranks[:, :-1]

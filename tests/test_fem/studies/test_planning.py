@@ -10,7 +10,7 @@ from test_forecast import LOGNORMAL, SIGMA, layer
 
 import fem
 from fem.cli import main
-from fem.studies.plans import planning
+from fem.studies.plans import trials
 
 
 def waiting(**plan):
@@ -91,8 +91,8 @@ def test_values_that_share_their_first_stages_give_what_whole_runs_give(monkeypa
     }
     tables["water"] = {"table": 1}
     tables["stages"].insert(1, {"name": "More", "duration": 50, "load": 20})
-    shared, first_stages = [], planning.first_stages
-    monkeypatch.setattr(planning, "first_stages", lambda site, count: shared.append(count) or first_stages(site, count))
+    shared, first_stages = [], trials.first_stages
+    monkeypatch.setattr(trials, "first_stages", lambda site, count: shared.append(count) or first_stages(site, count))
     model = fem.Model(**tables | {"mesh": {"size": 0.25}})
     found = fem.plan(model)
     assert shared == [2]

@@ -26,8 +26,11 @@ def _ready_answer(days: dict[str, float | None]) -> Answer:
 
 
 def _settlement_answer(largest: dict[str, float]) -> Answer:
+    mean = millimetres(largest["mean"])
     detail = f"95 % band {_band(largest)} mm"
-    return "Largest settlement after construction", f"{millimetres(largest['mean'])} mm", detail
+    if mean.startswith("-"):  # as it is shown: a trace of heave is rounded to 0
+        detail = f"which is heave; {detail}"
+    return "Largest settlement after construction", f"{mean} mm", detail
 
 
 def _gradient_answer(steepest: dict[str, float]) -> Answer:

@@ -10,7 +10,7 @@ import sys
 import meshio
 import numpy as np
 import pytest
-from helpers import ELASTIC, EXAMPLES, HU, LOESS, MERCHANT, case, write_model
+from helpers import ELASTIC, EXAMPLES, HU, LOESS, MERCHANT, ROOT, case, write_model
 from scipy import stats
 from synthetic import synthetic
 
@@ -217,3 +217,13 @@ def test_a_gradient_limit_that_divides_by_zero_is_refused(tmp_path, capsys):
     model = write_model(tmp_path, layer({"Eoed": LOGNORMAL}))
     assert main(["forecast", str(model), "--out", str(tmp_path / "out"), "--gradient-limit", "1/0"]) == 2
     assert "--gradient-limit: '1/0' divides by zero" in capsys.readouterr().err
+
+
+def test_a_largest_settlement_that_is_negative_is_called_heave(tmp_path, capsys):
+    model = ROOT / "tests" / "inputs" / "models" / "heave_forecast.toml"
+    assert main(["forecast", str(model), "--out", str(tmp_path), "--samples", "8", "--workers", "1"]) == 0
+    (line,) = [line for line in capsys.readouterr().out.splitlines() if line.startswith("Largest settlement")]
+    assert line.startswith("Largest settlement after construction: -1")
+    assert " mm, which is heave; 95 % band -" in line
+    assert "which is heave" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "heave" not in repr(forecast(layer({"Eoed": LOGNORMAL}), samples=4))

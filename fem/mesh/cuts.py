@@ -189,11 +189,19 @@ def _along_water_tables(spec: Spec, frame: _Frame) -> list[Cut]:
     return table_cuts
 
 
+def _true_knots(profile: Profile) -> tuple[Array, Array]:
+    """The knots at which a profile bends at all, and its values there. It is constant beyond its ends."""
+    knots = np.array(profile.knots, dtype=float)
+    values = np.array(profile.value, dtype=float)
+    slopes = np.concatenate([[0], np.diff(values) / np.diff(knots), [0]])
+    bends = ~np.isclose(slopes[:-1], slopes[1:], rtol=1e-6, atol=1e-9)
+    return knots[bends], values[bends]
+
+
 def _sharp_bends(profile: Profile, thinnest: float) -> list[float]:
     """The few knots between which a profile is nearly straight. Two closer than `thinnest` are one jump."""
-    knots = np.array(profile.knots)
-    values = np.array(profile.value)
-    if np.ptp(values) <= _SHARP * values.max():
+    knots, values = _true_knots(profile)
+    if not len(knots) or np.ptp(values) <= _SHARP * values.max():
         return []
 
     # Start with its ends, and add the knot that straight lines miss most, until they miss none by much.

@@ -114,7 +114,7 @@ def _plates_in_file(file_tables: list[Table], spec: Spec) -> tuple[list[_Plate],
     notes: list[str] = []
     for table in file_tables:
         try:
-            plates.extend(_plates_in_table(table, spec, by_sheet=len(file_tables) > 1))
+            plates += list(_plates_in_table(table, spec, by_sheet=len(file_tables) > 1))  # all or none
         except InputError:
             _refuse_dates_across(table.sheet)
             # A workbook that has a sheet for each point may have others too, which need not be readings.

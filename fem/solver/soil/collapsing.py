@@ -84,8 +84,8 @@ class Collapsing:
         causes = np.repeat(ground.wetness.curve[:, present] != NO_CURVE, ground.strain.shape[1], axis=1)
         self._causes = causes[:, self._curves.points]
         self._elastic = Laws(ground, present & (ground.wetness.acting_curve != NO_CURVE))
-        self._modulus = np.empty(0)  # of the points with a curve. `load` sets this and the next
-        self._locked = np.empty(0)  # the stress of every point that its law does not carry
+        self._modulus: Array = np.empty(0)  # of the points with a curve. `load` sets this and the next
+        self._locked: Array = np.empty(0)  # the stress of every point that its law does not carry
 
     def _share(self, by_cause: Array) -> Array:
         """Of the points that have a curve, by the causes that have set it going."""

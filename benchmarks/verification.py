@@ -120,8 +120,8 @@ compares each with Bishop's method, as `tests/bishop.py` has it. Two collapse, f
 Bishop's method tries only circles. A slide along a skin or a seam is flat, so our factor is the lower there.
 
 Each slope is also given stronger soil, which must not lower its factor. The greatest fall was 0.54 of the stated error.
-One slope in ten is refined to a quarter of the tolerance. At the default, those 27 were too high by 0.5 to 1.7 %, and the
-estimate was 0.44 to 1.7 times that.
+One slope in ten is refined to a quarter of the tolerance. At the default, those 27 were too high by 0.5 to 1.7 %, and
+the estimate was 0.44 to 1.7 times that.
 
 ## Ground with a strength
 

@@ -14,7 +14,7 @@ from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import graded_like, halved
 from fem.model.schema import Spec
-from fem.solver.errors import Collapse
+from fem.solver.errors import ShearFailure
 from fem.solver.start.ambiguities import refuse_ambiguous
 from fem.solver.state.domain import Domain
 from materials.errors import AnalysisError
@@ -139,7 +139,7 @@ def _graded(spec: Spec, mesh: Mesh) -> Mesh:
         domain = Domain(scouting, mesh)
         try:
             survey, error = with_error(scouting, mesh, functools.partial(surveyed, domain, mapping=True))
-        except Collapse as failure:  # refine along the slide, and try again
+        except ShearFailure as failure:  # refine along the slide, and try again
             indicator = Roughness(domain).of_slide(failure.safety)
             mesh = _refined(domain, indicator, _SCOUT_ERROR_LEFT, _LEAST_SCOUT_GROWTH) or mesh
             continue
@@ -182,7 +182,7 @@ def to_tolerance(
             break
         try:
             survey, error = with_error(spec, finer, functools.partial(analyse, finer, error))
-        except Collapse:
+        except ShearFailure:
             raise
         except AnalysisError:
             return analyse(survey.domain.plain, error), error

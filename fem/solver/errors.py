@@ -5,7 +5,7 @@ from typing import Any
 from materials.errors import AnalysisError
 
 
-class Collapse(AnalysisError):
+class ShearFailure(AnalysisError):
     """The ground cannot carry its load. That is an answer, and a finer mesh may give it where a coarser did not."""
 
     safety: dict[str, Any]  # as in `Ground.safety`

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from fem.linear.matrix import NoSolution
-from fem.solver.errors import Collapse
+from fem.solver.errors import ShearFailure
 from fem.solver.failure.crumbs import Crumbs, added_cohesion
 from fem.solver.failure.limit_state import drainage_conditions, slide_as_meshed
 from fem.solver.failure.slide import Slide
@@ -79,7 +79,7 @@ class FailureWatch:
             progress.overload = overload * (_NEXT_LOOK + _NEXT_LOOK_BY_RESERVE * reserve)
 
     def after_failure(self) -> bool:
-        """Raise Collapse if that is why the steps failed. Returns whether a crumb has been bound, so they may go on."""
+        """Raise ShearFailure if that is why the steps failed. Returns whether they may go on, with a crumb bound."""
         bond = self._ground.bond
         with contextlib.suppress(NoSolution):
             self._check(_FAILED_IF_STEPS_DO)
@@ -111,7 +111,7 @@ class FailureWatch:
             return slide_as_meshed(self._ground, self._present, crumbs, undrained=undrained)
         return slide
 
-    def _failure(self, weakest: Slide, slides: list[Slide]) -> Collapse:
+    def _failure(self, weakest: Slide, slides: list[Slide]) -> ShearFailure:
         """Note its factors in the ground. The `slides` are the drained one, and the undrained if there is one."""
         ground = self._ground
         phase = self._phase
@@ -138,7 +138,7 @@ class FailureWatch:
                 " The analysis knows only the strength that the law, its preconsolidation and its friction give, "
                 "which may be less than `su_ratio` and `su_least` say."
             )
-        failure = Collapse(
+        failure = ShearFailure(
             f"the ground collapses {ground.domain.when(phase, load_factor)}, under {load}, with a factor of "
             f"safety of {weakest.factor:.2f}. It slides {in_words(ground, weakest)}. {advice}"
         )

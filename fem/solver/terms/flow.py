@@ -30,30 +30,33 @@ class _Paths(NamedTuple):
 
 
 @inner
-def _volume_strain(pores: Pores, paths: _Paths, at_start: Array, e: int, q: int, x: Array, start: Array) -> float:
-    """At a point, if its flow depends on that."""
-    if not (paths.thins or paths.decay[e]):
-        return 0.0
-    volume = at_start[e, q]
-    for a in range(sizes(pores)[0]):
-        dof = pores.displacements[e, a]
-        volume += pores.squeezing[e, q, a] * (x[dof] - start[dof])
-    return volume
-
-
-@inner
-def _factors(paths: _Paths, e: int, volume: float) -> tuple[float, float, float, float]:
+def _factors(decay: float, power: float, thins: bool, volume: float) -> tuple[float, float, float, float]:
     """After this volume strain: the factors on upward and on sideways flow, and how fast their logarithms fall."""
-    decay = paths.decay[e]
     factor = math.exp(-decay * volume) if decay else 1.0
-    if not paths.thins:
+    if not thins:
         return factor, factor, decay, decay
     thickness = max(1 - volume, _THINNEST)
     thinning = 1 / thickness if thickness > _THINNEST else 0.0  # the fall of ln(thickness)
-    if paths.power[e]:
-        factor *= thickness ** paths.power[e]
-    decay += paths.power[e] * thinning
-    return factor / thickness, factor * thickness, decay - thinning, decay + thinning
+    if power:
+        factor *= thickness**power
+    fall = decay + power * thinning
+    return factor / thickness, factor * thickness, fall - thinning, fall + thinning
+
+
+@compiled
+def _add_volume_strains(pores: Pores, x: Array, start: Array, volumes: Array) -> None:
+    """Add that from `start` to x, at each [element, point]."""
+    displacements = sizes(pores)[0]
+    moved = scratch(displacements)
+    for e in range(len(pores.places)):
+        for a in range(displacements):
+            dof = pores.displacements[e, a]
+            moved[a] = x[dof] - start[dof]
+        for q in range(len(pores.linear)):
+            volume = volumes[e, q]
+            for a in range(displacements):
+                volume += pores.squeezing[e, q, a] * moved[a]
+            volumes[e, q] = volume
 
 
 @inner
@@ -70,16 +73,15 @@ def _darcy(pores: Pores, paths: _Paths, e: int, x: Array, upward: Array, sideway
 
 
 @compiled
-def _add_flow(pores: Pores, paths: _Paths, volumes: Array, vacuum: float, x: Array, start: Array, flow: Array) -> None:
-    """`volumes` has the volume strain at the `start`."""
+def _add_flow(pores: Pores, paths: _Paths, volumes: Array, vacuum: float, x: Array, flow: Array) -> None:
+    """`volumes` has the volume strain at each point."""
     corners = sizes(pores)[1]
     upward = scratch(corners)
     sideways = scratch(corners)
     for e in range(len(pores.places)):
         _darcy(pores, paths, e, x, upward, sideways)
         for q in range(len(pores.linear)):
-            volume = _volume_strain(pores, paths, volumes, e, q, x, start)
-            upward_factor, sideways_factor, _, _ = _factors(paths, e, volume)
+            upward_factor, sideways_factor, _, _ = _factors(paths.decay[e], paths.power[e], paths.thins, volumes[e, q])
             for c in range(corners):
                 dof = pores.pressures[e, c]
                 into_drains = paths.drains[e] * pores.linear[q, c] * (x[dof] + vacuum)
@@ -89,9 +91,15 @@ def _add_flow(pores: Pores, paths: _Paths, volumes: Array, vacuum: float, x: Arr
 
 @compiled
 def _add_tangent(
-    pores: Pores, paths: _Paths, volumes: Array, vacuum: float, x: Array, start: Array, flow_time: float,
-    slots: Indices, values: Array,
-) -> None:  # fmt: skip
+    pores: Pores,
+    paths: _Paths,
+    volumes: Array,
+    vacuum: float,
+    x: Array,
+    flow_time: float,
+    slots: Indices,
+    values: Array,
+) -> None:
     displacements, corners = sizes(pores)
     upward = scratch(corners)
     sideways = scratch(corners)
@@ -103,8 +111,8 @@ def _add_tangent(
                 rows[c, a] = 0.0
 
         for q in range(len(pores.linear)):
-            volume = _volume_strain(pores, paths, volumes, e, q, x, start)
-            upward_factor, sideways_factor, upward_fall, sideways_fall = _factors(paths, e, volume)
+            factors = _factors(paths.decay[e], paths.power[e], paths.thins, volumes[e, q])
+            upward_factor, sideways_factor, upward_fall, sideways_fall = factors
             upward_factor *= flow_time * pores.weights[e, q]
             sideways_factor *= flow_time * pores.weights[e, q]
             for c in range(corners):
@@ -166,16 +174,24 @@ class Flow(Term):
     def _take_volumes(self) -> None:
         self._volumes = self._ground.strain[self._saturated, :, :3].sum(axis=2)
 
+    def _volumes_at(self, trial: Trial) -> Array:
+        """The volume strain of each point, if the flow depends on that."""
+        if not self._follows_strain:
+            return self._volumes
+        volumes = self._volumes.copy()
+        _add_volume_strains(self._pores, trial.x, trial.start_x, volumes)
+        return volumes
+
     def _vacuum(self, trial: Trial) -> float:
         first = self._phase.before.vacuum
         return first + trial.increment.load_factor * (self._phase.after.vacuum - first)
 
     def residual(self, trial: Trial, previous: Trial) -> None:
-        _add_flow(self._pores, self._paths, self._volumes, self._vacuum(trial), trial.x, trial.start_x, trial.flow)
+        _add_flow(self._pores, self._paths, self._volumes_at(trial), self._vacuum(trial), trial.x, trial.flow)
 
     def tangent(self, trial: Trial, flow_time: float, matrix: Matrix) -> bool:
         self._assembled = self._paths
-        state = self._volumes, self._vacuum(trial), trial.x, trial.start_x
+        state = self._volumes_at(trial), self._vacuum(trial), trial.x
         _add_tangent(self._pores, self._paths, *state, flow_time, matrix.slots, matrix.values)
         return not self._follows_strain
 

@@ -9,7 +9,7 @@ import sys
 def suit_process() -> None:
     """Call this before the libraries load."""
     # Looking over their objects for garbage would add an eighth to the time of a column.
-    gc.set_threshold(200_000, 5, 5)
+    gc.set_threshold(500_000, 5, 5)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # its idle threads would spin on the solver's cores
 
 

@@ -76,28 +76,33 @@ out the mesh's `size` there.
 ## The same ground, said twice
 
 The same ground can be written in different ways, and the answer should not depend on which. One stage can be written
-as two, for example. `benchmarks/restatements.py` draws 500 seeded, synthetic models, among which every pair of keys
-occurs. It rewrites each in four ways, and compares the settlements. No model was refused, and no run stopped.
+as two, for example. `benchmarks/restatements.py 160 500` draws 160 seeded, synthetic models, from seed 500 on. It
+rewrites each in four ways, and compares the settlements. No model was refused, and no run stopped.
 
 A difference is measured as a share of the largest settlement. More is allowed where the rewriting changes the mesh or
 the time steps. In the last column, 0.5 would mean that the worst pair of runs differed by half of what is allowed.
 
 | How the model is rewritten | Pairs that agree | Difference allowed | Worst difference, divided by that allowed |
 |---|---|---|---|
-| A stage is split in two | 207 of 207 | 1 %; in a section 5 % | 0.07 |
-| A region is split in two | 148 of 148 | The same | 0.84 |
-| A soil's `wetted` material is a copy of itself | 169 of 169 | The same | 0.48 |
-| Drains, a load or a soak reach beyond the soil | 205 of 205 | The same | 0 |
-| A column becomes a section that cannot move sideways | 18 of 18 | 2 % | 0.23 |
-| A stage that does nothing is added | 150 of 150 | 0.5 % | 0.05 |
-| A stage changes a soil to a copy of itself | 143 of 143 | 0.5 % | 0.003 |
-| The model is moved to survey coordinates | 196 of 196 | 0.1 % | 0.04 |
-| Left and right are mirrored | 39 of 39 | 0.1 % | 0.001 |
-| Regions are renamed and reordered | 143 of 143 | 0.1 % | 0.04 |
-| A constant is written as a table by level | 194 of 194 | 0.1 % | 0.18 |
-| A constant is written as a table by stress | 143 of 143 | 0.1 % | 0.0002 |
-| A material is written as one tested state of a `series` | 61 of 61 | 0.1 % | 0 |
-| The run is interrupted and resumed | 184 of 184 | Round-off | 0 |
+| A stage is split in two | 60 of 60 | 1 %; in a section 5 % | 0.2 |
+| A region is split in two | 40 of 41 | The same | 1.1 |
+| A soil's `wetted` material is a copy of itself | 36 of 36 | The same | 0.38 |
+| Drains, a load or a soak reach beyond the soil | 77 of 77 | The same | 0 |
+| A column becomes a section that cannot move sideways | 7 of 7 | 2 % | 0.08 |
+| A stage that does nothing is added | 45 of 45 | 0.5 % | 0.07 |
+| A stage changes a soil to a copy of itself | 40 of 40 | 0.5 % | 0.00002 |
+| The model is moved to survey coordinates | 65 of 65 | 0.1 % | 0.26 |
+| Left and right are mirrored | 15 of 15 | 0.1 % | 0.001 |
+| Regions are renamed and reordered | 40 of 40 | 0.1 % | 0.26 |
+| A constant is written as a table by level | 40 of 40 | 0.1 % | 0.17 |
+| A constant is written as a table by stress | 40 of 40 | 0.1 % | 0.26 |
+| A material is written as one tested state of a `series` | 18 of 18 | 0.1 % | 0 |
+| Cohesion and friction are written outside `strength` | 25 of 25 | 0.1 % | 0 |
+| One zone of drains is written as two that overlap | 45 of 45 | 0.1 % | 0 |
+| The run is interrupted and resumed | 46 of 46 | Round-off | 0 |
+
+Factors of safety are compared too. They may differ by 2 %, or by what the table allows if that is more. The one pair
+that disagrees has factors of 3.05 and 3.21, on a coarse mesh with `check = false`.
 
 ## Factor of safety
 

@@ -11,6 +11,7 @@ from materials.families.locked import LATERAL, LOCKED
 from materials.families.rate import RateLaw
 from materials.kernel import Kernel
 from materials.support.arrays import Array
+from materials.symbolic.spec import is_built_in
 
 
 class Behaviour:
@@ -98,7 +99,7 @@ class Behaviour:
 
     @property
     def built_in(self) -> bool:
-        return self.law.__module__.startswith("materials.")
+        return is_built_in(self.law)
 
     @property
     def void_ratio(self) -> float | None:

@@ -111,12 +111,12 @@ def _draw_water_levels(axes: Any, domain: Domain, left: float, right: float) -> 
     if not domain.spec.water.table:
         return []
     x = np.linspace(left, right, 200)
-    first = domain.schedule.initial
-    last = domain.schedule.phases[-1].after
-    (line,) = axes.plot(x, first.table_at(x), "--", color=_WATER, linewidth=1.2)
+    first = domain.water
+    last = domain.water.advance(domain.schedule.phases[-1], 1.0)
+    (line,) = axes.plot(x, first.table(x), "--", color=_WATER, linewidth=1.2)
     key = [(line, "water table at the start")]
-    if not np.array_equal(last.table_at(x), first.table_at(x)):
-        (line,) = axes.plot(x, last.table_at(x), ":", color=_WATER, linewidth=1.4)
+    if not np.array_equal(last.table(x), first.table(x)):
+        (line,) = axes.plot(x, last.table(x), ":", color=_WATER, linewidth=1.4)
         key.append((line, "water table at the end"))
 
     for name, head in domain.spec.water.heads.items():

@@ -1,14 +1,17 @@
-"""The lines of a DXF drawing's model space by layer, with blocks put in place."""
+"""The lines of a DXF drawing's model space by layer, with blocks put in place and hidden lines left out."""
 
+import functools
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fem.model.drawings.curves import vertices_of
 from fem.model.drawings.document import read_document
+from fem.model.drawings.visibility import FROZEN, hidden_layers
 from fem.model.extent import in_doubt
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
@@ -29,19 +32,28 @@ _UNITS = {0: "m", 1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 7: "km", 10: "yd",
 
 @dataclass
 class Stroke:
-    """One entity. It has no points if it is of a kind that cannot be read."""
+    """One entity. It has no points if it is hidden, or of a kind that cannot be read."""
 
     layer: str
     kind: str
     points: Array
+    hidden_by: str = ""  # the layer that hides it: its own, or that of a block round it
 
     @property
     def readable(self) -> bool:
         return len(self.points) > 0
 
 
-def _without_points(layer: str, kind: str) -> Stroke:
-    return Stroke(layer, kind, np.empty((0, 3)))
+class _Placement(NamedTuple):
+    """What entities take from the blocks that they are in. By default they are in none."""
+
+    transforms: tuple[Any, ...] = ()  # from the innermost block outwards
+    layer: str = "0"  # that the innermost is inserted on
+    frozen_layer: str = ""  # that any of them is inserted on
+
+
+def _without_points(layer: str, kind: str, hidden_by: str = "") -> Stroke:
+    return Stroke(layer, kind, np.empty((0, 3)), hidden_by)
 
 
 def _layer_of(entity: Any, block_layer: str) -> str:
@@ -59,40 +71,47 @@ def _is_ignored(entity: Any) -> bool:
     return bool(entity.dxf.is_supported("invisible") and entity.dxf.invisible)
 
 
-def _block_strokes(insert: Any, transforms: tuple[Any, ...], layer: str) -> Iterator[Stroke]:
-    """Those of each copy of a block that an INSERT makes."""
-    block = insert.block()
-    if len(transforms) > _DEEPEST_BLOCK or insert.mcount > _MOST_ENTITIES:
+def _block_strokes(insert: Any, hidden: dict[str, str], around: _Placement, layer: str) -> Iterator[Stroke]:
+    """Those of each copy of a block that an INSERT on this `layer` makes."""
+    if len(around.transforms) > _DEEPEST_BLOCK or insert.mcount > _MOST_ENTITIES:
         raise InputError(f"the block '{insert.dxf.name}' is nested or repeated too often. Explode it.")
-    if block is None or block.block.is_xref:
-        yield _without_points(layer, f"block '{insert.dxf.name}' that is not in this file")
-        return
+    frozen_layer = around.frozen_layer
+    if hidden.get(layer.upper()) == FROZEN:
+        frozen_layer = layer
     copies = insert.multi_insert() if insert.mcount > 1 else [insert]
     for copy in copies:
         yield _without_points(layer, "INSERT")  # counts towards the limit, even if the block is empty
-        yield from _strokes(block, (copy.matrix44(), *transforms), layer)
+        transforms = (copy.matrix44(), *around.transforms)
+        yield from _strokes(insert.block(), hidden, _Placement(transforms, layer, frozen_layer))
 
 
-def _strokes(
-    entities: Iterable[Any],
-    transforms: tuple[Any, ...] = (),
-    block_layer: str = "0",
-) -> Iterator[Stroke]:
-    """`transforms` are those of the blocks that the entities are in, from the innermost outwards."""
+def _kind_of(entity: Any) -> str:
+    if entity.dxftype() == "INSERT":
+        block = entity.block()
+        if block is None or block.block.is_xref:
+            return f"block '{entity.dxf.name}' that is not in this file"
+    return entity.dxftype()
+
+
+def _strokes(entities: Iterable[Any], hidden: dict[str, str], placement: _Placement) -> Iterator[Stroke]:
+    """`hidden` is the result of `hidden_layers`."""
     for entity in entities:
-        kind = entity.dxftype()
-        layer = _layer_of(entity, block_layer)
         if _is_ignored(entity):
             continue
+        kind = _kind_of(entity)
+        layer = _layer_of(entity, placement.layer)
         if kind == "INSERT":
-            yield from _block_strokes(entity, transforms, layer)
+            yield from _block_strokes(entity, hidden, placement, layer)
+            continue
+        if placement.frozen_layer or layer.upper() in hidden:
+            yield _without_points(layer, kind, hidden_by=placement.frozen_layer or layer)
             continue
         vertices = vertices_of(entity)
         if vertices is None:
             yield _without_points(layer, kind)
             continue
 
-        for transform in transforms:
+        for transform in placement.transforms:
             vertices = transform.transform_vertices(vertices)
         points = np.array([tuple(vertex) for vertex in vertices], dtype=float)
         if not (np.abs(points) < _LARGEST_COORDINATE).all():
@@ -102,46 +121,87 @@ def _strokes(
             yield Stroke(layer, kind, points)
 
 
-def _strokes_by_layer(document: Any) -> dict[str, list[Stroke]]:
-    """Names of layers ignore case, so each goes by its first spelling."""
-    layers: dict[str, list[Stroke]] = {}
-    spellings: dict[str, str] = {}
-    for count, stroke in enumerate(_strokes(document.modelspace())):
+def _all_strokes(document: Any, hidden: dict[str, str]) -> list[Stroke]:
+    strokes = []
+    for count, stroke in enumerate(_strokes(document.modelspace(), hidden, _Placement())):
         if count > _MOST_ENTITIES:
             raise InputError(f"it has over {_MOST_ENTITIES:,} entities. Export only the section.")
         if stroke.kind != "INSERT":
+            strokes.append(stroke)
+    return strokes
+
+
+def _shown_by_layer(strokes: list[Stroke]) -> dict[str, list[Stroke]]:
+    """Names of layers ignore case, so each goes by its first spelling."""
+    layers: dict[str, list[Stroke]] = {}
+    spellings: dict[str, str] = {}
+    for stroke in strokes:
+        if not stroke.hidden_by:
             layer = spellings.setdefault(stroke.layer.upper(), stroke.layer)
             layers.setdefault(layer, []).append(stroke)
     return layers
 
 
-class Drawing:
-    """The strokes of a file by layer, in its own unit. `table` is where a model gives the drawing's `unit`."""
+def _hidden_in_words(strokes: list[Stroke], hidden: dict[str, str]) -> str:
+    """A sentence on the layers that hide some of these strokes. Empty if none does."""
+    hiding = {stroke.hidden_by.upper(): stroke.hidden_by for stroke in strokes if stroke.hidden_by}
+    if not hiding:
+        return ""
+    listed = ", ".join(f"'{spelling}' ({hidden[name]})" for name, spelling in hiding.items())
+    return f"Hidden layers are left out, unless a `layer` names them: {listed}."
 
-    def __init__(self, path: Path, table: str) -> None:
+
+@functools.cache  # so that it is said once, however often the model is built
+def _say(path: Path, sentence: str) -> None:
+    logging.getLogger("creepfem").info("%s: %s", path.name, sentence)
+
+
+class Drawing:
+    """The strokes that a file shows by layer, in its own unit.
+
+    `table` is where a model gives the drawing's `unit`. The layers that it has `named` are read even if hidden.
+    """
+
+    def __init__(self, path: Path, table: str, named: list[str]) -> None:
         self.path = path
         self.table = table
         try:
             document, self.unit_code = read_document(path)
-            self.layers = _strokes_by_layer(document)
+            hidden = hidden_layers(document, named)
+            strokes = _all_strokes(document, hidden)
         except InputError as error:
             raise self.error(error.cause) from None
         except Exception as error:  # a damaged file can make a parser raise anything
             detail = str(error).strip()[:100] or type(error).__name__
             cause = f"the drawing is damaged or incomplete ({detail}). Save it as DXF again."
             raise self.error(cause) from None
+
+        self.layers = _shown_by_layer(strokes)
+        self._with_hidden_lines = {stroke.layer.upper() for stroke in strokes if stroke.hidden_by}
+        self._on_hidden = _hidden_in_words(strokes, hidden)
         if not self.layers:
-            raise self.error("its model space has no lines.")
+            raise self.lack("its model space has no lines.")
+        if self._on_hidden:
+            _say(path, self._on_hidden)
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{self.path}: {cause}")
+
+    def lack(self, cause: str) -> InputError:
+        """An error for lines that are missing, and so may be hidden."""
+        return self.error(f"{cause} {self._on_hidden}".rstrip())
 
     def layer(self, name: str) -> str:
         """The drawing's spelling of a layer's name, which ignores case."""
         for spelling in self.layers:
             if spelling.upper() == name.upper():
                 return spelling
-        raise self.error(f"no lines are on a layer '{name}'. {suggest(name, self.layers)}")
+        raise self.lack(f"no lines are on a layer '{name}'. {suggest(name, self.layers)}")
+
+    def is_hidden(self, name: str) -> bool:
+        """Whether a layer has lines, and all of them are hidden."""
+        is_shown = any(spelling.upper() == name.upper() for spelling in self.layers)
+        return name.upper() in self._with_hidden_lines and not is_shown
 
     def _declared_unit(self, spans: Array) -> str:
         """CAD templates say mm or inches whatever is then drawn, so the section's size must bear the unit out."""

@@ -89,7 +89,7 @@ def faces_at(drawing: Drawing, strokes: list[Stroke], points: list[tuple[float, 
         around = [face for face in faces if face.contains(shapely.Point(point))]
         if not around:
             where = place(np.array(point))
-            raise drawing.error(f"no lines on these layers close round {where}, which is in metres.")
+            raise drawing.lack(f"no lines on these layers close round {where}, which is in metres.")
         chosen += [face for face in around if face not in chosen]
     return chosen
 

@@ -52,10 +52,11 @@ def _only_layer(drawing: Drawing) -> str:
 
 def drawn_profile(path: Path, layer: str | None, unit: str | None) -> Array:
     """[point, (x, y)] in metres, from left to right."""
-    drawing = Drawing(path, "valley")
     if layer is None:
+        drawing = Drawing(path, "valley", named=[])
         layer = _only_layer(drawing)
     else:
+        drawing = Drawing(path, "valley", named=[layer])
         layer = drawing.layer(layer)
     lines = chains(drawing.section([layer], unit)[layer])
     lines = _without_frames(lines, lines)

@@ -74,20 +74,17 @@ def _points(name: str, region: Keys) -> list[tuple[float, float]]:
         raise InputError(cause, ("regions", name, "at")) from None
 
 
-def _layers(name: str, region: Keys, every_layer: list[str]) -> list[str]:
-    """The layers that a region's lines are on, as the model spells them."""
-    if "layer" in region:
-        layers = region["layer"]
-    elif "at" in region:
-        layers = every_layer
-    else:
-        layers = name
+def _named_layers(name: str, region: Keys) -> list[str]:
+    """The layers that a region's lines are on, as the model spells them. With only `at`, it names none."""
+    if _has_own_shape(region):
+        raise InputError("takes its shape from a `layer` or from its own keys, not both.", ("regions", name))
+    if "at" in region and "layer" not in region:
+        return []
+    layers = region.get("layer", name)
     if not isinstance(layers, list | tuple):
         layers = [layers]
     if not layers or not all(isinstance(layer, str) for layer in layers):
         raise InputError("must be a layer's name in quotes, or a list of those.", ("regions", name, "layer"))
-    if _has_own_shape(region):
-        raise InputError("takes its shape from a `layer` or from its own keys, not both.", ("regions", name))
     return list(layers)
 
 
@@ -135,17 +132,19 @@ def _read_polygons(
     from fem.model.drawings.dxf import Drawing
     from fem.model.drawings.outlines import Drawn, drawn_regions
 
-    drawing = Drawing(options.file, file_table)
+    named = {name: _named_layers(name, region) for name, region in regions.items() if _is_drawn(region)}
+    drawing = Drawing(options.file, file_table, [layer for layers in named.values() for layer in layers])
     with blaming("drawing", "ignore"):
-        ignore = [drawing.layer(layer) for layer in options.ignore]
+        ignore = [drawing.layer(layer) for layer in options.ignore if not drawing.is_hidden(layer)]
     every_layer = [layer for layer in drawing.layers if layer not in ignore]
 
     drawn = {}
-    for name, region in regions.items():
-        if _is_drawn(region):
-            with blaming("regions", name):
-                layers = [drawing.layer(layer) for layer in _layers(name, region, every_layer)]
-                drawn[name] = Drawn(layers, _points(name, region))
+    for name, spellings in named.items():
+        with blaming("regions", name):
+            layers = [drawing.layer(layer) for layer in spellings] or every_layer
+            if not layers:
+                raise drawing.lack("every layer that has lines is in `ignore`.")
+        drawn[name] = Drawn(layers, _points(name, regions[name]))
     if not drawn:
         raise drawing.error(f"no region is on its layers, which are: {', '.join(drawing.layers)}.")
     alone = len(drawn) == len(regions) and not has_valley

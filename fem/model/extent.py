@@ -9,6 +9,10 @@ _LEAST_HEIGHT = 300  # likewise
 _MOST_METRES_HIGH = 2000.0  # a section that is higher was drawn in a smaller unit
 _MOST_INCHES_HIGH = 2500  # that is 64 m, or a usual section in mm
 
+# A drawing that names no unit may be in cm or mm if it is both wider and higher than one of these pairs, which are
+# 5 m high, 20 m by 2 m, and 200 m wide, if in cm.
+_LARGE_WITHOUT_A_UNIT = ((0, 500), (2000, 200), (20_000, 0))
+
 
 def _likelier_unit(unit: str, spans: Array) -> str | None:
     """The unit that a section's size suggests, if it is too small or too large to be in `unit`."""
@@ -34,3 +38,10 @@ def in_doubt(unit: str, spans: Array) -> str:
     if other_unit is None:
         return ""
     return f"{_size_in_words(unit, spans)}, or {_size_in_words(other_unit, spans)}"
+
+
+def in_doubt_without_a_unit(spans: Array) -> str:
+    """The sizes that a drawing of this width and height could have. Empty if metres are believable."""
+    if not (spans > _LARGE_WITHOUT_A_UNIT).all(axis=1).any():
+        return ""
+    return ", or ".join(_size_in_words(unit, spans) for unit in ("m", "cm", "mm"))

@@ -12,7 +12,7 @@ import numpy as np
 from fem.model.drawings.curves import vertices_of
 from fem.model.drawings.document import read_document
 from fem.model.drawings.visibility import FROZEN, hidden_layers
-from fem.model.extent import in_doubt
+from fem.model.extent import in_doubt, in_doubt_without_a_unit
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.units import quantity
@@ -209,9 +209,13 @@ class Drawing:
         if self.unit_code not in _UNITS:
             raise self.error(f"its unit, number {self.unit_code} in $INSUNITS, is not known. {remedy}")
         unit = _UNITS[self.unit_code]
-        sizes = in_doubt(unit, spans)
+        if self.unit_code:
+            declared = f"it says that its unit is {unit}"
+            sizes = in_doubt(unit, spans)
+        else:
+            declared = "it names no unit"
+            sizes = in_doubt_without_a_unit(spans)
         if sizes:
-            declared = f"it says that its unit is {unit}" if self.unit_code else "it names no unit"
             raise self.error(f"{declared}, and its size leaves that in doubt: {sizes}. {remedy}")
         return unit
 

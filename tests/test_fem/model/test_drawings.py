@@ -100,6 +100,20 @@ def test_a_unit_that_the_size_does_not_bear_out(draw, units, scale, unit):
     assert shapes(valley(path, unit=unit))["fill"].bounds[:2] == pytest.approx((0, 10))
 
 
+@pytest.mark.parametrize(("width", "height"), [(8000, 1400), (1000, 600), (4000, 250), (120_000, 150)])
+def test_a_drawing_with_no_unit_that_may_be_in_centimetres(draw, width, height):
+    path = draw(("G", [[0, 0], [width, height]]), units=0)
+    with pytest.raises(fem.InputError, match=rf'names no unit.*{width // 100:,} m by .* unit = "cm".*Give its `unit`'):
+        drawn_profile(path, None, None)
+    assert drawn_profile(path, None, "m")[-1].tolist() == [width, height]
+
+
+@pytest.mark.parametrize(("width", "height", "units"), [(1500, 300, 0), (8000, 60, 0), (8000, 1400, 6)])
+def test_a_large_drawing_that_is_in_metres(draw, width, height, units):
+    path = draw(("G", [[0, 0], [width, height]]), units=units)
+    assert drawn_profile(path, None, None)[-1].tolist() == [width, height]
+
+
 @pytest.mark.parametrize(
     ("lines", "message"),
     [

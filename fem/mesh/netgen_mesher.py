@@ -5,6 +5,7 @@ It is given a file with the arguments of `fill`, and replaces them by the answer
 """
 
 import functools
+import logging
 import sys
 from pathlib import Path
 from typing import Any
@@ -37,14 +38,26 @@ def fill(points: Any, edges: Any, sides: Any, longest: Any) -> Triangulation:
     return nodes, corners, piece_of_domain[triangles["index"]]
 
 
+@functools.cache
+def _loads() -> bool:
+    """Load netgen in this process, once for every copy, and say whether that worked."""
+    try:
+        import netgen.geom2d  # noqa: F401
+    except Exception as error:  # a missing library, or a build for another Python, can raise anything
+        message = "Netgen cannot be loaded (%s: %s), so creepfem's own mesher is used."
+        logging.getLogger("creepfem").info(message, type(error).__name__, error)
+        return False
+    return True
+
+
 def fill_within(seconds: float, *outline: Any) -> Triangulation | None:
     """`fill`, or None if that fails or takes longer."""
     from materials.support.processes import Aside, can_fork
 
     if not can_fork():
         return _fill_by_script(seconds, outline)
-    import netgen.geom2d  # noqa: F401  (once, for every copy)
-
+    if not _loads():
+        return None
     with Aside(functools.partial(fill, *outline), always=True) as copy:
         return copy.within(seconds)
 

@@ -123,6 +123,19 @@ def test_our_own_mesher_takes_over_from_one_that_spins(monkeypatch):
     assert meshed("spike")[0]["drain"] == pytest.approx(12)
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere netgen is loaded by a script")
+@pytest.mark.parametrize("error", ["ImportError", "OSError", "RuntimeError", "KeyError"])
+def test_our_own_mesher_takes_over_from_one_that_does_not_load(tmp_path, monkeypatch, caplog, error):
+    caplog.set_level(logging.INFO, "creepfem")
+    (tmp_path / "netgen.py").write_text(f"raise {error}('libTKernel')")
+    monkeypatch.syspath_prepend(tmp_path)
+    for name in ("netgen", "netgen.geom2d"):
+        monkeypatch.delitem(sys.modules, name, raising=False)
+    monkeypatch.setattr(netgen_mesher, "_loads", netgen_mesher._loads.__wrapped__)  # without its cache
+    assert meshed("dxf_invisible", {"mesh": {"size": 10}})[0] == pytest.approx(DRAWN)
+    assert f"Netgen cannot be loaded ({error}" in caplog.text
+
+
 def test_netgen_gives_the_same_mesh_where_no_copy_can_be_made(monkeypatch):
     tables, _ = clipped_section(1)
     forked = mesh_of(tables)

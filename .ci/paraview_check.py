@@ -1,12 +1,16 @@
 """Run by pvbatch, with the path of a result's view.py and that of its model."""
 
 import csv
+import math
 import runpy
 import sys
 import tomllib
 from pathlib import Path
 
 from paraview import servermanager, simple
+
+DARK_VIOLET = (0.267, 0.005, 0.329)
+YELLOW = (0.993, 0.906, 0.144)
 
 script = Path(sys.argv[1])
 model = tomllib.loads(Path(sys.argv[2]).read_text())
@@ -48,6 +52,16 @@ def check_that_playing_changes_neither_camera_nor_colours() -> None:
     scene.GoToLast()
 
 
+def check_that_the_colours_are_viridis_over_the_whole_range() -> None:
+    least, most = shown["RANGE"]
+    mapping = shown["colours"].GetClientSideObject()
+    assert math.dist(mapping.GetRange(), (least, most)) < 1e-6
+    for settlement, expected in ((least, DARK_VIOLET), (most, YELLOW)):
+        colour = [0.0, 0.0, 0.0]
+        mapping.GetColor(settlement, colour)
+        assert math.dist(colour, expected) < 0.01
+
+
 def check_that_probes_read_the_history() -> None:
     """The smooth field has what history.csv has, at points on the tops of lifts."""
     with script.with_name("history.csv").open() as file:
@@ -74,5 +88,6 @@ def save_the_deformed_shape() -> None:
 
 check_that_the_camera_takes_in_the_section()
 check_that_playing_changes_neither_camera_nor_colours()
+check_that_the_colours_are_viridis_over_the_whole_range()
 check_that_probes_read_the_history()
 save_the_deformed_shape()

@@ -1,15 +1,20 @@
 """A .pvd series of .vtu files, and a script that opens it in ParaView."""
 
+import pprint
 import zlib
 from importlib import resources
 from pathlib import Path
 from string import Template
+
+import numpy as np
 
 from fem.mesh.mesh import Mesh
 from fem.results.files.folder import appearing_whole, write_atomically
 from fem.results.measure.fields import Frame
 from fem.saving import Resumable, Saved
 from materials.errors import InputError
+
+_COLOUR_STEPS = 17  # straight lines between so many follow viridis to about 2 % in red, green and blue
 
 
 class Series(Resumable):
@@ -60,6 +65,14 @@ class Series(Resumable):
         write_atomically(self.folder / "results.pvd", "\n".join(lines) + "\n")
 
 
+def _colours() -> list[list[float]]:
+    """Those of the report's pictures, as red, green and blue."""
+    from matplotlib import colormaps
+
+    with_opacity = colormaps["viridis"](np.linspace(0, 1, _COLOUR_STEPS))
+    return with_opacity[:, :3].round(3).tolist()
+
+
 def write_view(draft: Path, mesh: Mesh, settlements: tuple[float, float]) -> None:
     """Write the script that opens the series in ParaView. `settlements` is the range of its colours, in mm."""
     template = resources.files(__package__).joinpath("view.py.txt").read_text(encoding="utf-8")
@@ -68,6 +81,7 @@ def write_view(draft: Path, mesh: Mesh, settlements: tuple[float, float]) -> Non
         high=repr(mesh.nodes.max(axis=0).tolist()),
         range=repr(settlements),
         is_column=repr(mesh.dimension == 1),
+        colours=pprint.pformat(_colours(), width=100, compact=True),
     )
     write_atomically(draft / "view.py", script)
 

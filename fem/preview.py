@@ -9,7 +9,7 @@ import numpy as np
 from fem.mesh.build import build_mesh
 from fem.model.describe import Section, describe
 from fem.model.model import Model, locating, spec_of
-from fem.results.files.folder import OutputFolder
+from fem.results.files.folder import OutputFolder, write_atomically
 from fem.results.files.paraview import write_vtu
 from fem.results.measure.assumptions import assumptions
 from fem.results.measure.doubts import doubts
@@ -79,7 +79,7 @@ def draw_start(ground: Ground, out: str | os.PathLike[str]) -> bool:
     if not picture:
         return False
     with OutputFolder(out, "check").drafting() as folder:
-        (folder / "start.png").write_bytes(picture.png)
+        write_atomically(folder / "start.png", picture.png)
     return True
 
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from materials.errors import InputError
+from materials.support.atomic import write_atomically
 
 
 def _source() -> Path:
@@ -26,5 +27,5 @@ def example(*, out: Path = Path("examples")) -> None:
     out.mkdir(parents=True, exist_ok=True)
     for target, data in contents.items():
         if not target.exists():
-            target.write_bytes(data)
+            write_atomically(target, data)
         print(target)

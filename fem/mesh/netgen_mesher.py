@@ -66,9 +66,12 @@ def _fill_by_script(seconds: float, outline: tuple[Any, ...]) -> Triangulation |
     import subprocess
     import tempfile
 
+    from materials.support.atomic import writing_to
+
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder, "mesh.npz")
-        np.savez(file, *outline)
+        with writing_to(file):
+            np.savez(file, *outline)
         try:
             subprocess.run([sys.executable, "-P", __file__, file], capture_output=True, timeout=seconds, check=True)
         except (OSError, subprocess.SubprocessError):

@@ -2,12 +2,11 @@
 
 import math
 import os
-import shutil
 from typing import Any
 
 import numpy as np
 
-from fem.results.files.folder import OutputFolder
+from fem.results.files.folder import OutputFolder, write_atomically
 from fem.results.files.paraview import Series
 from fem.results.files.run_files import Written, publish
 from fem.results.measure.fields import Snapshot, make_frame
@@ -135,7 +134,7 @@ class Result(Shown):
                 for number in range(len(self.times)):
                     copy = folder.draft / Series.name(number)
                     copy.parent.mkdir(exist_ok=True)
-                    shutil.copyfile(self._fields.series.path(number), copy)
+                    write_atomically(copy, self._fields.series.path(number).read_bytes())
             else:
                 for snapshot in self._fields:
                     written.add(snapshot)

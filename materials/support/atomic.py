@@ -21,13 +21,23 @@ def move(source: Path, target: Path) -> None:
 
 
 @contextlib.contextmanager
+def writing_to(path: Path) -> Iterator[None]:
+    """Name this path in any OSError. That of a full disk names none, since the file is open by then."""
+    try:
+        yield
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+
+
+@contextlib.contextmanager
 def appearing_whole(path: Path) -> Iterator[Path]:
     """A hidden name to write to, which becomes `path` only if the block ends well."""
     token = secrets.token_hex(4)  # two runs may write one file of the cache at once
     draft = path.with_name(f".{path.name}.{token}.tmp")
     try:
-        yield draft
-        move(draft, path)
+        with writing_to(path):
+            yield draft
+            move(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from materials.support.atomic import writing_to
+
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C00")
 _CHINESE_FONTS = (
@@ -59,6 +61,14 @@ class Picture:
     svg: bytes | None  # made when no installed font has every letter, so that a browser can supply one
 
 
+def _save(figure: Any, png: bytes, path: Path) -> None:
+    with writing_to(path):
+        if path.suffix.lower() == ".png":
+            path.write_bytes(png)
+        else:
+            figure.savefig(path)
+
+
 def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str] | None = None) -> Picture | None:
     """Make a figure in the shared style, unless `make` returns None, and write it to `path` if there is one."""
     import matplotlib
@@ -75,10 +85,8 @@ def draw(make: Callable[..., Any], *arguments: Any, path: str | os.PathLike[str]
         if any("missing from font" in str(warning.message) for warning in caught):
             mention_font()
             figure.savefig(svg, format="svg", metadata={"Date": None})
-        if path and Path(path).suffix.lower() == ".png":
-            Path(path).write_bytes(png.getvalue())
-        elif path:
-            figure.savefig(path)
+        if path:
+            _save(figure, png.getvalue(), Path(path))
     return Picture(png.getvalue(), svg.getvalue() or None)
 
 

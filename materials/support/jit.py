@@ -19,6 +19,7 @@ from numba import extending
 from numba.core import event
 
 from materials.support import cache
+from materials.support.atomic import writing_to
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Signature = tuple[Any, ...]  # the numba type of each argument
@@ -96,7 +97,7 @@ def _caching_in(folder: Path) -> Iterator[None]:
 def _load(function: Callable[..., Any], signatures: list[Signature]) -> Callable[..., Any]:
     """Machine code for exactly these argument types, from the cache or compiled into it."""
     build = numba.njit(signatures, cache=True, nogil=True, **_OPTIONS)
-    with _exclusive_folder(function, signatures) as folder, _caching_in(folder):
+    with _exclusive_folder(function, signatures) as folder, _caching_in(folder), writing_to(folder):
         try:
             return build(function)
         except Exception:  # a damaged file can raise anything; a real fault will raise again

@@ -166,6 +166,8 @@ class OutputFolder:
         except (Blocked, OSError, InputError) as error:
             if isinstance(error, filelock.Timeout):
                 cause = f"{self.root}: another run is writing here"
+            elif isinstance(error, OSError) and error.filename:
+                cause = f"{error.filename}: {error.strerror}"
             else:
                 cause = str(error).rstrip(".")
             message = f"{cause}. {results} are in {self.draft}. Copy them out before the next run."
@@ -230,7 +232,7 @@ class OutputFolder:
         for other_command in manifest.values():
             other_command["files"] = [name for name in other_command["files"] if name not in names]
         manifest[self.command] = {"complete": complete, "files": names}
-        (self.draft / _MANIFEST).write_text(json.dumps(manifest), encoding="utf-8")
+        write_atomically(self.draft / _MANIFEST, json.dumps(manifest))
 
         swap = Swap(self.root)
         earlier_names = {_MANIFEST, *earlier_run["files"]}

@@ -18,6 +18,7 @@ from fem.cli import main
 from fem.results.files import checkpoint
 from fem.results.files.checkpoint import Checkpoint
 from fem.results.files.folder import OutputFolder
+from materials.support.figures import draw, new_figure
 
 
 def run(model, out, *options):
@@ -172,8 +173,38 @@ def test_a_full_disk_is_an_error_that_costs_nothing(tmp_path, monkeypatch, capsy
 
     monkeypatch.setattr(Path, "write_bytes", filling)
     assert run(CASES / "terzaghi.toml", tmp_path) == 1
-    assert "No space left" in capsys.readouterr().err and contents(tmp_path) == before
+    assert "summary.json: No space left" in capsys.readouterr().err and contents(tmp_path) == before
     assert not list((tmp_path / DRAFT).glob("*.csv"))
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        (["example"], "dike.msh"),
+        (["check", str(CASES / "terzaghi.toml")], "start.png"),
+        (["export", str(CASES / "terzaghi.toml"), "--to", "umat"], ".creepfem-files.json"),
+    ],
+)
+def test_a_full_disk_is_an_error_that_names_the_file(tmp_path, monkeypatch, capsys, arguments, name):
+    write = Path.write_bytes
+
+    def filling(path, data):
+        write(path, data)
+        if name in path.name:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Path, "write_bytes", filling)
+    assert main([*arguments, "--out", str(tmp_path)]) == 1
+    assert f"{name}: No space left on device." in capsys.readouterr().err
+    assert not (tmp_path / name).exists()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux has a device that is always full")
+@pytest.mark.parametrize("name", ["a.png", "a.svg"])
+def test_a_picture_on_a_full_disk_is_named(tmp_path, name):
+    (tmp_path / name).symlink_to("/dev/full")
+    with pytest.raises(OSError, match=f"No space left.*{name}"):
+        draw(new_figure, 1, 1, path=tmp_path / name)
 
 
 def test_a_users_file_of_the_same_name_is_set_aside_and_two_runs_cannot_share_a_folder(tmp_path):

@@ -177,7 +177,7 @@ class Drawing:
             raise self.error(cause) from None
 
         self.layers = _shown_by_layer(strokes)
-        self._with_hidden_lines = {stroke.layer.upper() for stroke in strokes if stroke.hidden_by}
+        self._hidden_layers = {stroke.layer.upper() for stroke in strokes if stroke.hidden_by}.union(hidden)
         self._on_hidden = _hidden_in_words(strokes, hidden)
         if not self.layers:
             raise self.lack("its model space has no lines.")
@@ -199,9 +199,9 @@ class Drawing:
         raise self.lack(f"no lines are on a layer '{name}'. {suggest(name, self.layers)}")
 
     def is_hidden(self, name: str) -> bool:
-        """Whether a layer has lines, and all of them are hidden."""
+        """Whether a layer is hidden, or all its lines are."""
         is_shown = any(spelling.upper() == name.upper() for spelling in self.layers)
-        return name.upper() in self._with_hidden_lines and not is_shown
+        return name.upper() in self._hidden_layers and not is_shown
 
     def _declared_unit(self, spans: Array) -> str:
         """CAD templates say mm or inches whatever is then drawn, so the section's size must bear the unit out."""

@@ -94,7 +94,7 @@ def test_a_frozen_block_is_no_soil_and_the_printout_says_so(document, path, capl
     cut(option, "Piles")
     document.modelspace().add_blockref("option", (0, 0), {"layer": "Frozen"})
     document.saveas(path)
-    assert area(path, {"drawing": {"ignore": "piles"}}) == pytest.approx(100)
+    assert area(path, {"drawing": {"ignore": ["piles", "frozen"]}}) == pytest.approx(100)
     assert "'Frozen' (frozen)" in caplog.text
     with pytest.raises(fem.InputError, match=r"no lines are on a layer 'piles'.*'Frozen' \(frozen\)"):
         area(path, {"regions": {"piles": {"material": "soil"}}})

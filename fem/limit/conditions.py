@@ -15,13 +15,14 @@ import numpy as np
 
 from fem.linear.sparse import SparseMatrix
 from materials.support.arrays import Array, Indices
-from materials.support.instructions import scratch
+from materials.support.instructions import add_multiple, scratch
 from materials.support.jit import compiled
 
 _STRESS_BOUND = 30.0  # on any stress. Without it, the stresses that confined soil allows would have no centre
 _LEAST_TENSION = 1e-6  # that any soil bears, so that a free surface leaves some room within the strength
 _POINTS = 3  # of an element
 _DISPLACEMENTS = 12  # of an element
+_ROW = tuple(range(_DISPLACEMENTS))  # `add_multiple` takes the length of its vectors from that of a tuple
 
 
 class Problem(NamedTuple):
@@ -107,8 +108,7 @@ def _nodal_forces(B: Array, rows: Indices, stress: Array, forces: Array) -> None
             nodal[a] = 0.0
         for corner in range(_POINTS):
             for k in range(1, len(stress)):
-                for a in range(_DISPLACEMENTS):
-                    nodal[a] += stress[k, _POINTS * element + corner] * B[element, corner, k, a]
+                add_multiple(nodal, stress[k, _POINTS * element + corner], B[element, corner, k], _ROW)
         for a in range(_DISPLACEMENTS):
             forces[rows[element, a]] += nodal[a]
 
@@ -142,11 +142,9 @@ def _add_stiffness(B: Array, T: Array, slots: Indices, values: Array) -> None:
                 for a in range(_DISPLACEMENTS):
                     root[a] = 0.0
                 for k in range(1, i + 1):
-                    for a in range(_DISPLACEMENTS):
-                        root[a] += T[i, k, _POINTS * element + corner] * B[element, corner, k, a]
+                    add_multiple(root, T[i, k, _POINTS * element + corner], B[element, corner, k], _ROW)
                 for a in range(_DISPLACEMENTS):
-                    for b in range(_DISPLACEMENTS):
-                        block[a, b] += root[a] * root[b]
+                    add_multiple(block[a], root[a], root, _ROW)
         for a in range(_DISPLACEMENTS):
             for b in range(_DISPLACEMENTS):
                 values[slots[element, a, b]] += block[a, b]

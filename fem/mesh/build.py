@@ -12,19 +12,19 @@ from materials.errors import InputError
 ROUGH = 1.8  # the roughness of a mesh that is going to be graded
 
 
-def build_mesh(spec: Spec, roughness: float = 1.0) -> Mesh:
+def build_mesh(spec: Spec, roughness: float = 1.0, *, for_flow: bool = True) -> Mesh:
     """The mesh as given, or else one of a usual size.
 
-    `roughness` multiplies the size in a section that is drawn.
+    `roughness` multiplies the size in a section that is drawn. One that is `for_flow` is finer beside drained faces.
     """
-    mesh = quadratic(model_cells(spec, roughness), list(spec.regions))
+    mesh = quadratic(model_cells(spec, roughness, for_flow=for_flow), list(spec.regions))
     if not spec.is_column:
         mesh = with_upright_sides(mesh)
     check_regions(spec, mesh)
     return mesh
 
 
-def model_cells(spec: Spec, roughness: float = 1.0) -> Cells:
+def model_cells(spec: Spec, roughness: float = 1.0, *, for_flow: bool = True) -> Cells:
     """The cells of a column, a mesh file or a drawn section, refined where the model asks for that."""
     if spec.is_column:
         return refined(spec, grid.column(spec))
@@ -35,7 +35,7 @@ def model_cells(spec: Spec, roughness: float = 1.0) -> Cells:
         return cut_along_lines(spec, cells)
     from fem.mesh.section import Section
 
-    return refined(spec, Section(spec, roughness).cells())
+    return refined(spec, Section(spec, roughness, for_flow=for_flow).cells())
 
 
 def check_regions(spec: Spec, mesh: Mesh) -> None:

@@ -56,8 +56,9 @@ def _default_size(area: float, height: float) -> float:
 class Section:
     """A section that is drawn: its shapes, the lines inside them, and the size of its triangles."""
 
-    def __init__(self, spec: Spec, roughness: float = 1.0) -> None:
+    def __init__(self, spec: Spec, roughness: float = 1.0, *, for_flow: bool = True) -> None:
         self.spec = spec
+        self._for_flow = for_flow
         self.shapes = outlines.polygons(spec)
         self.vertices = _vertices(self.shapes)
         self._all_vertices = np.vstack(list(self.vertices.values()))
@@ -160,7 +161,7 @@ class Section:
             beside = [region_names[regions[piece]] for piece in (left, right) if piece >= 0]
             normal = right_normals(ends[1] - ends[0])
             outward_normal = normal if left >= 0 else -normal
-            drains = self._edge_drains(beside, ends.mean(axis=0), outward_normal)
+            drains = self._for_flow and self._edge_drains(beside, ends.mean(axis=0), outward_normal)
             longest.append(_BESIDE_A_DRAIN if drains else 1)
         return np.array(longest)
 

@@ -30,7 +30,7 @@ def _first_domain(domain: Domain) -> Domain:
     if spec.mesh.check and not spec.mesh.file:
         with contextlib.suppress(InputError):  # a section with slivers may need the size that it was given
             rough = spec.model_copy(update={"mesh": MeshOptions(tolerance=spec.mesh.tolerance)})
-            return Domain(rough, build_mesh(rough, ROUGH))
+            return Domain(rough, build_mesh(rough, ROUGH, for_flow=False))
     return domain
 
 

@@ -23,6 +23,7 @@ from materials.support.arrays import Array, Mask
 _CORE = 1 / 3  # of a slide's depth, below which its soil is held still while others are looked for
 _SUSPECT = 1.3  # times the least factor: a layer that is weaker than this is searched
 _COARSE_ERROR = 0.2  # about the most by which a factor is too high, on a mesh that can form its slide
+_NO_WEAKER = 0.997  # of a known slide's factor. Two meshes that follow one slide differ by as much
 _ROOM = 0.5  # of its depth: how far a slide along a weak layer may move, once that has its own strength again
 _SHALLOW = 0.4  # of the surface's rise. Beneath a shallower slide, a deeper one may be looked for
 _DEEPER = 2.0  # that one's least depth, over the first one's depth
@@ -54,8 +55,9 @@ class _Aim(NamedTuple):
         return bool(np.isin(mesh.corners[slide.moving], held).any())
 
     def is_of_interest(self, slide: Slide) -> bool:
-        if any(slide.factor > other.factor and are_one(slide.extent, other.extent) for other in self.known):
-            return False
+        for other in self.known:
+            if slide.factor > _NO_WEAKER * other.factor and are_one(slide.extent, other.extent):
+                return False
         most = self.rival if self.is_pressed(slide) else self.most
         return most == math.inf or (slide.exists and slide.factor < (1 + _COARSE_ERROR) * most)
 

@@ -17,6 +17,8 @@ from materials.support.arrays import Array
 
 _HIGHEST_K0 = 2.0  # of a specimen
 _TOLERANCE = 1e-4  # of a specimen's time steps
+# Shares of a specimen's load, which it takes at once. In one leap from no stress, Newton's method is ten times slower.
+_ON_THE_WAY = np.array([0, 0.001, 0.01, 0.1])
 
 
 class Specimens(NamedTuple):
@@ -91,12 +93,13 @@ class Family:
     def specimens(self, start: Array, level: Array, ages: Array, initial: Array) -> Specimens:
         """Load each specimen at once from `start` to `level`, and read it at these ages, of which the first is 0."""
         kernel = self._confined.kernel
-        times = np.append(0, ages)
-        targets = np.column_stack([start, np.outer(level, np.ones(len(ages)))])
+        times = np.append(np.zeros(len(_ON_THE_WAY)), ages)
+        on_the_way = start[:, None] + np.outer(level - start, _ON_THE_WAY)
+        targets = np.column_stack([on_the_way, np.outer(level, np.ones(len(ages)))])
         states, strains = drive(kernel, self._unloaded(start, initial), times, targets, BY_STRESS, _TOLERANCE)
-        loaded = states[:, 1:]
+        loaded = states[:, len(_ON_THE_WAY) :]
         return Specimens(
-            strain=strains[:, 1:, 0],
+            strain=strains[:, len(_ON_THE_WAY) :, 0],
             creep=self._confined.creep(loaded, np.zeros(initial.shape)),
             level=kernel.read(loaded, "equivalent_stress"),
         )

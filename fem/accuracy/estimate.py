@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fem.accuracy.rising_table import is_too_coarse_to_tell, wets_soil_that_hardens
 from fem.accuracy.survey import GRADIENT_ALLOWANCE, Errors, Survey
 from fem.mesh.coarsen import coarsened
 from fem.mesh.mesh import Mesh
@@ -25,6 +26,7 @@ from materials.support.processes import Aside
 # The error goes as the size of the elements to a power.
 _GRADED_ORDER = 2.0  # on a mesh that is graded to suit the error
 _ORDER = 1.5  # on any other, where it is nearer a sharp corner's 1
+_ORDER_UNDER_A_RISE = 1.0  # where a rising table wets soil that hardens
 _LEAST_COARSENING = 1.25  # in size. A mesh that its lines hold finer than this is compared with a finer one
 _NEAR_THE_PEAK = 0.8  # of the largest value
 
@@ -120,7 +122,8 @@ def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
     if mesh.dimension == 2:
         with contextlib.suppress(ValueError, AnalysisError):
             coarser = coarsened(spec, mesh)
-            if len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarser.elements):
+            is_coarser = len(mesh.elements) >= _LEAST_COARSENING**2 * len(coarser.elements)
+            if is_coarser and not is_too_coarse_to_tell(spec, coarser):
                 return _figures_on(spec, coarser)
     finer = halved(mesh, np.ones(len(mesh.elements), dtype=int))
     raised_limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
@@ -157,13 +160,18 @@ def _changes_after_construction(ours: Survey, theirs: _Figures) -> tuple[float, 
     return max(changes, key=abs), gradient_change
 
 
+def _order(spec: Spec, mesh: Mesh) -> float:
+    if wets_soil_that_hardens(spec, mesh):
+        return _ORDER_UNDER_A_RISE
+    return _GRADED_ORDER if spec.mesh.automatic else _ORDER
+
+
 def _compared(ours: Survey, theirs: _Figures) -> MeshError:
     """By Richardson's rule: error = (difference between the two answers)/(r^n - 1)."""
     mesh = ours.domain.mesh
     spec = ours.domain.spec
     size_ratio = (len(mesh.elements) / theirs.element_count) ** (1 / mesh.dimension)
-    order = _GRADED_ORDER if spec.mesh.automatic else _ORDER
-    richardson = 1 / (size_ratio**order - 1)
+    richardson = 1 / (size_ratio ** _order(spec, mesh) - 1)
     scales = ours.scales()
 
     their_settlements = theirs.settlements[-len(ours.settlements) :]  # a resumed survey may lack the first

@@ -6,8 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fem.accuracy.blind_spots import finer_at_drain_tips, finer_where_water_rises
+from fem.accuracy.drain_tips import finer_at_drain_tips
 from fem.accuracy.estimate import MeshError, surveyed, with_error
+from fem.accuracy.rising_table import finer_where_water_rises
 from fem.accuracy.roughness import Roughness
 from fem.accuracy.survey import Errors, Survey
 from fem.mesh.build import ROUGH, build_mesh

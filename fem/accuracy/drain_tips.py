@@ -1,13 +1,13 @@
-"""Places where a section's mesh must be fine, though no roughness shows it.
+"""Where drains end in slow soil, a section's mesh must be fine, though no roughness shows it.
 
-See "Mesh error: Refining" in docs/theory.md. Thin layers that drain are a third such place, in drainage.py.
+See "Mesh error: Refining" in docs/theory.md.
 """
 
 import math
 
 import numpy as np
 
-from fem.mesh.cuts import permeable_regions, softening_regions
+from fem.mesh.cuts import permeable_regions
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
 from fem.model.schema import Drains, Spec
@@ -15,9 +15,6 @@ from materials.support.arrays import Mask
 
 _TIP_HALVINGS = 4  # at most
 _OF_THE_LAYER = 0.5  # the size at which a column's error at the tip of drains is about 1 %
-_ROWS_IN_A_RISE = 4  # of elements. With two, settlement is about 2 % too large
-_RISE_HALVINGS = 2
-_LEAST_RISE = 0.1  # of the ground's height. A thinner band matters too little to be given as many rows
 
 
 def _at_tip(spec: Spec, mesh: Mesh, drains: Drains, hair: float) -> Mask:
@@ -32,7 +29,7 @@ def _at_tip(spec: Spec, mesh: Mesh, drains: Drains, hair: float) -> Mask:
 
 
 def finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
-    """Where drains end in slow soil, pore pressure changes in a thin layer."""
+    """Pore pressure changes there in a thin layer."""
     for drains in spec.drains.values():
         hair = 1e-6 * mesh.height
         # De sqrt(mu/8), over which radial and vertical flow are alike.
@@ -45,23 +42,4 @@ def finer_at_drain_tips(spec: Spec, mesh: Mesh) -> Mesh:
             if not (has_soil_below and coarse.any()):
                 break
             mesh = halved(mesh, coarse.astype(int))
-    return mesh
-
-
-def finer_where_water_rises(spec: Spec, mesh: Mesh) -> Mesh:
-    """A table that wets soil shears it, in a band that moves with the table. So no roughness is left behind."""
-    stated = [spec.water.table] + [stage.water_table for stage in spec.stages]
-    tables = [np.array(table) for table in stated if table]
-    if len(tables) < 2:
-        return mesh
-    for _ in range(_RISE_HALVINGS):
-        x, y = mesh.centres.T
-        levels = np.array([np.interp(x, table[:, 0], table[:, 1]) for table in tables])
-        wetted = mesh.of_regions(softening_regions(spec)) & (levels[0] < y) & (y < levels.max(axis=0))
-        if not wetted.any():
-            break
-        corner_y = mesh.nodes[mesh.corners, 1]
-        rise = max(np.ptp(corner_y[wetted]), _LEAST_RISE * mesh.height)
-        coarse = wetted & (np.ptp(corner_y, axis=1) > rise / _ROWS_IN_A_RISE)
-        mesh = halved(mesh, coarse.astype(int))
     return mesh

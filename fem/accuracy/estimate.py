@@ -45,6 +45,8 @@ class MeshError:
     gradient: float | None  # of the steepest gradient
     gradient_share: float
     tolerance: float
+    falls_slowly: bool  # as the mesh is refined
+    least: float  # m, that is stated however well the two meshes agree
 
     @property
     def in_tolerances(self) -> Errors:
@@ -63,7 +65,7 @@ class MeshError:
     def figures(self) -> dict[str, Any]:
         """For summary.json."""
         return {
-            "settlement_after_construction_m": abs(self.after),
+            "settlement_after_construction_m": max(abs(self.after), self.least),
             "steepest_gradient": None if self.gradient is None else abs(self.gradient),
             "share_at_output_times": float(np.abs(self.history).max()),
             "tolerance": self.tolerance,
@@ -171,11 +173,13 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
     mesh = ours.domain.mesh
     spec = ours.domain.spec
     size_ratio = (len(mesh.elements) / theirs.element_count) ** (1 / mesh.dimension)
-    richardson = 1 / (size_ratio ** _order(spec, mesh) - 1)
+    order = _order(spec, mesh)
+    richardson = 1 / (size_ratio**order - 1)
     scales = ours.scales()
 
     their_settlements = theirs.settlements[-len(ours.settlements) :]  # a resumed survey may lack the first
-    shares = richardson * (np.abs(ours.settlements) - np.abs(their_settlements)) / scales.history
+    changes = np.nan_to_num(np.abs(ours.settlements) - np.abs(their_settlements))
+    shares = richardson * changes / scales.history
     worst_point = np.abs(shares).argmax(axis=1)  # at each time
 
     settlement_change, gradient_change = _changes_after_construction(ours, theirs)
@@ -189,6 +193,8 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
         gradient=gradient,
         gradient_share=(gradient or 0) / scales.gradient,
         tolerance=spec.mesh.tolerance,
+        falls_slowly=ours.has_slipped or order == _ORDER_UNDER_A_RISE,
+        least=ours.least_error,
     )
 
 

@@ -23,6 +23,7 @@ from materials.support.arrays import Array, Indices
 
 _MAX_ROUNDS = 8
 _ENOUGH = 0.65  # of the tolerance, since the estimate may be short
+_WORTHWHILE = 0.75  # the most that a round may leave of an error that falls slowly, if there is to be another
 _AIM = 0.4  # of the tolerance, so that one more round is seldom needed
 _LEFT_BY_HALVING = 0.35  # the fraction of an element's error that is left after halving it
 # By dimension: the pieces that each number of halvings makes of an element, with its neighbours' share.
@@ -103,9 +104,17 @@ def _needed_growth(error: MeshError) -> float:
     return math.sqrt(_shortfall(error) / _AIM)
 
 
-def _better_mesh(survey: Survey, error: MeshError | None) -> Mesh | None:
+def _wants_a_round(error: MeshError, earlier: MeshError | None) -> bool:
+    """`earlier` is the error before the last round. One that falls slowly has no margin, which would cost several."""
+    if not error.falls_slowly:
+        return _shortfall(error) > _ENOUGH
+    is_falling = earlier is None or error.worst < _WORTHWHILE * earlier.worst
+    return error.worst > 1 and is_falling
+
+
+def _better_mesh(survey: Survey, error: MeshError | None, earlier: MeshError | None) -> Mesh | None:
     """None if this one is good enough, or cannot be bettered."""
-    if not (survey.mapping and error and _shortfall(error) > _ENOUGH):
+    if not (survey.mapping and error and _wants_a_round(error, earlier)):
         return None
     if survey.domain.spec.is_column:
         growth = _MOST_GROWTH[1]
@@ -177,10 +186,12 @@ def to_tolerance(
     `analyse` is also told the error so far. If a refined mesh cannot be analysed, the one before it stands.
     """
     survey, error = with_error(spec, mesh, functools.partial(analyse, mesh, None))
+    earlier = None
     for _ in range(_MAX_ROUNDS):
-        finer = _better_mesh(survey, error)
+        finer = _better_mesh(survey, error, earlier)
         if finer is None:
             break
+        earlier = error
         try:
             survey, error = with_error(spec, finer, functools.partial(analyse, finer, error))
         except ShearFailure:

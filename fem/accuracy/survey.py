@@ -11,11 +11,12 @@ import numpy as np
 from fem.accuracy.drainage import at_drained_face, halvings_in_thin_layers
 from fem.accuracy.roughness import Roughness
 from fem.results.measure.probes import named_probes, output_points
+from fem.results.measure.strength import AT_STRENGTH, mobilised
 from fem.results.measure.surface import Surface
 from fem.saving import Resumable
 from fem.solver.state.ground import Ground
 from fem.solver.stepping.progress import Moment
-from materials.support.arrays import Array
+from materials.support.arrays import Array, Mask
 
 # A figure is judged against its own size, but not against less than these fractions of others.
 _OF_THE_LARGEST = 0.25  # of the largest settlement at the same time
@@ -26,6 +27,8 @@ _OF_THE_TOTAL = 0.02  # of the same, for settlement after construction
 _OF_THE_HEIGHT = 1e-5
 _LEAST_GRADIENT = 5e-4
 GRADIENT_ALLOWANCE = 2.5  # times the tolerance
+# Soil slips in bands that are as thin as the mesh allows, and no mesh settles the movement where one comes out.
+_DOUBT_OF_SLIP = 2e-5  # of the height. It is about how far the toe of a soaked slope still moves on finer meshes
 
 # Errors of strain mostly cancel in dry soil, but not where it consolidates or is wetted. These weights on a
 # section's roughness gave about the least error for a number of unknowns, on seeded valley fills and banks.
@@ -56,6 +59,7 @@ class Survey(Resumable):
 
     kept = (
         "mapping",
+        "has_slipped",
         "times",
         "asked",
         "settlements",
@@ -73,10 +77,11 @@ class Survey(Resumable):
         self._surface: Surface | None = None
         self._surface_phase: int | None = None
 
+        self.has_slipped = False  # whether any soil of a section has been at its strength
         self.times: list[float] = []
         self.asked: list[bool] = []  # whether each is an output time
-        # At each time: the settlement at each output point, and then the largest on the surface.
-        # It is 0 where there is no soil.
+        # At each time: the settlement at each output point, and then the largest on the works' surface.
+        # It is 0 where there is no soil, and NaN if it was not kept.
         self.settlements: list[list[float]] = []
 
         # The movement and the strain when construction ended.
@@ -102,6 +107,11 @@ class Survey(Resumable):
         """Whether the ground has moved by enough to matter, as a slope that is only checked has not."""
         return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.domain.mesh.height)
 
+    @property
+    def least_error(self) -> float:
+        """In m. No mesh can be trusted to do better."""
+        return _DOUBT_OF_SLIP * self.domain.mesh.height if self.has_slipped else 0.0
+
     def surface(self, phase: int) -> Surface | None:
         """None if there is no soil."""
         if phase != self._surface_phase:
@@ -125,6 +135,9 @@ class Survey(Resumable):
         finished = schedule.finished(moment.phase, moment.load_factor)
         moved = self.ground.moved() * finished[:, None, None]
         at_points, profile = self._settlements(moved, surface)
+        if surface and surface.is_fill.any():  # the ground beside it may slump, where a slope only just stands
+            profile = profile * surface.is_fill
+        self.has_slipped = self.has_slipped or self._is_slipping(finished)
         self.times.append(moment.time)
         self.asked.append(moment.is_output)
         self.settlements.append([*at_points.tolist(), float(np.abs(profile).max())])
@@ -135,6 +148,13 @@ class Survey(Resumable):
             self.reference_strain = self.ground.strain.copy() if self.mapping else np.zeros(0)
         if self.mapping and surface and self._is_due_for_a_map(moment):
             self._map_roughness(moment.phase, surface, profile)
+
+    def _is_slipping(self, among: Mask) -> bool:
+        spec = self.domain.spec
+        if spec.is_column or not spec.can_fail:
+            return False
+        shares = mobilised(self.ground.stress.mean(axis=1), self.domain, self.ground.materials)
+        return bool((shares[among] >= AT_STRENGTH).any())
 
     def _is_due_for_a_map(self, moment: Moment) -> bool:
         """At the first look, at the end of each stage, and whenever the time has doubled."""
@@ -177,9 +197,10 @@ class Survey(Resumable):
 
     def scales(self) -> Scales:
         mesh = self.domain.mesh
-        sizes = np.abs(self.settlements)
+        sizes = np.nan_to_num(np.abs(self.settlements))
         largest_ever = sizes.max()
-        negligible = _OF_THE_HEIGHT * mesh.height
+        always_allowed = self.least_error / self.domain.spec.mesh.tolerance
+        negligible = max(_OF_THE_HEIGHT * mesh.height, always_allowed)
 
         fraction = np.where(self.asked, _AT_OUTPUT_TIMES[mesh.dimension], _AT_OTHER_STAGE_ENDS[mesh.dimension])
         floor = np.maximum(fraction * largest_ever, _OF_THE_LARGEST * sizes.max(axis=1))  # at each time
@@ -188,8 +209,11 @@ class Survey(Resumable):
 
         at_points, surface, profile = self.after_construction()
         after = max(np.abs(at_points).max(), np.abs(profile).max(), _OF_THE_TOTAL * largest_ever, negligible)
-        steepest = surface.steepest(profile)[0] if surface else 0
-        return Scales(history, float(after), max(steepest, _LEAST_GRADIENT))
+        gradient = _LEAST_GRADIENT
+        if surface and surface.gauge:
+            steepest, _ = surface.steepest(profile)
+            gradient = max(gradient, steepest, always_allowed / (GRADIENT_ALLOWANCE * surface.gauge))
+        return Scales(history, float(after), gradient)
 
     def _effects(self, errors: Errors) -> list[tuple[Array, float]]:
         """For each figure: every element's effect on it, over its scale; and the figure's own error."""

@@ -12,7 +12,6 @@ from materials.in_series.strength import principal_range
 from materials.support.arrays import Array, Mask
 
 _PASSIVE_RATIO = 3.7  # of the principal stresses that friction alone can hold, at an angle of 35 degrees
-_AT_STRENGTH = 0.999  # the share mobilised from which soil counts as at its strength
 
 
 class Extremes(Resumable):
@@ -85,7 +84,7 @@ class Extremes(Resumable):
             mobilised = self.mobilised[number, inside]
             figures[name] = {
                 "largest_mobilised": float(mobilised.max()),
-                "share_at_strength": float(volume_shares[mobilised >= _AT_STRENGTH].sum()),
+                "share_at_strength": float(volume_shares[mobilised >= strength.AT_STRENGTH].sum()),
                 "share_in_tension": float(volume_shares @ self.tension[number, inside]),
             }
         return figures

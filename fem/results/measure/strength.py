@@ -9,6 +9,7 @@ from materials.support.arrays import Array, Indices
 
 NOTE = "No strength acts in this analysis, so stress is never redistributed, and no factor of safety follows."
 ACTING_NOTE = "Where a material has a `strength`, soil that reaches it yields and passes its load on."
+AT_STRENGTH = 0.999  # the share mobilised from which soil counts as at its strength
 _MOST = 2.0  # shown where tension leaves no strength at all
 
 

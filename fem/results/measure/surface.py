@@ -46,9 +46,9 @@ class Surface:
         # Existing ground is cut where there was once soil above it.
         was_covered = mesh.facet_elements[facets].min(axis=1) >= 0
         dug = np.repeat(was_covered, count)[order] | (domain.spec.valley.left_out > 0)
-        filled = domain.schedule.born[elements] >= 0
-        cut = ~filled & dug
-        meeting = (filled[1:] & cut[:-1]) | (cut[1:] & filled[:-1])
+        self.is_fill = domain.schedule.born[elements] >= 0
+        cut = ~self.is_fill & dug
+        meeting = (self.is_fill[1:] & cut[:-1]) | (cut[1:] & self.is_fill[:-1])
         at_one_level = np.abs(np.diff(self.y)) < _SAME_LEVEL
         self.cut_to_fill = self.x[1:][meeting & at_one_level]  # each x at which the two meet
 

@@ -48,6 +48,11 @@ def migrate(parts: dict[str, Saved], spec: Spec) -> None:
     if not spec.follows_surface:
         recorder["timeline"] = {"is_whole": False}
 
+    # The survey took the largest settlement of the whole surface, and not of the fill's.
+    if any(stage.place for stage in spec.stages) and not spec.is_column:
+        for settlements in parts.get("survey", {}).get("settlements", ()):
+            settlements[-1] = np.nan
+
     # No lateral stress was locked in.
     for states in parts["analysis"]["ground"]["states"]:
         elements, points = states["stress"].shape[:2]

@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
 from fem.linear.matrix import NoSolution, dot, largest, norm
 from fem.solver.errors import NoEquilibrium
 from fem.solver.soil.constitutive import Increment
@@ -25,6 +27,7 @@ _SHORTEST_IN_YIELD = 1e-5
 _CUT = 0.5
 _DEEP_CUT = 0.25  # for a law that fails, or a wild residual
 _WILD = 10  # times the residual before
+_MOST_STRAIN = 0.5  # of one correction, where soil may slip
 _MOST_RISE = 30  # of the residual, while points start and stop yielding
 _MOST_OVERSHOOT = 0.5  # of the energy's slope, likewise
 
@@ -117,6 +120,13 @@ class Newton:
         last_error, local_error = self._scales.errors(iterate.trial.x, correction, by_diagonal)
         return last_error * min(1.0, shrinkage) < self._allowed and local_error < self._allowed
 
+    def _first_length_in_yield(self, correction: Array) -> float:
+        """Soil that slips has almost no stiffness, so a correction may strain it wildly. That is slow to reject."""
+        strain = self._equations.skeleton.strain(correction, np.zeros(len(correction)))
+        length = _MOST_STRAIN / max(largest(strain.ravel()), _MOST_STRAIN)
+        self.overshot |= length < 1
+        return length
+
     def _search(self, stage: _Stage, start: _Iterate, correction: Array) -> tuple[_Iterate, float]:
         """Go as far along a correction as lowers the residual. Returns that iterate, and how much that shrank."""
         equations = self._equations
@@ -124,12 +134,13 @@ class Newton:
 
         # As points start and stop yielding the residual may rise, though the energy along the correction falls.
         first_descent = 0.0
+        length = 1.0
         if equations.skeleton.laws.limits is not None:
             first_descent = dot(start.residual, correction[equations.free])
+            length = self._first_length_in_yield(correction)
         may_rise = first_descent > 0
 
         iterate = start
-        length = 1.0
         while length >= (_SHORTEST_IN_YIELD if may_rise else _SHORTEST):
             try:
                 iterate = self._iterate(stage, start.trial.x + length * correction)

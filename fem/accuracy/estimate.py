@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem.accuracy.rising_table import is_too_coarse_to_tell, wets_soil_that_hardens
-from fem.accuracy.survey import GRADIENT_ALLOWANCE, Errors, Survey
+from fem.accuracy.rising_table import finer_where_water_rises, is_too_coarse_to_tell, wets_soil_that_hardens
+from fem.accuracy.survey import GRADIENT_ALLOWANCE, Doubt, Errors, Survey
 from fem.mesh.coarsen import coarsened
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
@@ -25,8 +25,7 @@ from materials.support.processes import Aside
 
 # The error goes as the size of the elements to a power.
 _GRADED_ORDER = 2.0  # on a mesh that is graded to suit the error
-_ORDER = 1.5  # on any other, where it is nearer a sharp corner's 1
-_ORDER_UNDER_A_RISE = 1.0  # where a rising table wets soil that hardens
+_ORDER = 1.5  # on any other, where it is nearer a sharp corner's 1; and where a rising table wets soil that hardens
 _LEAST_COARSENING = 1.25  # in size. A mesh that its lines hold finer than this is compared with a finer one
 _NEAR_THE_PEAK = 0.8  # of the largest value
 
@@ -46,7 +45,7 @@ class MeshError:
     gradient_share: float
     tolerance: float
     falls_slowly: bool  # as the mesh is refined
-    least: float  # m, that is stated however well the two meshes agree
+    least: Doubt  # which is stated however well the two meshes agree
 
     @property
     def in_tolerances(self) -> Errors:
@@ -65,9 +64,9 @@ class MeshError:
     def figures(self) -> dict[str, Any]:
         """For summary.json."""
         return {
-            "settlement_after_construction_m": max(abs(self.after), self.least),
-            "steepest_gradient": None if self.gradient is None else abs(self.gradient),
-            "share_at_output_times": float(np.abs(self.history).max()),
+            "settlement_after_construction_m": max(abs(self.after), self.least.settlement),
+            "steepest_gradient": None if self.gradient is None else max(abs(self.gradient), self.least.gradient),
+            "share_at_output_times": max(float(np.abs(self.history).max()), self.least.share),
             "tolerance": self.tolerance,
             "within_tolerance": self.worst <= 1,
             "wetting_front": False,  # which earlier releases set, and programs may read
@@ -128,6 +127,7 @@ def _on_another_mesh(spec: Spec, mesh: Mesh) -> _Figures | None:
             if is_coarser and not is_too_coarse_to_tell(spec, coarser):
                 return _figures_on(spec, coarser)
     finer = halved(mesh, np.ones(len(mesh.elements), dtype=int))
+    finer = finer_where_water_rises(spec, finer)
     raised_limits = spec.limits.model_copy(update={"unknowns": finer.unknowns})
     try:
         return _figures_on(spec.model_copy(update={"limits": raised_limits}), finer)
@@ -162,18 +162,13 @@ def _changes_after_construction(ours: Survey, theirs: _Figures) -> tuple[float, 
     return max(changes, key=abs), gradient_change
 
 
-def _order(spec: Spec, mesh: Mesh) -> float:
-    if wets_soil_that_hardens(spec, mesh):
-        return _ORDER_UNDER_A_RISE
-    return _GRADED_ORDER if spec.mesh.automatic else _ORDER
-
-
 def _compared(ours: Survey, theirs: _Figures) -> MeshError:
     """By Richardson's rule: error = (difference between the two answers)/(r^n - 1)."""
     mesh = ours.domain.mesh
     spec = ours.domain.spec
     size_ratio = (len(mesh.elements) / theirs.element_count) ** (1 / mesh.dimension)
-    order = _order(spec, mesh)
+    is_under_a_rise = wets_soil_that_hardens(spec, mesh)
+    order = _GRADED_ORDER if spec.mesh.automatic and not is_under_a_rise else _ORDER
     richardson = 1 / (size_ratio**order - 1)
     scales = ours.scales()
 
@@ -193,8 +188,8 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
         gradient=gradient,
         gradient_share=(gradient or 0) / scales.gradient,
         tolerance=spec.mesh.tolerance,
-        falls_slowly=ours.has_slipped or order == _ORDER_UNDER_A_RISE,
-        least=ours.least_error,
+        falls_slowly=ours.has_slipped or is_under_a_rise,
+        least=ours.doubt(),
     )
 
 

@@ -1,6 +1,6 @@
 """The band of a section that a rising table wets. The table shears it as it passes, and leaves no roughness behind.
 
-Soil that hardens remembers that shear, so its error falls only in proportion to the size of the elements.
+Soil that hardens remembers that shear, so its error falls slowly with the size of the elements.
 See "Mesh error" in docs/theory.md.
 """
 

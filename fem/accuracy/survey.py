@@ -54,6 +54,14 @@ class Scales(NamedTuple):
     gradient: float
 
 
+class Doubt(NamedTuple):
+    """The errors that slip leaves on any mesh."""
+
+    settlement: float  # m
+    gradient: float
+    share: float  # of the largest settlement
+
+
 class Survey(Resumable):
     """Looks at each output time and stage end. Only a `mapping` one keeps what `error_indicator` needs."""
 
@@ -107,10 +115,13 @@ class Survey(Resumable):
         """Whether the ground has moved by enough to matter, as a slope that is only checked has not."""
         return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.domain.mesh.height)
 
-    @property
-    def least_error(self) -> float:
-        """In m. No mesh can be trusted to do better."""
-        return _DOUBT_OF_SLIP * self.domain.mesh.height if self.has_slipped else 0.0
+    def doubt(self) -> Doubt:
+        surface = self.surface(self._last_phase)
+        if not (self.has_slipped and surface and surface.gauge):
+            return Doubt(0.0, 0.0, 0.0)
+        settlement = _DOUBT_OF_SLIP * self.domain.mesh.height
+        largest_ever = float(np.nanmax(np.abs(self.settlements)))
+        return Doubt(settlement, settlement / surface.gauge, settlement / max(largest_ever, settlement))
 
     def surface(self, phase: int) -> Surface | None:
         """None if there is no soil."""
@@ -199,8 +210,9 @@ class Survey(Resumable):
         mesh = self.domain.mesh
         sizes = np.nan_to_num(np.abs(self.settlements))
         largest_ever = sizes.max()
-        always_allowed = self.least_error / self.domain.spec.mesh.tolerance
-        negligible = max(_OF_THE_HEIGHT * mesh.height, always_allowed)
+        doubt = self.doubt()
+        tolerance = self.domain.spec.mesh.tolerance
+        negligible = max(_OF_THE_HEIGHT * mesh.height, doubt.settlement / tolerance)
 
         fraction = np.where(self.asked, _AT_OUTPUT_TIMES[mesh.dimension], _AT_OTHER_STAGE_ENDS[mesh.dimension])
         floor = np.maximum(fraction * largest_ever, _OF_THE_LARGEST * sizes.max(axis=1))  # at each time
@@ -209,10 +221,8 @@ class Survey(Resumable):
 
         at_points, surface, profile = self.after_construction()
         after = max(np.abs(at_points).max(), np.abs(profile).max(), _OF_THE_TOTAL * largest_ever, negligible)
-        gradient = _LEAST_GRADIENT
-        if surface and surface.gauge:
-            steepest, _ = surface.steepest(profile)
-            gradient = max(gradient, steepest, always_allowed / (GRADIENT_ALLOWANCE * surface.gauge))
+        steepest = surface.steepest(profile)[0] if surface else 0
+        gradient = max(steepest, _LEAST_GRADIENT, doubt.gradient / (GRADIENT_ALLOWANCE * tolerance))
         return Scales(history, float(after), gradient)
 
     def _effects(self, errors: Errors) -> list[tuple[Array, float]]:

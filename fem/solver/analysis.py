@@ -87,12 +87,15 @@ class Analysis(Resumable):
 
         watch = FailureWatch(self.ground, progress) if self.domain.spec.can_fail else None
         longest = step_size.longest(phase, self.domain)
+        is_followed = step_size.is_followed(self.domain.spec, phase)
         stepper = None
         try:
             for stop in stops:
                 while progress.load_factor < stop.load_factor:
                     self._check_steps()
                     stepper = self._ready_stepper(stepper, phase, stop, longest)
+                    if is_followed:
+                        progress.step_size = min(progress.step_size, step_size.to_follow(phase, progress))
                     stepper.step_towards(stop.load_factor)
                     if watch:
                         watch.after_step(stepper.equations, stepper.loading)
@@ -108,8 +111,7 @@ class Analysis(Resumable):
         progress = self.progress
         if step_size.passes_horizon(stop.load_factor, progress, longest):
             stepper = self.preparation.renew(phase, horizon=min(progress.load_factor + longest, 1))
-        to_follow = step_size.to_follow(self.domain.spec, phase, progress)
-        progress.step_size = min(step_size.at_most(longest, progress), to_follow)
+        progress.step_size = step_size.at_most(longest, progress)
         return stepper or self.preparation.resume(phase)
 
     def _check_steps(self) -> None:

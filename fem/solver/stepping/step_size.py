@@ -89,12 +89,15 @@ def at_most(longest: float, progress: Progress) -> float:
     return min(progress.step_size, longest / (1 + _STRETCH))
 
 
-def to_follow(spec: Spec, phase: Phase, progress: Progress) -> float:
-    """The longest step that still lets a day or a rate be read between steps, where those are wanted."""
-    if not (spec.follows_surface and phase.duration):
-        return math.inf
-    if any(stage.is_work for stage in spec.stages[phase.stage_number : spec.reference_stage + 1]):
-        return math.inf
+def is_followed(spec: Spec, phase: Phase) -> bool:
+    """Whether a day or a rate is to be read between the steps of this phase."""
+    if not (phase.duration and spec.follows_surface):
+        return False
+    return not any(stage.is_work for stage in spec.stages[phase.stage_number : spec.reference_stage + 1])
+
+
+def to_follow(phase: Phase, progress: Progress) -> float:
+    """The longest step of a phase that `is_followed`."""
     return max(_CLOSELY * progress.load_factor, _OF_THE_DAY * phase.start / phase.duration, _FIRST_AFTER_JOLT)
 
 

@@ -31,7 +31,8 @@ HISTORY_COLUMNS = (
     "level_m",
 )
 _MAX_CURVE_POINTS = 2000  # beyond which every other one is dropped
-_MAX_UNASKED_PROFILES = 24  # likewise, for a borehole that the model does not ask for
+_MOST_FRAMES = 120  # of lifts, and of stages. Of more, every second or third is kept, and so on
+_MAX_UNASKED_PROFILES = 24  # beyond which every other one is dropped, for a borehole that the model does not ask for
 
 Row = tuple[float, str, str, float, float, float, float, float]  # as in HISTORY_COLUMNS
 
@@ -68,6 +69,18 @@ def _borehole_probes(domain: Domain) -> dict[str, tuple[Probes, Array]]:
     return boreholes
 
 
+def _framed_phases(domain: Domain) -> set[int]:
+    """Those at whose end the fields are kept, with -1 for the start. A frame grows with the lifts, so not all can be."""
+    phases = domain.schedule.phases
+    stage_ends = [number for number, phase in enumerate(phases) if phase.ends_stage]
+    framed = {-1, stage_ends[domain.spec.reference_stage], stage_ends[-1]}
+    framed.update(number for number in stage_ends if phases[number].stage.safety)
+    for ends in (stage_ends, range(len(phases))):
+        stride = math.ceil(len(ends) / _MOST_FRAMES)
+        framed.update(ends[stride - 1 :: stride])
+    return framed
+
+
 class Recorder(Resumable):
     """Looks at the ground after each step of an analysis."""
 
@@ -88,6 +101,7 @@ class Recorder(Resumable):
         self.split = Split(ground, list(points.values()), self.probes.elements)
         self._gauges = Gauges(self.probes, ground)
         self._boreholes = _borehole_probes(domain)
+        self._framed_phases = _framed_phases(domain)
 
         self.reference: Array = np.zeros_like(ground.datum)  # the movement when construction ended
         self._reference_stage = spec.reference_stage
@@ -224,7 +238,8 @@ class Recorder(Resumable):
 
     def wants_snapshot(self, moment: Moment) -> bool:
         """At the start, at output times, and when a lift or a stage ends."""
-        if not (moment.is_output or moment.load_factor == 1):
+        ends_phase = moment.load_factor == 1 and moment.phase in self._framed_phases
+        if not (moment.is_output or ends_phase):
             return False
         return bool(self.domain.schedule.present(moment.phase).any())
 

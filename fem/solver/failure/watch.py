@@ -5,6 +5,7 @@ import math
 
 import numpy as np
 
+from fem.limit.programme import HIGHEST
 from fem.linear.matrix import NoSolution
 from fem.solver.errors import ShearFailure
 from fem.solver.failure.crumbs import Crumbs, added_cohesion
@@ -28,6 +29,7 @@ _NEXT_LOOK = 1.5  # times the overload at the last look
 _NEXT_LOOK_BY_RESERVE = 5  # and this much more for each unit of the factor above 1
 
 _OF_THE_RESERVE = 0.7  # of the load that would use it up: the longest step near a failure
+_NOTICEABLE_FALL = 0.03  # of the reserve, in such a step. With less, the load is not what drives the slide
 _LEAST_LOAD_FACTOR = 0.3  # on which that is reckoned, since the ground carried load before this phase
 
 
@@ -50,6 +52,7 @@ class FailureWatch:
         self._phase = schedule.phases[progress.phase]
         if progress.load_factor == 0:
             progress.overload = float(np.clip(progress.overload, _LEAST_OVERLOAD, _MOST_OVERLOAD))
+            progress.last_factor = HIGHEST
 
     def _overload(self, equations: Equations) -> float:
         """The share of the last step's work that stress beyond the strength did, by viscosity."""
@@ -72,7 +75,9 @@ class FailureWatch:
             factor = slide.factor
 
         reserve = min(factor, _AMPLE) - 1
-        if loading and factor <= _NEAR:
+        is_falling = factor < progress.last_factor - _NOTICEABLE_FALL * reserve
+        progress.last_factor = factor
+        if loading and is_falling and factor <= _NEAR:
             load = max(progress.load_factor, _LEAST_LOAD_FACTOR)
             progress.step_size = min(progress.step_size, _OF_THE_RESERVE * reserve * load)
         else:

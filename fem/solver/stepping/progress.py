@@ -21,6 +21,7 @@ class Progress(Resumable):
     horizon: float = 0.0  # the load factor up to which the materials and the soil that consolidates hold good
     wetting: bool = False  # whether any soil gains strain by wetting before that
     overload: float = 0.0  # the share of the load on viscosity that prompts a look for failure
+    last_factor: float = 0.0  # of safety, at the last such look in this phase
     least_pressure: float = 0.0  # the pore pressure that errors are measured against in this phase
     peak_pressure: float = 0.0
     steps: int = 0

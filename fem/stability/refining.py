@@ -28,6 +28,7 @@ _FAVOURED_ROUNDS = 2  # after which such a slide is no further from its factor t
 _UNCHECKED = 2  # rounds, where the check is off. The second halves the error of a coarse mesh
 _MAX_ROUNDS = 12
 _MOST_ELEMENTS = 20_000
+_MOST_TO_RETRY = 2000  # elements. A finer mesh has no solution for another reason than that it is too stiff
 
 
 class Factor(NamedTuple):
@@ -106,7 +107,7 @@ class Refining:
                 slide = self.solve(self._mesh)
             except NoSolution:
                 count = len(self._mesh.elements)
-                if self.last or not self._state.domain.spec.mesh.check or count >= _MOST_ELEMENTS / 4:
+                if self.last or not self._state.domain.spec.mesh.check or count >= _MOST_TO_RETRY:
                     return None
                 self._mesh = halved(self._mesh, np.ones(count, dtype=int))
                 continue

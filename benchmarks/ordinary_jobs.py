@@ -57,17 +57,18 @@ def _valley_wall(random: Random, height: float) -> np.ndarray:
 def valley(random: Random) -> dict:
     """A deep fill on natural loess, which may later be wetted from below or from above."""
     height = round(random.uniform(30, 100))
-    half_floor = random.uniform(8, 30)
-    left = (_valley_wall(random, height) + [half_floor, 0]) * [-1, 1]
-    right = _valley_wall(random, height) + [half_floor, 0]
-    points = np.vstack([left[-1] - [40, 0], left[::-1], right, right[-1] + [40, 0]]).round(2)
+    foot = np.array([random.uniform(8, 30), 0])
+    left = (foot + _valley_wall(random, height)) * [-1, 1]
+    right = foot + _valley_wall(random, height)
+    plateau = np.array([40, 0])
+    points = np.vstack([left[-1] - plateau, left[::-1], right, right[-1] + plateau]).round(2)
 
     fill = _compacted_loess(random)
     loess = {"law": "isotache", "Cc": random.uniform(0.15, 0.25), "Cs": 0.02, "Ca": 0.003, "e0": 0.85}
     loess |= {"POP": random.uniform(150, 400), "unit_weight": 16.5}
     if _chance(random, 0.5):
         fill["strength"] = _strength(random, (30, 55), (25, 30))
-        loess["strength"] = _strength(random, (20, 45), (23, 28))
+        loess["strength"] = _strength(random, (45, 70), (25, 30))
 
     stages: list[dict] = [{"name": "Fill", "duration": 10 * height, "place": "fill", "lifts": round(height / 8)}]
     tables: dict = {}
@@ -82,7 +83,8 @@ def valley(random: Random) -> dict:
         stages.append({"name": "Rise", "duration": "10 year", "water_table": height * random.uniform(0.1, 0.3)})
     if wetting == "soak":
         start = random.uniform(-40, 10)
-        stages.append({"name": "Leak", "duration": 60, "soak": {"depth": random.uniform(3, 9), "x": [start, start + 30]}})
+        soak = {"depth": random.uniform(3, 9), "x": [start, start + 30]}
+        stages.append({"name": "Leak", "duration": 60, "soak": soak})
     stages.append({"name": "Service", "duration": "40 year"})
     return tables | {
         "geometry": "plane-strain",

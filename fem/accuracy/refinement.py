@@ -32,9 +32,9 @@ _PIECES = {1: np.array([1, 2, 4, 8, 16, 32]), 2: np.array([1, 6, 13, 28])}
 _MOST_GROWTH = {1: 8, 2: 2.5}  # by dimension, in one round
 _LEAST_GROWTH = 1.1
 _USUAL_LIMIT = 150_000  # unknowns, unless the model sets its own
+_ROUGH_TOLERANCE = 1e-2  # of the solver
 
 # The scout is the quick analysis that grades a section's first mesh.
-_SCOUT_TOLERANCE = 1e-2  # of the solver
 _SCOUT_ERROR_LEFT = 0.1  # the fraction of its error that it aims to leave
 # Its growth is bounded both ways, since a rough mesh's estimate can be far out either way.
 _LEAST_SCOUT_GROWTH = 1.7
@@ -141,10 +141,15 @@ def _graded_by_scout(survey: Survey, error: MeshError | None) -> Mesh | None:
     return _refined(survey.domain, indicator, _SCOUT_ERROR_LEFT, growth, survey.least_halvings)
 
 
+def loosened(spec: Spec) -> Spec:
+    """With the long time steps of a rough analysis."""
+    solver = spec.solver.model_copy(update={"tolerance": max(_ROUGH_TOLERANCE, spec.solver.tolerance)})
+    return spec.model_copy(update={"solver": solver})
+
+
 def _graded(spec: Spec, mesh: Mesh) -> Mesh:
     """A section's rough mesh, made finer where a quick analysis shows that it matters."""
-    loose_solver = spec.solver.model_copy(update={"tolerance": max(_SCOUT_TOLERANCE, spec.solver.tolerance)})
-    scouting = spec.model_copy(update={"solver": loose_solver})
+    scouting = loosened(spec)
     for _ in range(_SCOUT_TRIES):
         domain = Domain(scouting, mesh)
         try:

@@ -23,9 +23,9 @@ _OF_THE_LARGEST = 0.25  # of the largest settlement at the same time
 # Of the largest at any time, by dimension. An early skin is costly to mesh in a section.
 _AT_OUTPUT_TIMES = {1: 0.01, 2: 0.1}
 _AT_OTHER_STAGE_ENDS = {1: 0.01, 2: 1.0}
-_OF_THE_TOTAL = 0.02  # of the same, for settlement after construction
+OF_THE_TOTAL = 0.02  # of the same, for settlement after construction
 _OF_THE_HEIGHT = 1e-5
-_LEAST_GRADIENT = 5e-4
+LEAST_GRADIENT = 5e-4
 GRADIENT_ALLOWANCE = 2.5  # times the tolerance
 # Soil slips in bands that are as thin as the mesh allows, and no mesh settles the movement where one comes out.
 _DOUBT_OF_SLIP = 2e-5  # of the height. It is about how far the toe of a soaked slope still moves on finer meshes
@@ -220,9 +220,9 @@ class Survey(Resumable):
         history = np.maximum(sizes, floor[:, None])
 
         at_points, surface, profile = self.after_construction()
-        after = max(np.abs(at_points).max(), np.abs(profile).max(), _OF_THE_TOTAL * largest_ever, negligible)
+        after = max(np.abs(at_points).max(), np.abs(profile).max(), OF_THE_TOTAL * largest_ever, negligible)
         steepest = surface.steepest(profile)[0] if surface else 0
-        gradient = max(steepest, _LEAST_GRADIENT, doubt.gradient / (GRADIENT_ALLOWANCE * tolerance))
+        gradient = max(steepest, LEAST_GRADIENT, doubt.gradient / (GRADIENT_ALLOWANCE * tolerance))
         return Scales(history, float(after), gradient)
 
     def _effects(self, errors: Errors) -> list[tuple[Array, float]]:

@@ -70,7 +70,7 @@ def _borehole_probes(domain: Domain) -> dict[str, tuple[Probes, Array]]:
 
 
 def _framed_phases(domain: Domain) -> set[int]:
-    """Those at whose end the fields are kept, with -1 for the start. A frame grows with the lifts, so not all can be."""
+    """Those at whose end the fields are kept, with -1 for the start. All would take the square of the lifts."""
     phases = domain.schedule.phases
     stage_ends = [number for number, phase in enumerate(phases) if phase.ends_stage]
     framed = {-1, stage_ends[domain.spec.reference_stage], stage_ends[-1]}

@@ -74,6 +74,12 @@ def _spells(spec: Spec) -> list[_Spell]:
     return spells
 
 
+def first_stage_followed(spec: Spec) -> int:
+    """The number of the first in which a `Timeline` reads every step. It also reads the end of the one before."""
+    after_construction = min(spec.reference_stage + 1, len(spec.stages) - 1)
+    return _spells(spec)[after_construction].first_stage
+
+
 def _smoothed(times: Array, values: Array, waits: bool, start: float) -> tuple[Array, Array]:
     """Closer times from `start` on, with their values. Soil that is left alone settles smoothly in log time."""
     from scipy.interpolate import CubicSpline, PchipInterpolator
@@ -121,8 +127,7 @@ class Timeline(Resumable):
         spec = ground.domain.spec
         self._ground = ground
         self._spells = _spells(spec)
-        after_construction = min(spec.reference_stage + 1, len(spec.stages) - 1)
-        self._first_stage = self._spells[after_construction].first_stage
+        self._first_stage = first_stage_followed(spec)
         self.surface = last_surface(ground.domain)
         self.is_whole = True  # unless the run resumed from a checkpoint that lacks the readings so far
 

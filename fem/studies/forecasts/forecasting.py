@@ -30,6 +30,7 @@ from fem.studies.forecasts.wording import answers, tables
 from fem.studies.sampling.distributions import Prior
 from fem.studies.sampling.ensemble import analyse, band_columns
 from fem.studies.sampling.options import StudyOptions, draft_folder
+from fem.studies.sampling.sampler import Sampler
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
@@ -178,13 +179,14 @@ def forecast(
         with options.pool(draft) as pool:
             central = run(model)  # which chooses the mesh for all the samples
             job = forecast_job(spec, findings_of(central).domain.plain, observations, asked)
-            analyse_samples = functools.partial(analyse, pool, job, fingerprint(spec), prior)
+            sampler = Sampler(pool, job, fingerprint(spec))
+            analyse_samples = functools.partial(analyse, sampler, prior)
             before = analyse_samples(normal, "Samples")
             update = None
             if observations:
                 update = Update(job, observations, prior, before, analyse_samples, seed)
         ahead = outlook(update, job, update.samples.figures) if update else Outlook(before.figures)
-        study = Study(job, prior, central, before, rejected, update, ahead)
+        study = Study(job, prior, central, before, rejected, update, ahead, sampler.error)
         summary = summarise(study, options, most_settlement, most_gradient)
         _log_new_warnings(study, summary)
         result = _result(study, asked, summary)

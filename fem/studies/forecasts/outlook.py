@@ -8,11 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fem.results.measure.timeline import greatest, last_passed, mean_rates
-from fem.studies.forecasts.jobs import just_after_construction
+from fem.results.measure.timeline import greatest, mean_rates
 from fem.studies.forecasts.observations import Groups
 from fem.studies.forecasts.updating import Update
-from fem.studies.sampling.figures import FOLLOWED, Figures
+from fem.studies.sampling.figures import FOLLOWED, Figures, just_after_construction, ready_days_of
 from fem.studies.sampling.sample import Job
 from materials.support.arrays import Array
 
@@ -119,14 +118,9 @@ def _against_criteria(job: Job, drawn: Figures, lead: _Lead) -> Figures:
     course = drawn["course"][..., later]
     sizes = np.abs(course + np.stack([for_movement * to_come, for_gradient * to_come, for_movement * rates], axis=1))
 
-    days = [drawn["safe_day"], np.full(len(errors), job.spec.construction_time)]
-    for row, name in enumerate(FOLLOWED):
-        limit = job.spec.criteria.limits.get(name)
-        if limit:
-            days.append(last_passed(times, sizes[:, row].T, limit))
     rate = FOLLOWED.index("rate")
     faster = sizes[:, rate].max(axis=1) - np.abs(course[:, rate]).max(axis=1)
-    return {"ready_day": np.max(days, axis=0), "rate": drawn["rate"] + faster}
+    return {"ready_day": ready_days_of(job.spec, times, sizes, drawn["safe_day"]), "rate": drawn["rate"] + faster}
 
 
 def _in_the_fields(job: Job, fields: Array, lead: _Lead) -> Array:

@@ -31,6 +31,7 @@ class Study:
     rejected: int  # draws from the prior that were unphysical
     update: Update | None
     outlook: Outlook  # what is forecast
+    rough_error: tuple[float, float] | None  # as a `Sampler` has it
 
     @property
     def names(self) -> list[str]:
@@ -77,6 +78,13 @@ def _failed_samples(study: Study) -> list[dict[str, Any]]:
         parameters = dict(zip(study.prior.names, values.tolist(), strict=True))
         entries.append({"parameters": parameters, "cause": cause})
     return entries
+
+
+def _rough_analyses(study: Study) -> dict[str, float] | None:
+    if not study.rough_error:
+        return None
+    settlement, gradient = study.rough_error
+    return {"settlement_error": settlement, "gradient_error": gradient}
 
 
 def _points(study: Study, limit: float | None) -> dict[str, Any]:
@@ -173,6 +181,7 @@ def summarise(study: Study, options: StudyOptions, limit: float | None, gradient
         "seed": options.seed,
         "sampling": options.sampling,
         "samples_in_bands": len(study.after.values),
+        "rough_analyses": _rough_analyses(study),
         "rejected_draws": rejected,
         "failed_samples": _failed_samples(study),
         "warnings": _warnings(study, rejected, readings),

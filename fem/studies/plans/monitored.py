@@ -18,6 +18,7 @@ from fem.studies.sampling.distributions import Prior
 from fem.studies.sampling.ensemble import analyse
 from fem.studies.sampling.options import StudyOptions
 from fem.studies.sampling.sample import Job, Sample
+from fem.studies.sampling.sampler import Sampler
 from fem.studies.sampling.workers import Workers
 from materials.errors import InputError
 
@@ -69,7 +70,7 @@ def update_for(
     _check_same_past(jobs, observations, pool)
 
     job = jobs[0]
-    analyse_samples = functools.partial(analyse, pool, job, fingerprint(job.spec), prior)
+    analyse_samples = functools.partial(analyse, Sampler(pool, job, fingerprint(job.spec)), prior)
     normal, _ = options.draw(prior)
     before = analyse_samples(normal, "Samples")
     return Update(job, observations, prior, before, analyse_samples, options.seed)

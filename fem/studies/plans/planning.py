@@ -17,9 +17,10 @@ from fem.studies.forecasts.outlook import outlook
 from fem.studies.forecasts.plates import readings_summary, update_warnings
 from fem.studies.forecasts.readings import Readings
 from fem.studies.forecasts.updating import Update
+from fem.studies.plans.estimates import Trial
 from fem.studies.plans.files import draw_trade_off, write
 from fem.studies.plans.search import least_value
-from fem.studies.plans.trials import Trial, Trials
+from fem.studies.plans.trials import Trials
 from fem.studies.plans.wording import verdict
 from fem.studies.sampling.options import StudyOptions, draft_folder
 from fem.version import version

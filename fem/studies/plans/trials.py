@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,32 +12,24 @@ from fem.model.model import Model, fingerprint, spec_of
 from fem.model.numbers import given_at, unit_at
 from fem.model.schema import Spec
 from fem.results.measure.probes import output_points
+from fem.results.measure.timeline import first_stage_followed
 from fem.saving import Saved
 from fem.studies.forecasts.jobs import forecast_job
 from fem.studies.forecasts.outlook import Outlook, outlook
 from fem.studies.forecasts.readings import Readings
 from fem.studies.forecasts.updating import Update
+from fem.studies.plans.estimates import Trial, estimated
 from fem.studies.plans.monitored import stage_so_far, update_for
 from fem.studies.sampling.distributions import Prior
-from fem.studies.sampling.ensemble import stacked
+from fem.studies.sampling.figures import stacked
 from fem.studies.sampling.options import StudyOptions
 from fem.studies.sampling.sample import Job, Sample, first_stages
+from fem.studies.sampling.sampler import Sampler
 from fem.studies.sampling.workers import Workers
 from materials.errors import InputError
 from materials.support.arrays import Array
 from materials.support.processes import side_by_side
 from materials.support.units import quantity
-
-
-class Trial(NamedTuple):
-    """The figures at one value."""
-
-    settlement: float  # the greatest movement after construction, up or down. Infinite where the analysis fails
-    gradient: float  # the steepest anywhere on the surface after construction
-    rate: float  # the greatest, likewise
-    safety: float  # the least factor. Infinite if none was asked for
-    margin: float  # the least of a factor over its stage's limit
-
 
 _FAILED = Trial(settlement=math.inf, gradient=math.inf, rate=math.inf, safety=0.0, margin=0.0)
 _WORSE = Trial(settlement=1, gradient=1, rate=1, safety=-1, margin=-1)  # the way in which each figure gets worse
@@ -51,7 +42,7 @@ class Trials:
         plan: The model's [plan] table.
         first, last: The ends of its range, in `unit`.
         is_whole: Whether the value is a count, of lifts.
-        tried: The figures at each value so far.
+        has_chosen_mesh: Whether it is a section that gives no mesh of its own.
         warnings: By kind, so that each is given once.
         stage_so_far: The days that a stage whose duration varies had lasted by the last reading.
     """
@@ -74,12 +65,13 @@ class Trials:
             self.last = quantity(plan.between[1], self.unit)
         except InputError as error:
             raise error.under("plan", "between") from None
-        self.tried: dict[float, Trial] = {}
+        self.has_chosen_mesh = spec_of(model).mesh.automatic and not spec_of(model).is_column
+        self._rough: dict[float, Trial] = {}
+        self._full: dict[float, Trial] = {}
         self.warnings: dict[str, str] = {}
         self.update: Update | None = None
         self.stage_so_far = 0.0
-        self._start: Saved | None = None  # the latest analysis of the stages that all values share
-        self._start_key: tuple[int, bytes] | None = None  # its number of stages, and its mesh
+        self._starts: dict[bytes, Saved | None] = {}  # analyses of the stages that all values share, by their mesh
 
     def warn(self, warnings: list[str]) -> None:
         """Add warnings that are each a kind of their own."""
@@ -135,12 +127,13 @@ class Trials:
     def _shared_stage_count(self, spec: Spec) -> int:
         """How many stages at the start are the same at every value, and need not be analysed again."""
         only_stages_vary = all(path.startswith("stages.") for path in (self.plan.vary, *self.plan.also))
-        if self.plan.probability or spec.follows_surface or not only_stages_vary:
+        if self.plan.probability or not only_stages_vary:
             return 0
         at_first = spec_of(self.variant(self.first)).stages
         at_last = spec_of(self.variant(self.last)).stages
         count = 0
-        while count < spec.reference_stage and at_first[count] == at_last[count]:
+        most = min(spec.reference_stage, first_stage_followed(spec) - 1)
+        while count < most and at_first[count] == at_last[count]:
             count += 1
         return count
 
@@ -149,13 +142,12 @@ class Trials:
         count = self._shared_stage_count(job.spec)
         if not count:
             return None
-        key = (count, job.mesh.nodes.tobytes())
-        if key != self._start_key:
-            self._start = first_stages(job.domain, count)
-            self._start_key = key
-        return self._start
+        key = job.mesh.nodes.tobytes()
+        if key not in self._starts:
+            self._starts[key] = first_stages(job.domain, count)
+        return self._starts[key]
 
-    def _job(self, spec: Spec) -> Job:
+    def _job(self, spec: Spec, *, rough: bool) -> Job:
         plan = self.plan
         limits_later_settlement = plan.limit is not None or plan.gradient_limit or plan.rate_limit
         if limits_later_settlement and spec.reference_stage == len(spec.stages) - 1:
@@ -166,6 +158,8 @@ class Trials:
             job = forecast_job(spec, mesh, self.update.observations)
         else:
             job = Job(spec, mesh, np.array([spec.duration]), fields=False)
+        if rough:
+            job = job.roughened() or job
         job.start = self._shared_start(job)
         return job
 
@@ -210,52 +204,77 @@ class Trials:
             raise InputError("this point's soil is removed before the end.", ("plan", "point"))
         return rows
 
-    def _analyse(self, value: float) -> Array:
-        """[draw, field of a Trial], with the draws of samples that failed."""
+    def _analyse(self, value: float, *, rough: bool) -> Trial:
+        """The figures that are not passed, on their worse side, with the plan's probability if it has one."""
         variant = self.variant(value)
         spec = spec_of(variant)
-        job = self._job(spec)
+        job = self._job(spec, rough=rough)
         digest = fingerprint(job.spec)
         if spec.follows_surface:  # its samples have more figures, so they are stored apart
             digest += " rate"
-        outcomes = self._pool.run(job, digest, self._samples(variant, job.mesh), f"{self.plan.vary} = {value:.5g}")
+        samples = self._samples(variant, job.mesh)
+        outcomes = Sampler(self._pool, job, digest).run(samples, f"{self.plan.vary} = {value:.5g}")
         causes = [outcome for outcome in outcomes if isinstance(outcome, str)]
-        if causes:
+        if causes and not rough:
             self._warn_of_failures(value, causes, len(outcomes))
         figures = stacked(outcomes)
         if not figures:
-            return np.array([_FAILED])
+            return _FAILED
         ahead = outlook(self.update, job, figures) if self.update else Outlook(figures)
         failed_rows = np.tile(_FAILED, (ahead.repeats * len(causes), 1))
-        return np.vstack([self._trial_rows(job, ahead.figures), failed_rows])
+        badness = np.vstack([self._trial_rows(job, ahead.figures), failed_rows]) * _WORSE
+        quantiles = np.quantile(badness, self.plan.probability or 0.5, axis=0, method="inverted_cdf")
+        return Trial(*(quantiles * _WORSE).tolist())
 
-    def judge(self, value: float) -> Trial:
-        """The figures that are not passed, on their worse side, with the plan's probability if it has one."""
-        if value not in self.tried:
-            badness = self._analyse(value) * _WORSE
-            quantiles = np.quantile(badness, self.plan.probability or 0.5, axis=0, method="inverted_cdf")
-            self.tried[value] = Trial(*(quantiles * _WORSE).tolist())
-        return self.tried[value]
+    @property
+    def tried(self) -> dict[float, Trial]:
+        """The figures at each value so far."""
+        return estimated(self._rough, self._full) | self._full
 
-    def judge_ahead(self, values: list[float]) -> None:
-        """Where each value is one analysis of a section, which would leave cores idle, judge these side by side."""
+    def is_judged(self, value: float) -> bool:
+        """Whether it has been analysed in full."""
+        return value in self._full
+
+    def _estimate(self, value: float) -> None:
+        """By a rough analysis, if the plan may have those and it finishes. Otherwise in full."""
+        if self.has_chosen_mesh and not self.plan.probability:
+            trial = self._analyse(value, rough=True)
+            if not trial.has_failed:
+                self._rough[value] = trial
+                return
+        self._full[value] = self._analyse(value, rough=False)
+
+    def judge(self, value: float) -> None:
+        """Analyse a value in full. It is analysed roughly too, to correct the other rough analyses."""
+        if value not in self._rough:
+            self._estimate(value)
+        if value not in self._full:
+            self._full[value] = self._analyse(value, rough=False)
+
+    def scan(self, values: list[float]) -> None:
+        """Where each value is one analysis of a section, which would leave cores idle, they go side by side."""
+        first, *others = dict.fromkeys(values)
+        self._estimate(first)  # which chooses the mesh, and shows any fault in the plan
         if self.plan.probability or spec_of(self._model).is_column or self._pool.is_given:
+            for value in others:
+                self._estimate(value)
             return
-        tasks = [functools.partial(self._judge_and_report, value) for value in values]
-        for tried, warnings in side_by_side(tasks):
-            self.tried = self.tried | tried
+        tasks = [functools.partial(self._estimate_and_report, value) for value in others]
+        for rough, full, warnings in side_by_side(tasks):
+            self._rough = self._rough | rough
+            self._full = self._full | full
             self.warnings = warnings | self.warnings  # the first of each kind stands
 
-    def _judge_and_report(self, value: float) -> tuple[dict[float, Trial], dict[str, str]]:
-        """All that is known once this value has been judged, for another process to send back."""
-        self.judge(value)
-        return self.tried, self.warnings
+    def _estimate_and_report(self, value: float) -> tuple[dict[float, Trial], dict[float, Trial], dict[str, str]]:
+        """All that is known once this value has been estimated, for another process to send back."""
+        self._estimate(value)
+        return self._rough, self._full, self.warnings
 
     def excess(self, value: float) -> float:
         """The fraction by which a value misses the plan's hardest limit. Zero or less meets them all."""
         plan = self.plan
-        trial = self.judge(value)
-        if trial.settlement == math.inf:
+        trial = self.tried[value]
+        if trial.has_failed:
             return math.inf
         excesses = []
         if plan.limit is not None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from fem.studies.sampling.distributions import Prior
-from fem.studies.sampling.sample import Job, Outcome
-from fem.studies.sampling.workers import Workers
+from fem.studies.sampling.figures import stacked
+from fem.studies.sampling.sampler import Sampler
 from materials.errors import AnalysisError
 from materials.support.arrays import Array
 
@@ -37,22 +37,11 @@ def joined(first: Ensemble, second: Ensemble) -> Ensemble:
     )
 
 
-def stacked(outcomes: list[Outcome]) -> dict[str, Array]:
-    """The figures of those that finished."""
-    finished = [outcome for outcome in outcomes if not isinstance(outcome, str)]
-    if not finished:
-        return {}
-    figures = {}
-    for name in finished[0]:
-        figures[name] = np.array([outcome[name] for outcome in finished])
-    return figures
-
-
-def analyse(workers: Workers, job: Job, digest: str, prior: Prior, normal: Array, label: str) -> Ensemble:
-    """`digest` is that of the model, under which finished samples are stored. `label` is for the progress bar."""
+def analyse(sampler: Sampler, prior: Prior, normal: Array, label: str) -> Ensemble:
+    """`label` is for the progress bar."""
     values = prior.values(normal)
-    samples = [prior.sample(row, job.mesh) for row in values]
-    outcomes = workers.run(job, digest, samples, label)
+    samples = [prior.sample(row, sampler.job.mesh) for row in values]
+    outcomes = sampler.run(samples, label)
     finished = [not isinstance(outcome, str) for outcome in outcomes]
     failures = [(row, outcome) for row, outcome in zip(values, outcomes, strict=True) if isinstance(outcome, str)]
     if sum(finished) < max(2, len(outcomes) / 2):

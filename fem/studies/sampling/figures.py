@@ -1,15 +1,18 @@
 """The few figures that a study keeps from each analysis. Each kind comes from an observer of its own."""
 
+import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
 
 from fem.mesh.locate import Locator
+from fem.model.schema import Spec
 from fem.results.measure.criteria import days_by_place
 from fem.results.measure.fields import frame_nodes
 from fem.results.measure.probes import Gauges, Probes, named_probes
 from fem.results.measure.surface import Surface
-from fem.results.measure.timeline import Course, Timeline, gradients_to_come, greatest, still_to_come
+from fem.results.measure.timeline import Course, Timeline, gradients_to_come, greatest, last_passed, still_to_come
 from fem.results.pictures.curve_plots import smooth
 from fem.solver.analysis import Observer
 from fem.solver.state.domain import Domain
@@ -31,6 +34,33 @@ class FigureObserver(Observer, Protocol):
         """Once the analysis has finished. Raises AnalysisError if they are not all there."""
 
 
+def stacked(outcomes: Sequence[Figures | str]) -> Figures:
+    """The figures of those that finished, each with the sample as its first axis."""
+    finished = [outcome for outcome in outcomes if not isinstance(outcome, str)]
+    if not finished:
+        return {}
+    figures = {}
+    for name in finished[0]:
+        figures[name] = np.array([outcome[name] for outcome in finished])
+    return figures
+
+
+def just_after_construction(spec: Spec) -> float:
+    """A time at which a sudden last stage of the works is over."""
+    return min(spec.construction_time + 1e-9 * spec.duration, spec.duration)
+
+
+def ready_days_of(spec: Spec, times: Array, sizes: Array, safe_days: Array) -> Array:
+    """Of each sample, from the sizes of its "course" at [sample, FOLLOWED, time]."""
+    later = times >= just_after_construction(spec)
+    days = [safe_days, np.full(len(sizes), spec.construction_time)]
+    for row, name in enumerate(FOLLOWED):
+        limit = spec.criteria.limits.get(name)
+        if limit:
+            days.append(last_passed(times[later], sizes[:, row, later].T, limit))
+    return np.asarray(np.max(days, axis=0))
+
+
 def _ends_construction(domain: Domain, moment: Moment) -> bool:
     return moment.ends_stage and domain.schedule.phases[moment.phase].stage_number == domain.spec.reference_stage
 
@@ -46,7 +76,7 @@ def _last_present(domain: Domain) -> Array:
 
 
 class SafetyFigures(SafetyChecks):
-    """The factor of each stage that asks. Slides that cannot govern are not looked for."""
+    """Each stage's factor, and the least that the analysis met. Slides that cannot govern are not looked for."""
 
     def __init__(self, ground: Ground) -> None:
         super().__init__(ground, listing=False)
@@ -56,7 +86,10 @@ class SafetyFigures(SafetyChecks):
         for check in checks:
             if np.isnan(check["factor"]):
                 raise AnalysisError(f"the factor of safety of the stage '{check['stage']}' could not be found.")
-        return {"safety": np.array([check["factor"] for check in checks])}
+        return {
+            "safety": np.array([check["factor"] for check in checks]),
+            "nearest_failure": np.array(self._ground.nearest_failure.get("factor", math.inf)),
+        }
 
 
 def _between_steps(steps: Array, values: Array, times: Array, ended: float) -> Array:

@@ -7,11 +7,13 @@ import os
 import pickle
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
 
+from fem.accuracy.refinement import loosened
+from fem.mesh.coarsen import coarsened
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Spec, ValleySurvey
 from fem.model.soil import Soil
@@ -45,7 +47,11 @@ class Sample:
         materials = job.spec.materials | {name: Soil.model_validate(table) for name, table in self.soils.items()}
         if not self.tables:
             return job.domain.varied(materials=materials)
-        return Domain(job.spec.on_valley(self.valley, materials=materials, **self.tables), self.mesh or job.mesh)
+        spec = job.spec.on_valley(self.valley, materials=materials, **self.tables)
+        if self.mesh and job.full_mesh:
+            with contextlib.suppress(ValueError):
+                return Domain(spec, coarsened(spec, self.mesh))
+        return Domain(spec, self.mesh or job.mesh)
 
 
 @dataclass
@@ -57,6 +63,17 @@ class Job:
     times: Array
     fields: bool
     start: Saved | None = None  # an analysis to go on from, if the samples vary nothing and need no earlier figure
+    full_mesh: Mesh | None = None  # if the job is rough: the mesh that its own stands for
+
+    def roughened(self) -> "Job | None":
+        """The same on a coarser mesh, in longer steps. None for a column, and for a mesh that the model gives."""
+        if self.spec.is_column or not self.spec.mesh.automatic:
+            return None
+        try:
+            coarser = coarsened(self.spec, self.mesh)
+        except ValueError:
+            return None
+        return replace(self, spec=loosened(self.spec), mesh=coarser, start=None, full_mesh=self.mesh)
 
     def pack(self) -> bytes:
         """For another process or machine. A user's laws travel by value, since it may not have their files."""
@@ -72,8 +89,12 @@ class Job:
     def domain(self) -> Domain:
         return Domain(self.spec, self.mesh)
 
+    @functools.cached_property
+    def full_domain(self) -> Domain:
+        return Domain(self.spec, self.full_mesh) if self.full_mesh else self.domain
+
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in vars(self).items() if key != "domain"}
+        return {key: value for key, value in vars(self).items() if not isinstance(value, Domain)}
 
 
 @functools.lru_cache(maxsize=1)
@@ -93,7 +114,7 @@ def _analyse(job: Job, sample: Sample) -> Figures:
         SurfaceFigures(ground, job.times),
     ]
     if job.fields:
-        observers.append(FieldFigures(ground, job.domain))
+        observers.append(FieldFigures(ground, job.full_domain))
     analysis.finish(observers)
     figures: Figures = {}
     for observer in observers:

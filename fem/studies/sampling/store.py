@@ -11,7 +11,7 @@ import numpy as np
 from fem.studies.sampling.sample import Outcome
 from materials.support.atomic import write_atomically
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class Store:

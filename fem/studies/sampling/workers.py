@@ -62,7 +62,8 @@ class Workers:
 
     def run(self, job: Job, model: str, samples: list[Sample], what: str) -> list[Outcome]:
         """The outcome of each sample. `model` is a digest of all that the job depends on."""
-        keys = [digest(model, release(), job.times.tobytes(), repr((job.fields, sample))) for sample in samples]
+        kind = job.fields, job.full_mesh is None
+        keys = [digest(model, release(), job.times.tobytes(), repr((kind, sample))) for sample in samples]
         outcomes = [self._store.known.get(key) for key in keys]
         waiting = [index for index, outcome in enumerate(outcomes) if outcome is None]
         done = len(samples) - len(waiting)
@@ -84,6 +85,9 @@ class Workers:
     def _analyse(self, job: Job, samples: list[Sample]) -> Finished:
         """The index of each batch's first sample, and its outcomes, as they finish."""
         if not samples:
+            return
+        if self._pool and not job.spec.is_column:  # which is ready, and each sample is worth sending
+            yield from self._on_workers(job, [[sample] for sample in samples])
             return
         may_use_pool = not self._client and self._count > 1
         many_sections = not job.spec.is_column and len(samples) >= _MANY_SECTIONS

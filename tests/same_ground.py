@@ -353,6 +353,20 @@ def drains_twice(tables, draw):
         tables["drains"] = {"earlier": drains | {"spacing": 4}} | tables["drains"]
 
 
+def absolute_preconsolidation(tables, draw):
+    """POP as the pressure itself, where the clay's initial stress is simple to add up."""
+    soils = tables["materials"]
+    clay = soils["clay"]
+    if "POP" not in clay or "wetted" in clay or "heads" in tables["water"]:
+        return
+    table = tables["water"]["table"]
+    at_surface = tables["initial"].get("load", 0) + clay.pop("POP")
+    at_table = at_surface - table * clay["unit_weight"]
+    buoyant_weight = clay.get("saturated_unit_weight", clay["unit_weight"]) - 9.81
+    at_base = at_table + (6 + table) * buoyant_weight
+    clay["preconsolidation"] = {"y": [0, table, -6], "value": [at_surface, at_table, at_base]}
+
+
 def resumed(tables, draw):
     """Nothing is restated: `answers` interrupts the run."""
 
@@ -377,6 +391,7 @@ RESTATEMENTS = {
     drawn_beyond: OTHER_MESH,
     strength_outside: SAME_STEPS,
     drains_twice: SAME_STEPS,
+    absolute_preconsolidation: SAME_STEPS,
     resumed: (1e-12, 1e-12),
 }
 

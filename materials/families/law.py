@@ -160,7 +160,8 @@ class Law:
         given = [name for name in names if getattr(self, name) is not None]
         if len(given) != 1:
             surplus = tuple(given[1:2])  # the error points to the second, if there is one
-            raise InputError(f"give exactly one of {' and '.join(names)}.", surplus)
+            *others, last = given or names
+            raise InputError(f"give exactly one of {', '.join(others)} and {last}.", surplus)
         return given[0]
 
     def refusal(self, stress: float) -> str | None:

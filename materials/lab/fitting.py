@@ -220,7 +220,7 @@ def fit_one(
 ) -> Fit:
     """Fit a whole history. `start` is one of the search's starts, or without `search` the only one."""
     held, assumptions = fixed_values(test, law, fixed, forward)
-    space = SearchSpace(law, held, forward.parameters)
+    space = SearchSpace(law, held, forward.parameters, test.initial_stress)
     weights = _weights(test, law)
     problem = _posed(test, weights, space, forward)
 

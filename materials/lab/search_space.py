@@ -6,13 +6,20 @@ from typing import Any
 import numpy as np
 
 from materials.errors import InputError
-from materials.families.law import Law, Parameter
+from materials.families.law import MIN_STRESS, Law, Parameter
 from materials.lab.classical import virgin_line
 from materials.lab.record import LabTest, loading
 from materials.support.arrays import Array
 
-# A law takes one of each pair. The first is fitted unless the second is fixed.
-_ALTERNATIVES = {"Eoed": "E", "N": "N_dt", "POP": "OCR", "G_H": "E_H", "G_K": "E_K"}
+# Each of these is fitted, unless a parameter that stands in its place is fixed.
+_ALTERNATIVES = {
+    "Eoed": {"E"},
+    "N": {"N_dt"},
+    "POP": {"OCR"},
+    "preconsolidation": {"OCR", "POP"},
+    "G_H": {"E_H"},
+    "G_K": {"E_K"},
+}
 
 # Where to look for a parameter that has no typical range
 _RANGE_BY_UNIT = {"kPa": (1e-1, 1e8), "kPa*d": (1e-4, 1e10), "d": (1e-6, 1e5)}
@@ -53,7 +60,7 @@ class SearchSpace:
     `low` and `high` are the corners of the space.
     """
 
-    def __init__(self, law: type[Law], fixed: Mapping[str, Any], extra: Mapping[str, Parameter]) -> None:
+    def __init__(self, law: type[Law], fixed: Mapping[str, Any], extra: Mapping[str, Parameter], initial_stress: float) -> None:
         self.law = law
         self.fixed = dict(fixed)
         self.declared = {**law.parameters, **extra}
@@ -61,11 +68,16 @@ class SearchSpace:
         lowest: dict[str, float] = {}
         highest: dict[str, float] = {}
         for name, parameter in self.declared.items():
-            if name in fixed or _ALTERNATIVES.get(name) in fixed or name in law.not_fitted(fixed):
+            is_replaced = not _ALTERNATIVES.get(name, set()).isdisjoint(fixed)
+            if name in fixed or is_replaced or name in law.not_fitted(fixed):
                 continue
             search_range = _search_range(parameter)
             if search_range:
                 lowest[name], highest[name] = search_range
+        if "preconsolidation" in lowest:  # any value below the stress at the start would fit alike
+            start = max(initial_stress, fixed.get("min_stress", MIN_STRESS.default))
+            lowest["preconsolidation"] += start
+            highest["preconsolidation"] += start
         if not lowest:
             cause = f"every parameter of '{law.name}' is fixed, so there is nothing to fit."
             raise InputError(cause, place="--fix")

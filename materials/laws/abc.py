@@ -1,5 +1,5 @@
 from materials.families.law import Parameter
-from materials.laws.logarithmic import LN10, OCR, POP, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
+from materials.laws.logarithmic import LN10, OCR, POP, PRECONSOLIDATION, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
 
 
 class ABC(Isotaches):
@@ -12,6 +12,7 @@ class ABC(Isotaches):
     c = Parameter("", "natural strain for each e-fold of time", at_least=0, typical=(1e-5, 0.1))
     OCR = OCR
     POP = POP
+    preconsolidation = PRECONSOLIDATION
     reference_time = REFERENCE_TIME
 
     def resolve(self) -> None:
@@ -21,4 +22,4 @@ class ABC(Isotaches):
     @classmethod
     def refine_guess(cls, guess: dict[str, float], slope: float, yield_stress: float) -> None:
         guess_slopes(guess, ("a", "b", "c"), slope / LN10)
-        guess["POP"] = yield_stress
+        guess["preconsolidation"] = yield_stress

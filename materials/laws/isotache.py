@@ -2,7 +2,7 @@ from collections.abc import Collection
 
 from materials.errors import InputError
 from materials.families.law import Parameter
-from materials.laws.logarithmic import LN10, OCR, POP, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
+from materials.laws.logarithmic import LN10, OCR, POP, PRECONSOLIDATION, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
 
 # The slopes of swelling, compression and creep
 INDICES = ("Cs", "Cc", "Ca")  # in void ratio
@@ -24,6 +24,7 @@ class Isotache(Isotaches):
     Calpha = Parameter("", "Ca/(1 + e0), in place of Ca", optional=True, at_least=0, typical=(3e-5, 0.2))
     OCR = OCR
     POP = POP
+    preconsolidation = PRECONSOLIDATION
     reference_time = REFERENCE_TIME
 
     def resolve(self) -> None:
@@ -52,4 +53,4 @@ class Isotache(Isotaches):
             guess_slopes(guess, INDICES, slope * (1 + guess["e0"]))
         else:
             guess_slopes(guess, RATIOS, slope)
-        guess["POP"] = yield_stress
+        guess["preconsolidation"] = yield_stress

@@ -15,33 +15,36 @@ from materials.symbolic import sp, special
 
 LN10 = math.log(10)
 OCR: Any = Parameter("", "overconsolidation ratio at the start", optional=True, at_least=1)
-POP: Any = Parameter(
-    "kPa", "preconsolidation pressure less the initial stress", optional=True, at_least=0, typical=(0.1, 5e3)
+POP: Any = Parameter("kPa", "preconsolidation pressure less the initial stress", optional=True, at_least=0)
+PRECONSOLIDATION: Any = Parameter(
+    "kPa", "that pressure itself; a greater initial stress holds", optional=True, above=0, typical=(0.1, 5e3)
 )
 REFERENCE_TIME: Any = Parameter("d", "age of the line that OCR and POP refer to", default=1, above=0)
 _SHARPEST = 2e4  # (b - a)/c, beyond which creep is under a thousandth of the compression, and is left out
 
 
 class Preconsolidated(Law):
-    """A law whose state at the start is given as OCR or as POP."""
+    """A law whose state at the start is given as OCR, as POP or as the preconsolidation pressure itself."""
 
     OCR: Any
     POP: Any
+    preconsolidation: Any
     min_stress: Any
 
     def resolve(self) -> None:
-        if self.one_of("OCR", "POP") == "OCR":
-            self.POP = 0.0
-        else:
+        given = self.one_of("OCR", "POP", "preconsolidation")
+        if given != "OCR":
             self.OCR = 1.0
+        if given != "POP":
+            self.POP = 0.0
+        if given != "preconsolidation":
+            self.preconsolidation = 0.0
 
-    def preconsolidation(self, initial_stress: Expr) -> Expr:
-        """Of an array of initial stresses, or of an expression for one."""
-        if isinstance(initial_stress, np.ndarray):
-            stress = np.maximum(initial_stress, self.min_stress)
-        else:
-            stress = special.larger(initial_stress, self.min_stress)
-        return self.OCR * stress + self.POP
+    def yield_stress(self, initial_stress: Expr) -> Expr:
+        """The preconsolidation pressure that holds, for an array of initial stresses or an expression for one."""
+        larger: Any = np.maximum if isinstance(initial_stress, np.ndarray) else special.larger
+        stress = larger(initial_stress, self.min_stress)
+        return larger(self.OCR * stress + self.POP, self.preconsolidation)
 
 
 class Isotaches(Preconsolidated, RateLaw):
@@ -56,7 +59,7 @@ class Isotaches(Preconsolidated, RateLaw):
         return self.a * sp.log(stress)
 
     def beyond_line(self, stress: Expr, creep: Expr, initial_stress: Expr) -> Expr:
-        return (self.b - self.a) * sp.log(stress / self.preconsolidation(initial_stress)) - creep
+        return (self.b - self.a) * sp.log(stress / self.yield_stress(initial_stress)) - creep
 
     def timeless(self) -> Expr:
         return (self.b - self.a) / _SHARPEST + 1e-12 - self.c
@@ -72,7 +75,7 @@ class Isotaches(Preconsolidated, RateLaw):
         return on_K0_line | {"stress": stress, LOCKED: [locked, locked]}
 
     def two_lines(self, initial_stress: Array) -> tuple[Any, Any, Array]:
-        return self.a, self.b, self.preconsolidation(initial_stress)
+        return self.a, self.b, self.yield_stress(initial_stress)
 
 
 def check_slopes(law: Law, swelling: str, compression: str) -> None:

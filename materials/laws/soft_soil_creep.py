@@ -6,7 +6,7 @@ from materials.errors import InputError
 from materials.families import tensors
 from materials.families.law import MIN_STRESS, Expr, Parameter, State, Step, Tensor
 from materials.families.tensor_law import TensorLaw
-from materials.laws.logarithmic import OCR, POP, REFERENCE_TIME, Preconsolidated, guess_slopes
+from materials.laws.logarithmic import OCR, POP, PRECONSOLIDATION, REFERENCE_TIME, Preconsolidated, guess_slopes
 from materials.support.arrays import Array
 from materials.symbolic import sp, special
 
@@ -37,6 +37,7 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
     M = Parameter("", "q/p at the ellipse's top; by default the one that gives K0", optional=True, above=0, below=3)
     OCR = dataclasses.replace(OCR, at_least=None, above=0)
     POP = POP
+    preconsolidation = PRECONSOLIDATION
     reference_time = REFERENCE_TIME
     attraction = Parameter("kPa", "c cot(phi), added to p in the divisor; a `strength` sets it", default=0, at_least=0)
     min_stress = MIN_STRESS
@@ -93,7 +94,7 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
 
     def _first_level(self, old: State) -> Expr:
         """The size of the first ellipse, which passes through the preconsolidation stress on the K0 line."""
-        stress = tensors.on_rest_line(self.preconsolidation(old["initial_stress"][0]), self.K0)
+        stress = tensors.on_rest_line(self.yield_stress(old["initial_stress"][0]), self.K0)
         return self._level(tensors.mean(stress), tensors.deviator(stress))
 
     def _volume_creep(self, old: State, level: Expr, dt: Expr) -> Expr:
@@ -148,9 +149,9 @@ class SoftSoilCreep(Preconsolidated, TensorLaw):
         return Step(state, guesses, residuals, strides={pressure: 2, relaxation: 1}, floors={relaxation: 0})
 
     def two_lines(self, initial_stress: Array) -> tuple[Any, Any, Array]:
-        return self.kappa_star, self.lambda_star, self.preconsolidation(initial_stress)
+        return self.kappa_star, self.lambda_star, self.yield_stress(initial_stress)
 
     @classmethod
     def refine_guess(cls, guess: dict[str, float], slope: float, yield_stress: float) -> None:
         guess_slopes(guess, ("kappa_star", "lambda_star", "mu_star"), slope / math.log(10))
-        guess["POP"] = yield_stress
+        guess["preconsolidation"] = yield_stress

@@ -63,7 +63,7 @@ def test_with_no_creep_it_is_cam_clay(ratio, strength):
 
 
 def test_a_fit_finds_its_parameters_again():
-    soil = Material("soft-soil-creep", lambda_star=0.08, kappa_star=0.012, mu_star=0.003, POP=60)
+    soil = Material("soft-soil-creep", lambda_star=0.08, kappa_star=0.012, mu_star=0.003, preconsolidation=70)
     loads, clock = [25, 50, 100, 200, 400, 100], np.geomspace(1e-3, 1, 10)
     times = np.concatenate([k + clock for k in range(len(loads))])
     history = [(k + end, load) for k, load in enumerate(loads) for end in (0, 1)]

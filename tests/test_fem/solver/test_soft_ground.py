@@ -70,7 +70,7 @@ def test_abc_is_fitted_to_strain_as_a_laboratory_gives_it():
     history = [(k + end, load) for k, load in enumerate(loads) for end in (0, 1)]
     strain = 1 - np.exp(-materials.oedometer(soil, times - 1e-12, history, initial_stress=10).strain)
     found = materials.fit(materials.LabTest(times, np.repeat(loads, 8), strain, initial_stress=10), "abc")
-    assert found.values == pytest.approx({"a": 0.02, "b": 0.2, "c": 0.01, "POP": 15}, rel=0.01)
+    assert found.values == pytest.approx({"a": 0.02, "b": 0.2, "c": 0.01, "preconsolidation": 25}, rel=0.01)
 
 
 def test_cv_of_a_linear_law_gives_terzaghis_curve():

@@ -38,7 +38,7 @@ INPUTS = ROOT / "tests" / "inputs" / "fits"
 MERCHANT = {"law": "merchant", "E0": 2e4, "E1": 6e4, "eta1": 3e3}
 BURGERS = {"law": "burgers", "Em": 2e4, "eta_m": 8e5, "Ek": 6e4, "eta_k": 300}
 MB = {"law": "modified-burgers", "Em": 2e4, "eta_m": 8e5, "Ek1": 6e4, "eta_k1": 60, "Ek2": 1e5, "eta_k2": 1e4}
-ISOTACHE = {"law": "isotache", "Cc": 0.3, "Cs": 0.03, "Ca": 0.012, "e0": 1.2, "POP": 150}
+ISOTACHE = {"law": "isotache", "Cc": 0.3, "Cs": 0.03, "Ca": 0.012, "e0": 1.2, "preconsolidation": 151}
 SOILS = [ELASTIC | {"Eoed": 2e4}, MERCHANT, BURGERS, MB, HU, RQL, AMN, GUNARY, POWER, LOESS, ISOTACHE]
 
 
@@ -119,7 +119,7 @@ def test_a_fit_by_level_gives_the_table():
 
 
 def test_consolidation_is_not_mistaken_for_creep():
-    soil, about = ISOTACHE | {"POP": 30}, {"height": 0.02, "initial_stress": 25}
+    soil, about = ISOTACHE | {"preconsolidation": 55}, {"height": 0.02, "initial_stress": 25}
     test, truth = synthetic(soil, (100, 200), CLOCK / 3, forward=Saturated(2), extra={"permeability": 2e-5}, **about)
     result = fem.fit(test, "isotache", fixed={"Cs": 0.03})
     assert np.abs(result.fits[0].fitted_strain - truth).max() < 0.01 * truth.max()
@@ -137,7 +137,7 @@ def test_cv_of_terzaghis_curve_by_root_time_and_log_time():
 def test_classical_figures_of_an_isotache_specimen():
     loads = (25, 50, 100, 200, 400, 800, 1600, 400, 100)
     figures = materials.classical_figures(
-        synthetic(ISOTACHE | {"POP": 140}, loads, CLOCK / 3, noise=0, initial_stress=12)[0]
+        synthetic(ISOTACHE | {"preconsolidation": 152}, loads, CLOCK / 3, noise=0, initial_stress=12)[0]
     )
     assert [figures[name] for name in ("Cc", "Cs", "Ca")] == pytest.approx([0.3, 0.03, 0.012], rel=0.01)
     assert figures["preconsolidation_kpa"] == pytest.approx(152, rel=0.05)
@@ -204,7 +204,7 @@ PEATS = [
     {"law": "gunary", "a": 0.3, "b": 1.2, "c": 0.4},
     {"law": "power-modulus", "k": 0.8, "n": 0.4},
     {"law": "r-q-lambda", "R": -2.8, "Q": 0.2, "lambda": 0.04},
-    {"law": "isotache", "Cc": 14, "Cs": 1.6, "Ca": 0.8, "e0": 25, "POP": 4},
+    {"law": "isotache", "Cc": 14, "Cs": 1.6, "Ca": 0.8, "e0": 25, "preconsolidation": 5},
     {"law": "uh", "Cc": 14, "Cs": 1.6, "Ca": 0.8, "e0": 25, "N": 34},
 ]
 PEAT_LOADS = (2.5, 5, 10, 20)
@@ -234,7 +234,7 @@ def test_a_parameter_on_a_bound_is_named_with_the_bound():
 
 
 def test_a_parameter_that_its_law_stops_is_named():
-    test, _ = synthetic(ISOTACHE | {"Cc": 0.1, "Ca": 0.05, "POP": 20}, (100, 200), CLOCK[::2])
+    test, _ = synthetic(ISOTACHE | {"Cc": 0.1, "Ca": 0.05, "preconsolidation": 21}, (100, 200), CLOCK[::2])
     found = materials.fit(test, "uh", fixed={"Cc": 0.035, "Cs": 0.03, "N": test.e0 + 0.01})
     assert found.at_bounds == ["Ca"] and "upper end of what the law allows" in found.warnings[0]
 
@@ -278,7 +278,7 @@ def test_a_soil_that_hardly_swells_carries_its_load():
     assert materials.oedometer(stiff, times, 640).strain == pytest.approx(line / 3.5, rel=1e-4)
 
 
-SOFT, SEEPAGE = ISOTACHE | {"Cc": 0.6, "Cs": 0.08, "Ca": 0.03, "POP": 40}, {"permeability": 5e-5, "Ck": 0.5}
+SOFT, SEEPAGE = ISOTACHE | {"Cc": 0.6, "Cs": 0.08, "Ca": 0.03, "preconsolidation": 40}, {"permeability": 5e-5, "Ck": 0.5}
 
 
 def consolidating(noise):

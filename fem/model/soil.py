@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
-from fem.model.fields import Angle, Listed, Number, Permeability, Positive, Pressure, Table, UnitWeight, in_unit
+from fem.model.collapse import CollapseCurve
+from fem.model.fields import Angle, Number, Permeability, Positive, Pressure, Table, UnitWeight, in_unit
 from fem.model.profiles import Profile, middle, sampled
 from fem.model.series import STATE, at_its_state
 from fem.model.soil_keys import FREE, soil_fields
@@ -23,8 +24,6 @@ SU_EXPONENT = 0.8  # of OCR, as is usual for clays
 
 # Fields of a Soil that are not keys as a user gives them.
 _DERIVED = ("law", "profiles", "beyond_series", "drains_freely")
-_LEAST_TOP_STRESS = 5  # kPa. A collapse curve that ends below this is not in kPa
-_MOST_COLLAPSE = 0.3  # a strain that is larger is taken for a percentage
 _ROCK_MODULUS = 5e5  # kPa, which is stiffer than any soil
 _ROCK_TEST_STRESS = 100.0  # kPa, at which that modulus is taken
 
@@ -55,35 +54,6 @@ class Strength(Table):
             if getattr(self, key) is not None and self.su_ratio is None:
                 raise InputError("needs `su_ratio` beside it.", (key,))
         return self
-
-
-class CollapseCurve(Table):
-    """The vertical strain that soaking adds.
-
-    It is zero at no stress, linear between these points, and held beyond the last.
-    """
-
-    stress: Annotated[list[Annotated[Pressure, Field(ge=0)]], Listed, Field(min_length=1, max_length=50)]
-    strain: Annotated[list[Annotated[Number, Field(ge=0)]], Listed]
-
-    @model_validator(mode="after")
-    def _is_a_curve(self) -> Self:
-        if len(self.strain) != len(self.stress):
-            cause = f"has {len(self.strain)} values, but `stress` lists {len(self.stress)}."
-            raise InputError(cause, ("strain",))
-        rises = (np.diff(self.stress) > 0).all()
-        strains_at_no_stress = self.stress[0] == 0 and self.strain[0] != 0
-        if not rises or strains_at_no_stress or self.stress[-1] < _LEAST_TOP_STRESS:
-            cause = "must rise from each level to the next, in kPa, with no strain at 0."
-            raise InputError(cause, ("stress",))
-        largest = max(self.strain)
-        if largest > _MOST_COLLAPSE:
-            cause = f'must be fractions, and no soil collapses by {largest:g}. Did you mean "{largest:g} %"?'
-            raise InputError(cause, ("strain",))
-        return self
-
-    def at(self, stress: Array) -> Array:
-        return np.asarray(np.interp(stress, [0, *self.stress], [0, *self.strain]))
 
 
 class Soil(Table):

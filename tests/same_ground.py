@@ -119,6 +119,10 @@ def _materials(has, draw):
         fill[key] = {"depth": [0, 2], "value": [fill[key], 1.3 * fill[key]]}
     for soil in (clay, fill) if "collapse" in has else ():
         soil["collapse"] = {"stress": [30, 200], "strain": [0.002, 0.008]}
+    if {"collapse", "by_level"} <= has:
+        clay["collapse"] |= {"y": [-6, 0], "strain": [[0.001, 0.005], [0.003, 0.011]]}
+    if {"collapse", "by_depth"} <= has:
+        fill["collapse"] |= {"depth": [0, 2], "strain": [[0.003, 0.011], [0.001, 0.005]]}
     if "strength" in has:
         cohesion = {"y": [-3, 0], "value": [10, 20]} if "by_level" in has else 15
         clay["strength"] = {"cohesion": cohesion, "friction_angle": 28, "dilatancy": 28}
@@ -270,6 +274,8 @@ def renamed(tables, draw):
 
 def by_level(tables, draw):
     """Constants as profiles, and profiles with more points on their own lines."""
+    _absolute_preconsolidation(tables)
+    _collapse_by_level(tables, draw)
     for soil in tables["materials"].values():
         keys = {"unit_weight", "cv", "ch", "Ck", "initial_K0", "saturated_unit_weight", "cohesion", "friction_angle"}
         keys |= {"su_ratio", "su_exponent", "su_least"}
@@ -281,6 +287,14 @@ def by_level(tables, draw):
                     continue
                 y = sorted({-30, -2.5, 7, *given["y"]})
                 holder[key] = {"y": y, "value": np.interp(y, given["y"], given["value"]).tolist()}
+
+
+def _collapse_by_level(tables, draw):
+    """One curve as the same curve at two levels."""
+    for soil in tables["materials"].values():
+        curve = soil.get("collapse", {})
+        if curve.keys() == {"stress", "strain"}:
+            curve |= {draw.choice(["y", "depth"]): [0, 1], "strain": [curve["strain"]] * 2}
 
 
 def by_stress(tables, draw):
@@ -353,7 +367,7 @@ def drains_twice(tables, draw):
         tables["drains"] = {"earlier": drains | {"spacing": 4}} | tables["drains"]
 
 
-def absolute_preconsolidation(tables, draw):
+def _absolute_preconsolidation(tables):
     """POP as the pressure itself, where the clay's initial stress is simple to add up."""
     soils = tables["materials"]
     clay = soils["clay"]
@@ -391,7 +405,6 @@ RESTATEMENTS = {
     drawn_beyond: OTHER_MESH,
     strength_outside: SAME_STEPS,
     drains_twice: SAME_STEPS,
-    absolute_preconsolidation: SAME_STEPS,
     resumed: (1e-12, 1e-12),
 }
 

@@ -59,14 +59,6 @@ def _whole_shape(spec: Spec, name: str) -> Any:
     return (spec.valley.wholes or {}).get(name)
 
 
-def _varies_with_depth(spec: Spec, name: str) -> bool:
-    for soil in spec.soils_of(name):
-        for profile in soil.profiles.values():
-            if profile.axis == "depth":
-                return True
-    return False
-
-
 def levels_in_regions(spec: Spec, mesh: Mesh, places: Array) -> Array:
     """(y, depth below the top of its region) of each [element, place].
 
@@ -76,7 +68,7 @@ def levels_in_regions(spec: Spec, mesh: Mesh, places: Array) -> Array:
     y = places[..., 1]
     depth = np.zeros_like(y)
     for number, name in enumerate(mesh.region_names):
-        if not _varies_with_depth(spec, name):
+        if not any(soil.varies_with_depth for soil in spec.soils_of(name)):
             continue
         inside = mesh.region == number
         whole = _whole_shape(spec, name)

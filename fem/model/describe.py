@@ -3,6 +3,7 @@
 from typing import Any
 
 from fem.model.schema import Load, Region, Soak, Spec, Stage
+from fem.model.collapse import CollapseCurve
 from fem.model.series import STATE
 from fem.model.soil import Soil
 from fem.model.soil_keys import SOIL_UNITS
@@ -95,6 +96,15 @@ def _series_in_words(series: list[dict[str, Any]]) -> str:
     return f"{len(series)} tested states: {', '.join(ranges)}"
 
 
+def _collapse_rows(collapse: CollapseCurve) -> Rows:
+    """One for each level that has a curve."""
+    names = ["collapse"]
+    if collapse.axis:
+        names = [f"collapse at {collapse.axis} = {plain(level, 'm')}" for level in getattr(collapse, collapse.axis)]
+    stresses = plain(collapse.stress, "kPa")
+    return [[name, f"{plain(row)} at {stresses}"] for name, row in zip(names, collapse.rows, strict=True)]
+
+
 def _soil_rows(soil: Soil) -> Rows:
     """What the ground adds to the law."""
     rows = []
@@ -112,7 +122,7 @@ def _soil_rows(soil: Soil) -> Rows:
     if soil.wetted:
         rows.append(["wetted", soil.wetted])
     if soil.collapse:
-        rows.append(["collapse", f"{plain(soil.collapse.strain)} at {plain(soil.collapse.stress, 'kPa')}"])
+        rows += _collapse_rows(soil.collapse)
     if soil.series:
         rows.append(["series", _series_in_words(soil.series)])
     if not (soil.permeable or soil.tight):

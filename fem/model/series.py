@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from fem.model.collapse import at_common_stresses
 from fem.model.fields import explain
 from fem.model.profiles import Profile, read_profile
 from materials.errors import InputError
@@ -47,9 +48,8 @@ def _in_words(names: list[str], state: Iterable[float]) -> str:
 
 def _blended_collapse(curves: list[Keys], weights: Array) -> Keys:
     """The weighted mean of collapse curves, at every stress that any of them gives."""
-    stresses = sorted({stress for curve in curves for stress in curve["stress"]})
-    strains = [np.interp(stresses, [0, *curve["stress"]], [0, *curve["strain"]]) for curve in curves]
-    return {"stress": stresses, "strain": (weights @ strains).tolist()}
+    common = at_common_stresses(curves)
+    return common | {"strain": (weights @ common["strain"]).tolist()}
 
 
 def _blended_value(key: str, values: list[Any], weights: Array) -> Any:
@@ -75,6 +75,8 @@ def _by_level(key: str, values: list[Any], knots: list[float], axis: str) -> Any
             numbers = [at_knot[name] for at_knot in values]
             strength[name] = _by_level(name, numbers, knots, axis)
         return strength
+    if key == "collapse":
+        return {axis: list(knots)} | at_common_stresses(values)
     if isinstance(values[0], list | dict):
         cause = f"gives `{key}` as a table by stress, so its state cannot vary by level too. Use zones."
         raise InputError(cause, ("series",))
@@ -175,6 +177,8 @@ class Series:
             varies = key in soil.profiles
             if key == "strength":
                 varies = any(name in soil.profiles for name in table["strength"])
+            if key == "collapse":
+                varies = soil.collapse.axis is not None
             if varies:
                 cause = "cannot vary by level in a `series`. Let compaction or water_content vary."
                 raise InputError(cause, (key,))

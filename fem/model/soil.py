@@ -125,7 +125,7 @@ class Soil(Table):
         elif self.strength:
             keys["strength"] = self.strength.to_dict()
         if self.collapse:
-            keys["collapse"] = dict(self.collapse)
+            keys["collapse"] = self.collapse.to_dict()
         return keys
 
     def changed(self, **fields: Any) -> "Soil":
@@ -172,6 +172,13 @@ class Soil(Table):
         if attraction_keys:
             values["attraction"] = self._attraction(grid)
         return self.behaviour.kernel_for_points(size, values, interpolation)
+
+    @property
+    def varies_with_depth(self) -> bool:
+        axes = [profile.axis for profile in self.profiles.values()]
+        if self.collapse and self.collapse.axis:
+            axes.append(self.collapse.axis)
+        return "depth" in axes
 
     @property
     def permeable(self) -> bool:

@@ -92,14 +92,14 @@ def levels(stress: Array, K0: Array, found: Array) -> None:
 
 
 @compiled
-def reachable(knots: Array, curves: Array, rows: Indices, soaked_under: Array, strains: Array) -> None:
+def reachable(knots: Array, curves: Array, soaked_under: Array, strains: Array) -> None:
     """Fill each point's row of `strains`, from its row of the `curves` and the greatest stress that it was wet under.
 
     A curve may peak and fall. More load takes a point over the peak, which it does not give back. Less load adds
     nothing. So what it can reach never falls with stress, and the soil cannot soften.
     """
     for k, level in enumerate(soaked_under):
-        curve = curves[rows[k]]
+        curve = curves[k]
         above = min(np.searchsorted(knots, level, side="right"), len(knots) - 1)
         below = above - 1
         fraction = min((level - knots[below]) / (knots[above] - knots[below]), 1.0)

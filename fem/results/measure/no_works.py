@@ -78,5 +78,5 @@ def no_works_warnings(points: dict[str, dict[str, Any]]) -> Iterator[str]:
     if creep > max(_LARGE_SHARE * abs(settlement), _LEAST_CREEP):
         yield (
             f"With no works at all, the existing ground at '{name}' would creep {1000 * creep:.3g} mm, against the "
-            f"{1000 * settlement:.3g} mm computed there. Real ground seldom does: check its OCR, POP or preconsolidation."
+            f"{1000 * settlement:.3g} mm computed there. Real ground seldom does: check its preconsolidation."
         )

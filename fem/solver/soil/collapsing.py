@@ -21,14 +21,16 @@ class Curves:
         self._present = present
         curves = [soil.collapse for soil in ground.domain.spec.materials.values()]
         self.knots = np.unique([0.0, *(level for curve in curves if curve for level in curve.stress)])
-        self._table = np.zeros((len(curves), len(self.knots)))  # each material's strain at those stresses
-        for material, curve in enumerate(curves):
-            if curve:
-                self._table[material] = curve.at(self.knots)
         materials = np.repeat(ground.wetness.acting_curve[present], ground.strain.shape[1])
         self.points = np.flatnonzero(materials != NO_CURVE)
-        self._rows = materials[self.points]
         self.K0 = self.of_points(ground.K0())
+
+        places = self.of_points(ground.domain.levels[:, :-1])
+        self._table = np.zeros((len(self.points), len(self.knots)))  # each point's strain at those stresses
+        for material, curve in enumerate(curves):
+            own = materials[self.points] == material
+            if curve:
+                self._table[own] = curve.at(self.knots, places[own])
 
     def of_points(self, values: Array) -> Array:
         """From [element, point, ...] of the whole mesh."""
@@ -43,14 +45,14 @@ class Curves:
     def reachable(self, soaked_under: Array) -> Array:
         """At [point, knot], if each has been wet under this level."""
         strains = np.empty((len(self.points), len(self.knots)))
-        reachable(self.knots, self._table, self._rows, soaked_under, strains)
+        reachable(self.knots, self._table, soaked_under, strains)
         return strains
 
     def when_soaked(self) -> Array:
         """The strain that each point has once it is soaked under its present stress."""
         level = self.levels(self.of_points(_carried_stress(self._ground)))
-        every = np.array([np.interp(level, self.knots, strains) for strains in self._table])
-        return np.asarray(every[self._rows, np.arange(len(level))])
+        shares = np.array([np.interp(level, self.knots, unit) for unit in np.eye(len(self.knots))])  # [knot, point]
+        return np.asarray((shares.T * self._table).sum(axis=1))
 
 
 def _locked_stress(ground: Ground) -> Array:

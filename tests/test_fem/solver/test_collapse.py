@@ -90,6 +90,9 @@ def test_a_soak_that_reaches_no_soil_says_so():
     [
         (CURVE | {"strain": [0.5, 2, 5, 6.5, 7]}, "fraction"),
         (CURVE | {"stress": [50, 100]}, "has 5 values"),
+        (CURVE | {"depth": [2, 4]}, "a list of strains for each of the 2 levels"),
+        (CURVE | {"strain": [CURVE["strain"]] * 2}, "give their levels"),
+        (CURVE | {"depth": [2, 2], "strain": [CURVE["strain"]] * 2}, "in order"),
         (CURVE | {"stress": [50, 200, 100, 300, 400]}, "rise|increas"),
     ],
 )
@@ -97,3 +100,37 @@ def test_bad_curves_are_refused(curve, words):
     tables = loess(SOAK)
     with pytest.raises(fem.InputError, match=rf"materials\.loess\.collapse.*({words})"):
         fem.Model(**tables).replace({"materials.loess.collapse": curve})
+
+
+# Under 16 z kPa the strain is (16 z/400)(0.08 - 0.003 z), whose integral over 20 m is 0.32 m.
+FADING = {"stress": [400], "strain": [[0.08], [0.02]]}
+LOOSE_TO_DENSE = [
+    {"compaction": 0.8, "collapse": {"stress": [400], "strain": [0.08]}},
+    {"compaction": 0.9, "collapse": {"stress": [100, 400], "strain": [0.005, 0.02]}},
+]
+
+
+def with_keys(keys, **more):
+    tables = loess(SOAK, **more)
+    tables["materials"]["loess"] |= keys
+    return tables
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"collapse": FADING | {"depth": [0, 20]}},
+        {"collapse": FADING | {"y": [0, -20]}},
+        {"series": LOOSE_TO_DENSE, "compaction": {"depth": [0, 20], "value": [0.8, 0.9]}},
+    ],
+)
+def test_a_curve_that_varies_with_depth(keys):
+    assert final(run(with_keys(keys)), "top") == pytest.approx(0.32, rel=2e-3)
+
+
+def test_a_forecast_scales_the_curves_at_all_depths():
+    spread = {"loess": {"collapse": {"distribution": "lognormal", "cov": 0.2}}}
+    model = fem.Model(**with_keys({"collapse": FADING | {"depth": [0, 20]}}, uncertainty=spread))
+    forecast = fem.forecast(model, samples=8, seed=1, workers=1)
+    factor = np.median(forecast.parameters["loess.collapse"]) / 0.05
+    assert forecast.bands["p50_m"][-1] == pytest.approx(0.32 * factor, rel=0.01)

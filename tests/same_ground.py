@@ -313,8 +313,9 @@ def in_series(tables, draw):
     """The fill as the middle of three tested states."""
     fill = tables["materials"]["fill"]
     if not isinstance(value := fill[key := MAIN[fill["law"]]], dict | list):
-        fill["series"] = [{"water_content": w, key: value * factor} for w, factor in ((0.1, 2), (0.13, 1), (0.2, 3))]
-        fill["water_content"] = 0.13
+        states = ((1.44, 0.1, 2), (1.62, 0.13, 1), (1.71, 0.2, 3))
+        fill["series"] = [{"dry_density": dry, "water_content": w, key: value * factor} for dry, w, factor in states]
+        fill |= {"compaction": 0.9, "max_dry_density": 1.8, "water_content": 0.13}
         del fill[key]
 
 
@@ -368,10 +369,9 @@ def drains_twice(tables, draw):
 
 
 def _absolute_preconsolidation(tables):
-    """POP as the pressure itself, where the clay's initial stress is simple to add up."""
-    soils = tables["materials"]
-    clay = soils["clay"]
-    if "POP" not in clay or "wetted" in clay or "heads" in tables["water"]:
+    """POP as the pressure itself, from the clay's initial stress."""
+    clay = tables["materials"]["clay"]
+    if "POP" not in clay:
         return
     table = tables["water"]["table"]
     at_surface = tables["initial"].get("load", 0) + clay.pop("POP")

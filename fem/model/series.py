@@ -1,4 +1,4 @@
-"""A material's `series`: the states that were tested, among which `compaction` and `water_content` choose."""
+"""A material's `series`: the states that were tested, among which the state on site chooses."""
 
 import itertools
 from collections.abc import Callable, Iterable
@@ -15,10 +15,13 @@ from materials.series import between, blended, neighbours
 from materials.support.arrays import Array
 from materials.support.units import quantity
 
-STATE = ("compaction", "water_content")
+STATE = ("compaction", "dry_density", "water_content")
+STATE_KEYS = (*STATE, "max_dry_density")  # all that have no meaning without a series
 Keys = dict[str, Any]  # a material's table, or a part of that
 
 _BOUNDS = {"compaction": (0.3, 1.3), "water_content": (0.0, 1.0)}
+_DENSITIES = (0.05, 3.0)  # g/cm3, from peat to solid rock
+_IN_PLACE_OF = {"compaction": "dry_density", "dry_density": "compaction"}  # they are one figure, on two scales
 _NOT_NUMBERS = ("law", "preset", "wetted", "saturated", "series", "source", "between_levels")
 _FLOWS = ("permeability", "horizontal_permeability", "cv", "ch")  # which are blended in logarithms
 _DIVISIONS = 6  # between two tested states, at which a state that varies by level is resolved
@@ -40,6 +43,19 @@ def _fraction(value: Any, name: str) -> float:
     if low <= number / 100 <= high:
         cause += f' Did you mean {number / 100:g}, or "{number:g} %"?'
     raise InputError(cause)
+
+
+def _density(value: Any) -> float:
+    low, high = _DENSITIES
+    number = quantity(value, "g/cm3")
+    if not low <= number <= high:
+        raise InputError(f'must be from {low:g} to {high:g} g/cm3, not {number:g}. Or give its unit: "1550 kg/m3".')
+    return number
+
+
+def _figure(value: Any, name: str) -> float:
+    """One of STATE_KEYS, as `name` says."""
+    return _fraction(value, name) if name in _BOUNDS else _density(value)
 
 
 def _in_words(names: list[str], state: Iterable[float]) -> str:
@@ -148,13 +164,15 @@ class Series:
 
     def _read_state(self, row: Keys) -> dict[str, float]:
         if not self.names:
-            raise InputError("needs `compaction` or `water_content`.")
+            raise InputError("needs `compaction`, `dry_density` or `water_content`.")
+        if _IN_PLACE_OF.keys() <= set(self.names):
+            raise InputError("give every state's `compaction`, or every state's `dry_density`, and not both.")
         state = {}
         for name in self.names:
             if name not in row:
                 raise InputError(f"needs `{name}`, as the other states have.")
             try:
-                state[name] = _fraction(row[name], name)
+                state[name] = _figure(row[name], name)
             except InputError as error:
                 raise error.under(name) from None
         return state
@@ -180,7 +198,7 @@ class Series:
             if key == "collapse":
                 varies = soil.collapse.axis is not None
             if varies:
-                cause = "cannot vary by level in a `series`. Let compaction or water_content vary."
+                cause = "cannot vary by level in a `series`. Let the state on site vary."
                 raise InputError(cause, (key,))
             values[key] = table.get(key, getattr(soil, key, None))
 
@@ -250,20 +268,47 @@ class Series:
         return table, max(beyond for _, beyond in at_knots)
 
 
-def _chosen(table: Keys, name: str, series: Series) -> Profile:
-    """The material's compaction or water content, as a profile. That has one knot if it does not vary."""
-    tested = sorted({row[name] for row in series.rows})
-    if name not in table and len(tested) > 1:
-        raise InputError(f"needs `{name}`, to choose within its `series`: {tested[0]:g} to {tested[-1]:g} was tested.")
-    chosen = table.get(name, tested[0])
+def _on_site(table: Keys) -> dict[str, Profile]:
+    """Each figure of the state that the material gives, as a profile. That has one knot if it does not vary."""
+    profiles = {}
+    for name in STATE:
+        if name not in table:
+            continue
+        try:
+            if isinstance(table[name], dict):
+                profile = read_profile(table[name], "g/cm3" if name == "dry_density" else "")
+            else:
+                profile = Profile([0.0], [table[name]])
+            profiles[name] = profile._replace(value=[_figure(value, name) for value in profile.value])
+        except InputError as error:
+            raise error.under(name) from None
+    if _IN_PLACE_OF.keys() <= profiles.keys():
+        raise InputError("and `compaction` say the same thing. Give one of them.", ("dry_density",))
+    return profiles
+
+
+def _converted(profile: Profile, given: str, table: Keys) -> Profile:
+    """A compaction as a dry density, or the reverse. `given` is which it is."""
+    if "max_dry_density" not in table:
+        raise InputError(f"needs `max_dry_density` beside it, as the `series` goes by {_IN_PLACE_OF[given]}.", (given,))
     try:
-        if isinstance(chosen, dict):
-            profile = read_profile(chosen, "")
-        else:
-            profile = Profile([0.0], [chosen])
-        return profile._replace(value=[_fraction(value, name) for value in profile.value])
+        maximum = _density(table["max_dry_density"])
     except InputError as error:
-        raise error.under(name) from None
+        raise error.under("max_dry_density") from None
+    factor = maximum if given == "compaction" else 1 / maximum
+    return profile._replace(value=[factor * value for value in profile.value])
+
+
+def _chosen(on_site: dict[str, Profile], name: str, series: Series, table: Keys) -> Profile:
+    """The value on site of a figure by which the series goes."""
+    if name in on_site:
+        return on_site[name]
+    if _IN_PLACE_OF.get(name) in on_site:
+        return _converted(on_site[_IN_PLACE_OF[name]], _IN_PLACE_OF[name], table)
+    tested = sorted({row[name] for row in series.rows})
+    if len(tested) > 1:
+        raise InputError(f"needs `{name}`, to choose within its `series`: {tested[0]:g} to {tested[-1]:g} was tested.")
+    return Profile([0.0], tested)
 
 
 def _varies(profile: Profile) -> bool:
@@ -276,7 +321,7 @@ def _keys_at(series: Series, profiles: list[Profile]) -> tuple[Keys, float]:
     if not varying:
         return series.at(np.array([profile.value[0] for profile in profiles]))
     if varying[0].axis != varying[-1].axis:
-        raise InputError("and `compaction` must both vary by level, or both by depth.", ("water_content",))
+        raise InputError(f"and `{series.names[0]}` must both vary by level, or both by depth.", ("water_content",))
 
     # A number that does not vary takes the knots of the one that does.
     knots = varying[0].knots
@@ -291,20 +336,25 @@ def _keys_at(series: Series, profiles: list[Profile]) -> tuple[Keys, float]:
 
 def at_its_state(table: Keys, validate: Callable[[Keys], Any]) -> tuple[Keys, Keys]:
     """A material's table with the keys that its series gives; and a Soil's fields about the series itself."""
-    base = {key: value for key, value in table.items() if key not in (*STATE, "series")}
+    base = {key: value for key, value in table.items() if key not in (*STATE_KEYS, "series")}
     try:
         series = Series(table["series"], base, validate)
     except _InMaterial:
         raise
     except InputError as error:
         raise error.under("series") from None
-    for name in STATE:
-        if name in table and name not in series.names:
+    on_site = _on_site(table)
+    for name in on_site:
+        if name not in series.names and _IN_PLACE_OF.get(name) not in series.names:
             raise InputError("has no effect, because no state in the `series` gives it.", (name,))
 
-    profiles = [_chosen(table, name, series) for name in series.names]
+    profiles = [_chosen(on_site, name, series, table) for name in series.names]
     blended_keys, beyond = _keys_at(series, profiles)
-    state: Keys = {}
+    state = {key: table[key] for key in STATE_KEYS if key in table}
     for name, profile in zip(series.names, profiles, strict=True):
-        state[name] = profile.to_dict() if _varies(profile) else profile.value[0]
+        given = name
+        if _IN_PLACE_OF.get(name) in on_site:
+            given = _IN_PLACE_OF[name]
+        as_given = on_site.get(given, profile)
+        state[given] = as_given.to_dict() if _varies(as_given) else as_given.value[0]
     return base | blended_keys | state, {"series": series.rows, "beyond_series": beyond}

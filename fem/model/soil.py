@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field, StrictBool, model_validator
 
 from fem.model.collapse import CollapseCurve
-from fem.model.fields import Angle, Number, Permeability, Positive, Pressure, Table, UnitWeight, in_unit
+from fem.model.fields import Angle, Density, Number, Permeability, Positive, Pressure, Table, UnitWeight, in_unit
 from fem.model.profiles import Profile, middle, sampled
-from fem.model.series import STATE, at_its_state
+from fem.model.series import STATE, STATE_KEYS, at_its_state
 from fem.model.soil_keys import FREE, soil_fields
 from materials.behaviour import Behaviour
 from materials.errors import InputError
@@ -78,6 +78,8 @@ class Soil(Table):
     collapse: CollapseCurve | None = None
     series: list[dict[str, Any]] | None = None
     compaction: Number | None = None
+    dry_density: Density | None = None
+    max_dry_density: Density | None = None
     water_content: Number | None = None
     # The fraction by which its curve passes outside those of its tested neighbours.
     beyond_series: float = 0.0
@@ -93,7 +95,7 @@ class Soil(Table):
         if data.get("series") is not None:
             table, series_fields = at_its_state(data, cls.model_validate)
             return soil_fields(table, key_names, cls.model_validate) | series_fields
-        for key in STATE:
+        for key in STATE_KEYS:
             if data.get(key) is not None:
                 raise InputError("chooses among tested states, so it needs a `series` of them.", (key,))
         return soil_fields(data, key_names, cls.model_validate)

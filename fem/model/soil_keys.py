@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from fem.model.fields import explain
 from fem.model.profiles import AXES, Profile, corners, middle, take_profiles
-from fem.model.series import STATE, Keys
+from fem.model.series import STATE_KEYS, Keys
 from materials.errors import InputError, suggest
 from materials.material import OPTIONS, Material, with_preset
 from materials.plugins import find_law
@@ -32,6 +32,8 @@ SOIL_UNITS = {
     "su_least": "kPa",
     "initial_K0": "",
     "compaction": "",
+    "dry_density": "g/cm3",
+    "max_dry_density": "g/cm3",
     "water_content": "",
 }
 FREE = "free"  # the permeability of soil that drains at once
@@ -76,7 +78,7 @@ def _at_level(table: Keys, profiles: dict[str, Profile], level: Array) -> Keys:
 
 def _check_at_corners(table: Keys, profiles: dict[str, Profile], validate: Callable[[Keys], Any]) -> None:
     """The material must be valid wherever a profile bends."""
-    no_state = dict.fromkeys(STATE)  # a series has already given its keys
+    no_state = dict.fromkeys(STATE_KEYS)  # a series has already given its keys
     for level in corners(profiles.values()):
         try:
             soil = validate(_at_level(table, profiles, level) | no_state)

@@ -60,7 +60,9 @@ class SearchSpace:
     `low` and `high` are the corners of the space.
     """
 
-    def __init__(self, law: type[Law], fixed: Mapping[str, Any], extra: Mapping[str, Parameter], initial_stress: float) -> None:
+    def __init__(
+        self, law: type[Law], fixed: Mapping[str, Any], extra: Mapping[str, Parameter], initial_stress: float
+    ) -> None:
         self.law = law
         self.fixed = dict(fixed)
         self.declared = {**law.parameters, **extra}

@@ -1,5 +1,14 @@
 from materials.families.law import Parameter
-from materials.laws.logarithmic import LN10, OCR, POP, PRECONSOLIDATION, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
+from materials.laws.logarithmic import (
+    LN10,
+    OCR,
+    POP,
+    PRECONSOLIDATION,
+    REFERENCE_TIME,
+    Isotaches,
+    check_slopes,
+    guess_slopes,
+)
 
 
 class ABC(Isotaches):

@@ -2,7 +2,16 @@ from collections.abc import Collection
 
 from materials.errors import InputError
 from materials.families.law import Parameter
-from materials.laws.logarithmic import LN10, OCR, POP, PRECONSOLIDATION, REFERENCE_TIME, Isotaches, check_slopes, guess_slopes
+from materials.laws.logarithmic import (
+    LN10,
+    OCR,
+    POP,
+    PRECONSOLIDATION,
+    REFERENCE_TIME,
+    Isotaches,
+    check_slopes,
+    guess_slopes,
+)
 
 # The slopes of swelling, compression and creep
 INDICES = ("Cs", "Cc", "Ca")  # in void ratio

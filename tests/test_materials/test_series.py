@@ -75,6 +75,37 @@ def test_a_series_in_a_file_is_the_same_as_a_list(tmp_path):
     assert 1000 / final(fem.run(model), "top") == pytest.approx(np.sqrt(24e3 * 9e3))
 
 
+BY_DENSITY = [{"dry_density": 1.5, "Eoed": 1e4}, {"dry_density": "1700 kg/m3", "Eoed": 4e4}]
+BY_COMPACTION = [{"compaction": 0.75, "Eoed": 1e4}, {"compaction": 0.85, "Eoed": 4e4}]
+
+
+def fill_of(**keys):
+    return column() | {"materials": {"fill": {"law": "elastic", "unit_weight": 0, **keys}}}
+
+
+@pytest.mark.parametrize("series", [BY_DENSITY, BY_COMPACTION])
+@pytest.mark.parametrize(
+    "state", [{"compaction": 0.8}, {"dry_density": "1.6 t/m3"}, {"dry_density": {"y": [0, -10], "value": [1.6, 1.6]}}]
+)
+def test_a_maximum_dry_density_converts_between_density_and_compaction(series, state):
+    tables = fem.Model(**fill_of(series=series, max_dry_density=2, **state)).to_dict()
+    assert 1000 / final(run(tables), "top") == pytest.approx(2e4)
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"compaction": 0.8}, "compaction: needs `max_dry_density`"),
+        ({"compaction": 0.8, "dry_density": 1.6}, "Give one of them"),
+        ({"dry_density": 1600}, "dry_density: must be from .* g/cm3"),
+        ({"dry_density": 1.4}, "tested at dry_density 1.5 to 1.7"),
+    ],
+)
+def test_a_bad_density_is_refused(keys, words):
+    with pytest.raises(fem.InputError, match=words):
+        fem.Model(**fill_of(series=BY_DENSITY, **keys))
+
+
 def test_a_plug_in_takes_a_series():
     materials.load_plugin(EXAMPLES / "yin_creep.py")
     soil = {"law": "yin", "kappa": 0.01, "psi": 0.002, "limit": 0.1, "POP": 20, "unit_weight": 18}

@@ -278,7 +278,10 @@ def test_a_soil_that_hardly_swells_carries_its_load():
     assert materials.oedometer(stiff, times, 640).strain == pytest.approx(line / 3.5, rel=1e-4)
 
 
-SOFT, SEEPAGE = ISOTACHE | {"Cc": 0.6, "Cs": 0.08, "Ca": 0.03, "preconsolidation": 40}, {"permeability": 5e-5, "Ck": 0.5}
+SOFT, SEEPAGE = (
+    ISOTACHE | {"Cc": 0.6, "Cs": 0.08, "Ca": 0.03, "preconsolidation": 40},
+    {"permeability": 5e-5, "Ck": 0.5},
+)
 
 
 def consolidating(noise):

@@ -1,5 +1,6 @@
 """The oedometer tests of an AGS3 or AGS4 file: its CONG and CONS groups."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from materials.support.tables import cells
 from materials.support.tables.sheets import listed
 
 _ROUNDING = 0.0051  # of a void ratio that is given to two places
+_NUMBER = re.compile(r"[-+\d.,]+")
 _LONGEST_CHAIN = 100  # increments, that may be put in order by their void ratios
 
 
@@ -68,7 +70,10 @@ def _increments(cons: Group, rows: list[Row]) -> _Increments:
     def column(heading: str, unit: str = "") -> Array:
         return np.array([cons.number(row, heading, unit) for row in rows], dtype=float)
 
-    numbers = column("CONS_INCN")
+    # The standard lets CONS_INCN be any text, such as L1 or U2. Rows then stand in the file's order.
+    labels = [row.text("CONS_INCN") for row in rows]
+    are_numbers = all(cells.is_blank(label) or _NUMBER.fullmatch(label) for label in labels)
+    numbers = column("CONS_INCN") if are_numbers else np.arange(len(rows), dtype=float)
     stress = column("CONS_INCF", "kPa")
     e_start = column("CONS_IVR")
     e_end = column("CONS_INCE")
@@ -87,8 +92,8 @@ def _increments(cons: Group, rows: list[Row]) -> _Increments:
 
     order = np.argsort(numbers)
     numbers = numbers[order]
-    ordered_by = "CONS_INCN"
-    if (np.diff(numbers) != 1).any():  # some laboratories put another figure there, such as the stress
+    ordered_by = "CONS_INCN" if are_numbers else "the file's rows"
+    if not are_numbers or (np.diff(numbers) != 1).any():  # some laboratories put the stress there
         chain = _other_chain(order, e_start, e_end)
         if chain is not None:
             order = chain

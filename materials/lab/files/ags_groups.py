@@ -14,6 +14,7 @@ _SAMPLE_KEYS = ("LOCA_ID", "SAMP_TOP", "SAMP_REF", "SAMP_TYPE", "SAMP_ID")
 _SPECIMEN_KEYS = (*_SAMPLE_KEYS, "SPEC_REF", "SPEC_DPTH")
 _AGS3_GROUP = r'^ *"?\*\*\??([A-Z0-9]{3,4})"?[, ]*$'
 _AGS4_GROUP = r'^"?GROUP"?, ?"?[A-Z]{4}'
+_AGS4_LINE = re.compile(r' *"?(GROUP|HEADING|UNIT|TYPE|DATA)"? *,')
 _ROWS_FOR_MARK = 1000  # from which a group's decimal mark is judged
 
 Key = tuple[str, ...]
@@ -26,10 +27,11 @@ class _Line(NamedTuple):
 
 
 class Row(NamedTuple):
-    """A row of data, and the line of the file that it is on."""
+    """A row of data, the line of the file that it is on, and the units that stand above it."""
 
     line: int
     by_heading: dict[str, str]
+    units: dict[str, str]
 
     def text(self, heading: str) -> str:
         return self.by_heading.get(heading, "")
@@ -44,7 +46,7 @@ class Row(NamedTuple):
 
 
 class Group:
-    """One table of an AGS file."""
+    """One table of an AGS file. Files that have been joined give it in several parts, each with its own units."""
 
     def __init__(self, name: str, file: str) -> None:
         self.name = name
@@ -58,9 +60,9 @@ class Group:
         if line.kind == "HEADING":
             self.headings = line.values
         elif line.kind == "UNIT":
-            self.units |= self._by_heading(line)
+            self.units = self.units | self._by_heading(line)  # a new one, as earlier rows keep the old
         elif line.kind == "DATA":
-            self.rows.append(Row(line.number, self._by_heading(line)))
+            self.rows.append(Row(line.number, self._by_heading(line), self.units))
 
     def _by_heading(self, line: _Line) -> dict[str, str]:
         """Any line may end in extra blanks, and a line of units may stop short."""
@@ -96,7 +98,7 @@ class Group:
             if not unit:
                 return value
             usual_unit = "mm" if unit == "m" else unit  # the AGS dictionary's own
-            return value * headers.size_of(self.units.get(heading) or usual_unit, unit)
+            return value * headers.size_of(row.units.get(heading) or usual_unit, unit)
         except InputError as error:
             raise InputError(f"in {heading}, {error.cause}", place=f"{self.file}, line {row.line}") from None
 
@@ -114,10 +116,25 @@ def _fields(content: str, place: str) -> list[str]:
     return [cells.clean(value) for value in values] or [""]
 
 
+def _whole_lines(text: str) -> list[tuple[int, str]]:
+    """Each with its number. A line that breaks inside quotation marks, as a description may, is joined again."""
+    lines: list[tuple[int, str]] = []
+    is_open = False
+    for number, content in enumerate(text.split("\n"), 1):
+        if is_open and not _AGS4_LINE.match(content):
+            first_number, start = lines.pop()
+            lines.append((first_number, f"{start} {content}"))
+        else:
+            lines.append((number, content))
+        _, whole = lines[-1]
+        is_open = whole.count('"') % 2 == 1
+    return lines
+
+
 def _ags4_lines(text: str, file: str) -> Iterator[_Line]:
     """The lines of the groups that are wanted. Other groups are not parsed."""
     wanted = False
-    for number, content in enumerate(text.split("\n"), 1):
+    for number, content in _whole_lines(text):
         if not wanted and "GROUP" not in content[:10]:
             continue
         kind, *values = _fields(content, f"{file}, line {number}")

@@ -79,7 +79,7 @@ def _text_sheet(text: str, file: str) -> Sheet:
     if not text.strip():
         raise InputError("the file is empty.", place=file)
     lines = text.split("\n")
-    _check_row_count(len(lines), file)
+    _check_row_count(sum(1 for line in lines if line.strip(",;\t ")), file)
     declared = _DECLARED_DELIMITER.fullmatch(lines[0])
     if declared:
         delimiter = declared[1]
@@ -103,11 +103,11 @@ def _text_sheet(text: str, file: str) -> Sheet:
 def _workbook_sheets(data: bytes, file: str) -> list[Sheet]:
     """Those that are neither hidden nor empty."""
     all_pages = pages(data, file)
-    _check_row_count(sum(len(page.grid) for page in all_pages), file)
+    _check_row_count(sum(len(page.filled_rows()) for page in all_pages), file)
     sheets = []
     notes: list[str] = []  # one list for all, so that whichever sheet is used has them
     for page in all_pages:
-        rows = tidy([Row(number, cells) for number, cells in enumerate(page.grid, 1)])
+        rows = tidy(page.filled_rows())
         if not rows:
             continue
         if page.visible:

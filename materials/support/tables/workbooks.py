@@ -11,7 +11,7 @@ from typing import Any
 
 from materials.errors import InputError
 from materials.support.tables.cells import UNCALCULATED, Cell
-from materials.support.tables.rows import MAX_COLUMNS
+from materials.support.tables.rows import MAX_COLUMNS, Row
 from materials.support.text import size_limit
 
 _XLSX_START = b"PK\x03\x04"
@@ -33,6 +33,14 @@ class Page:
     name: str
     visible: bool
     grid: list[list[Cell]]
+
+    def filled_rows(self) -> list[Row]:
+        """Without those that have only a style, which may reach to the foot of the sheet."""
+        rows = []
+        for number, cells in enumerate(self.grid, 1):
+            if cells.count(None) + cells.count("") < len(cells):
+                rows.append(Row(number, cells))
+        return rows
 
     def merge(self, top: int, bottom: int, column: int) -> None:
         """Repeat a merged cell down its rows. One that is merged across stays in its first column."""

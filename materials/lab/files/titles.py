@@ -12,10 +12,11 @@ from materials.support.tables.table import Table
 
 # For each figure, the pattern of its label and the unit in which it is kept
 _LABELS = {
-    "height": (r"(?:height|高度)(?: h0?)?", "m"),
+    "height": (r"(?:height|高度)(?: ?h_?0?)?", "m"),
     "e0": (r"(?:(?:initial void ratio|初始孔隙比)(?: ?\(?e_?0\)?)?|\be_?0)", ""),
     "cell_pressure": (r"(?:cell pressure|confining pressure|围压)", "kPa"),
     "stress": (r"(?:load|stress|pressure|压力|荷载)", "kPa"),
+    "apparatus": (r"(?:(?:apparatus|machine) (?:deformation|deflection|correction)|仪器变形量?)", "m"),
     "zero": (r"(?:(?:initial|zero) (?:dial |gauge )*reading|dial zero|初始?读数)", "m"),
 }
 # What follows a label, as in "Height (mm): 20" and "Height = 20 mm"
@@ -29,7 +30,7 @@ _VALUE = (
 _OTHER = r"final|\bend\b|after|\bring\b|diam|[x×] *$|最终|终|环刀|直径|试验后"
 _OTHER_STRESS = (
     r"cell|confin|back|pore|initial|seating|precon|overburden|situ|swell|yield|"
-    r"先期|前期|自重|初始|预|反|孔隙|膨胀"
+    r"先期|前期|自重|上覆|起始|初始|预|反|孔隙|膨胀"
 )
 _FROM_TO = r"\bto\b|→|->|至"  # as in "50 kPa to 100 kPa"
 
@@ -56,7 +57,11 @@ def _figures(table: Table, name: str, text: str) -> list[float]:
         if re.search(other, words_before(match), re.I) or (target_unit and not unit):
             continue
         try:
-            value, _ = cells.number(match["number"], table.mark)
+            # A title is typed by hand, so it may not have the decimal mark of the readings.
+            mark = cells.decimal_mark([match["number"]]) or table.mark
+            if name != "stress":  # the others never reach a thousand
+                mark = "," if "," in match["number"] else "."
+            value, _ = cells.number(match["number"], mark)
             if target_unit and unit:
                 value *= headers.size_of(unit, target_unit)
         except InputError:
@@ -67,9 +72,12 @@ def _figures(table: Table, name: str, text: str) -> list[float]:
 
 def stated(table: Table, name: str) -> float | None:
     """A figure from the title rows, such as "Height (mm): 20"."""
+    texts = table.titles
+    if name == "apparatus":  # which is worked in at the foot
+        texts = texts + [row.text() for row in table.footers]
     values = set()
-    for title in table.titles:
-        values.update(_figures(table, name, title))
+    for text in texts:
+        values.update(_figures(table, name, text))
     if len(values) > 1:
         option = "load" if name == "stress" else name.replace("_", "-")
         raise table.error(f"its title rows give more than one {name.replace('_', ' ')}. Say which: --{option}.")

@@ -22,13 +22,22 @@ _LONGEST = 60  # letters. No value has so many, so longer text is not looked int
 _GROUPED = r"\d{1,3}(?:[ '’]\d{3})+"  # as in 1 200 and 1'200
 _MANTISSA = rf"(?:{_GROUPED})(?:[.,]\d*)?|\d[\d.,]*|[.,]\d+"
 _EXPONENT = r"[eEdD][-+]?\d+"
-_UNIT = r"%|[^\W\d]{1,4}(?:/(?:c?m|ft)2)?"
+_UNIT = r"%|[^\W\d]{1,4}(?:/(?:c?m|ft)[23])?"
 _NUMBER = re.compile(rf"(?P<digits>[-+]?(?:{_MANTISSA})(?:{_EXPONENT})?)\s*(?P<unit>{_UNIT})?")
 _COULD_BE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _CLOCK = re.compile(
     r"(?P<half_before>上午|下午)? ?"
     r"(?P<hours>\d+):(?P<minutes>\d\d)(?::(?P<seconds>\d\d(?:[.,]\d+)?))?"
     r" ?(?:(?P<half_after>[ap])\.?m\.?)?",
+    re.I,
+)
+# A time in several units, as in 2min15s, 1小时30分 and 2'15". Each group is named for its unit.
+_AMOUNT = r"\d+(?:\.\d+)?"
+_DURATION = re.compile(
+    rf"(?:(?P<days>{_AMOUNT}) ?(?:d|days?|天) ?)?"
+    rf"(?:(?P<hours>{_AMOUNT}) ?(?:h|hrs?|hours?|小?[时時]) ?)?"
+    rf"(?:(?P<minutes>{_AMOUNT}) ?(?:m|mins?|minutes?|分[钟鐘]?|['′’]) ?)?"
+    rf"(?:(?P<seconds>{_AMOUNT}) ?(?:s|secs?|seconds?|秒|[\"”]|['′’]{{2}}))?",
     re.I,
 )
 _SPREADSHEET_ERROR = re.compile(r"#(?:REF!|DIV/0!|VALUE!|NUM!|NAME\?|NULL!|SPILL!|#+)")
@@ -78,7 +87,18 @@ def is_value(cell: Cell) -> bool:
         return not is_blank(cell)
     if len(cell) >= _LONGEST:
         return False
-    return bool(cell == UNCALCULATED or _NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell) or is_date(cell))
+    if cell == UNCALCULATED or _NUMBER.fullmatch(cell) or _CLOCK.fullmatch(cell):
+        return True
+    return is_date(cell) or _duration(cell) is not None
+
+
+def _duration(text: str) -> float | None:
+    """In seconds."""
+    match = _DURATION.fullmatch(text)
+    if not match or not text:
+        return None
+    seconds = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+    return sum(size * float(match[unit] or 0) for unit, size in seconds.items())
 
 
 def _mark_shown(cell: Cell) -> str | None:
@@ -155,6 +175,9 @@ def number(cell: Cell, mark: str | None) -> tuple[float, str | None]:
     if clock:
         return _clock_seconds(clock), "s"
     match = _NUMBER.fullmatch(text)
-    if not match:
+    if match:
+        return _value_of(match["digits"], mark, text), match["unit"]
+    duration = _duration(text)
+    if duration is None:
         raise InputError(f"'{text}' is not a number.")
-    return _value_of(match["digits"], mark, text), match["unit"]
+    return duration, "s"

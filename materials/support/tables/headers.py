@@ -7,25 +7,53 @@ from materials.support.units import quantity
 
 # Words which show that a water content or a density is not the specimen's own at the start.
 ANOTHER_STATE = r"optim|\bopt\b|final|after|\bend\b|max|最优|最佳|最终|最大|[验水]后"
+# Words which show that the apparatus's own deformation has been taken off a reading already.
+NET = (
+    r"corrected|\bnet\b|\bless\b|minus|(specimen|soil)\S* (total )?deform|"
+    r"扣除|[校修]正后|净|[试土]样(总|累计)?(变形|压缩)"
+)
 _AS_PREPARED = rf"^(?!.*({ANOTHER_STATE}))"
 
 # The first pattern that matches settles the role. "other" catches near misses.
 _ROLES = {
     "compaction": rf"{_AS_PREPARED}((degree of |relative )?compaction( degree| k)?$|k$|λc?$|.*压实(度|系数))",
+    "max_dry_density": r"(max|最大).*(dry density|干密度)|^(ρ|rho) ?d ?max$|^mdd$",
+    "dry_density": rf"{_AS_PREPARED}(.*(dry (density|unit weight)|干(密度|容重|重度))|(ρ|rho|γ|gamma) ?d0?$)",
+    "density": r"^((bulk|wet|natural|initial|moist) )?(density|unit weight)|^(天然|湿)?(密度|容重|重度)|^[ργ]0?$",
     "water_content": rf"{_AS_PREPARED}(.*((water|moisture) content|含水[率量])|moisture$|[wω]0?$)",
-    "collapse": r"^(?!.*(自重|self))(.*(collaps\w* (coef|strain|potential)|coef\w* of collaps|湿陷性?系数)|δ ?s$)",
+    "depth": (
+        r"^((sampl\w+|specimen|test|top) )?depth( (from|top|h|z|bgl|of \w+|below \w+))?$|"
+        r"^(取[土样]|[土试]样)?(深度|埋深)[hz]?$"
+    ),
+    "e0": r"^e ?0$|^(initial void ratio|初始孔隙比)|(void ratio|孔隙比) ?e ?0$",
+    "initial_pressure": r"起始压力|^p ?sh$|collaps.*(initia|threshold|onset)|(initial|threshold|onset).*collaps",
+    "self_weight": r"自重湿陷性?系数|δ ?zs|(self ?weight|overburden).*collaps|collaps.*(self ?weight|overburden)",
+    "collapse": (
+        r"collaps\w* (coef|strain|potential|index)|coef\w* of collaps|^collapse$|湿陷性?系数|(δ|delta) ?s(?![a-z])"
+    ),
+    "apparatus": (
+        rf"^(?!.*({NET}))(.*(apparatus|machine|equipment|instrument|system|frame)\S* (own )?"
+        r"(deform|deflect|compress|correct|compliance|calibrat)|.*(deform|deflect|correct)\w* (of|for) (the )?"
+        r"(apparatus|machine)|(apparatus|compliance|calibration|correction)( correction)?$|"
+        r".*(仪器|设备).{0,3}(变形|校正|修正|误差)|(校正|修正)[值量]$)"
+    ),
     "other": (
         r"rate\b|interval|pore|back|sqrt|root|\blo?g\b|√|radial|lateral|horizontal|volum|temp|fitted|fill|modulus|"
         r"increment(al)? (stress|load|pressure|time)|change (in|of) void|void ratio change|^[δΔ] ?e$|"
         r"reading (no|number|#)|easting|northing|速率|孔压|孔隙水|反压|温度|体积|体变|径向|侧向|水平|模量|系数|填|间隔|"
-        r"(压力|荷载|应力|时间|孔隙比)(增量|变化)|方根|开方|開方|对数|對數|根号|(\^|\*\*) ?(0[.,]5|1/2)|1⁄2"
+        r"(压力|荷载|应力|时间|孔隙比)(增量|变化)|"
+        r"preconsol|overburden|swell\w* pressure|yield stress|(先期|前期|自重|上覆|膨胀).{0,2}[压应]力|"
+        r"方根|开方|開方|对数|對數|根号|(\^|\*\*) ?(0[.,]5|1/2)|1⁄2"
     ),
     "void_ratio": r"void|孔隙比|^e$",
     "date": r"date|stamp|datum|日期",
     "time": r"time|elapsed|duration|^t$|^(days?|hours?|minutes?|seconds?|weeks?|months?|years?)$|时间|历时|天数",
     "step": r"step|stage|increment|级别|级数|加载级|荷载级|阶段",
     "point": r"point|plate|marker|\brod\b|测点|点号|沉降板",
-    "specimen": r"^(specimen|sample|test)( ?(no|id|name|number)\.?)?$|^(试样|土样|试验)(编?号)?$",
+    "specimen": (
+        r"^(specimen|sample|test)( ?(no|id|name|number|ref)\.?)?$|^(试样|土样|试验|样品)(编?号)?$|^(室内|野外)编号$"
+    ),
+    "hole": r"^(bore ?hole|hole|(trial |test )?pit|bh)( ?(no|id|name|number)\.?)?$|^(钻孔|探井|孔|井)(编?号)?$",
     "strain": r"strain|应变|^(ε|eps)",
     "cell_pressure": r"cell pressure|cell stress|confining|^(σ|sigma|s) ?3$|围压",
     "deviator": r"deviator|^q$|偏应力|主应力差",
@@ -57,8 +85,8 @@ _MEASURED = (
     r"(plate|rod|point) (level|elevation|chainage|offset)$"
 )
 _SIMPLIFIED = str.maketrans(
-    "濕實優歷時間壓變應載級讀數縮試樣編號測點計鐘圍階溫體積徑側係標樁離總較驗終環脹預單匯彙沈",
-    "湿实优历时间压变应载级读数缩试样编号测点计钟围阶温体积径侧系标桩离总较验终环胀预单汇汇沉",
+    "濕實優歷時間壓變應載級讀數縮試樣編號測點計鐘圍階溫體積徑側係標樁離總較驗終環脹預單匯彙沈乾儀設備誤鑽淨飽狀態",
+    "湿实优历时间压变应载级读数缩试样编号测点计钟围阶温体积径侧系标桩离总较验终环胀预单汇汇沉干仪设备误钻净饱状态",
 )
 LENGTHS = ("um", "mm", "cm", "m", "ft", "inch")
 # The usual name of each unit, and its spellings in lower case.
@@ -84,6 +112,9 @@ _UNITS = {
     "MPa": ("mpa", "n/mm2", "兆帕"),
     "psi": ("psi",),
     "bar": ("bar",),
+    "g/cm3": ("g/cm3", "t/m3", "mg/m3"),
+    "kg/m3": ("kg/m3",),
+    "kN/m3": ("kn/m3",),
     "kN": ("kn",),
     "kg": ("kg",),
     "kgf/cm2": ("kg/cm2", "kgf/cm2"),
@@ -96,6 +127,9 @@ _SPELLED = {spelling: unit for unit, spellings in _UNITS.items() for spelling in
 
 _MULTIPLE_AND_UNIT = re.compile(r"[x×]?\s*((?:\d+\.?\d*(?:e-?\d+)?)?)\s*(.*)", re.S)  # it matches any text
 _LOAD = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", re.I)
+_LOAD_IN_WORDS = re.compile(rf"\(?(\bat |\bunder |@|p ?= ?)?{_LOAD.pattern}\)?下?", re.I)
+# As in δs200 and e100, which are in kPa. One digit could be in another unit.
+_LOAD_AS_SUBSCRIPT = re.compile(r"(δ ?s|e|.*湿陷系数(?: ?δ ?s)?)[ _,(]*([1-9]\d{1,3}(?:\.5)?)\)?( ?[(/].*)?")
 _FACTOR = re.compile(r"(\sx|\w\s*[×*/])\s*(10|0[.,]0*1|1e)|\s10\s*(\^|-\d)|microstr|millistr|per ?mil|‰", re.I)
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _BEFORE_UNIT = re.compile(r" in |[/_, ]+|(?=%)|(?<=[\u4e00-\u9fff])(?=[a-zA-Z])")  # the last is after Chinese
@@ -139,6 +173,14 @@ def load_in(text: str) -> float | None:
     return float(digits.replace(",", ".")) * size_of(unit, "kPa")
 
 
+def split_load(header: str) -> tuple[str, float | None]:
+    """A header without the load that it names, and that load in kPa: "δs200", "e (100 kPa)" or "50kPa 变形量"."""
+    subscript = _LOAD_AS_SUBSCRIPT.fullmatch(simplified(header))
+    if subscript:
+        return subscript[1] + (subscript[3] or ""), float(subscript[2])
+    return _LOAD_IN_WORDS.sub(" ", header).strip(" _,"), load_in(header)
+
+
 def has_a_factor(name: str) -> bool:
     """As "Strain x 1000" has. Some mean that the values were multiplied by it, and some that they are to be."""
     return bool(_FACTOR.search(name))
@@ -179,10 +221,16 @@ def is_part(name: str) -> bool:
     return bool(name.strip()) and not other_words
 
 
+def roles_in(name: str) -> list[str]:
+    """Every role that some word of a name suggests, with the likeliest first."""
+    words = _words(name)
+    return [role for role, pattern in _ROLES.items() if re.search(pattern, words, re.I)]
+
+
 def role_of(name: str, unit: str | None = None) -> str | None:
     """What a column with this name and unit holds, if it is anything that a reader uses."""
     words = _words(name)
-    roles = [role for role, pattern in _ROLES.items() if re.search(pattern, words, re.I)]
+    roles = roles_in(name)
     best = roles[0] if roles else None
     if best == "other" or _SPEED.fullmatch(unit or ""):
         return None

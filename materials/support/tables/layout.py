@@ -1,5 +1,6 @@
 """Where a sheet's header and data are, and the columns that the header names."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,19 +8,21 @@ from dataclasses import dataclass
 from materials.support.tables import cells, headers
 from materials.support.tables.rows import WORD, Row
 
-_LABELS = ("point", "specimen", "step")  # the roles whose cells may be text
+LABELS = ("point", "specimen", "hole", "step")  # the roles whose cells may be text
 _HEADER_WITHIN = 80  # rows from the top
 _DATA_WITHIN = 4  # rows under the names
-_LOAD_OR_NOTHING = re.compile(r"[\d.,]+ ?[kM]Pa|", re.I)
+_CONVINCING_RUN = 3  # rows of data. Names over fewer may be a block of facts about the specimen
+FACT = re.compile(r"[:=]\s*\d")  # as in "Height: 20 mm"
 
 
-@dataclass
+@dataclass(eq=False)
 class Column:
     index: int
     header: str  # as it is written
     name: str  # the header without its unit
     unit: str | None
     role: str | None  # which an option or a reader may change
+    label: str = ""  # for messages, if it is not simply one of the file's columns
 
     @property
     def called(self) -> str | None:
@@ -31,6 +34,8 @@ class Column:
         return headers.kind_of(self.header)
 
     def __str__(self) -> str:
+        if self.label:
+            return self.label
         if self.header:
             return f"column {self.index + 1} '{self.header}'"
         return f"column {self.index + 1}"
@@ -71,32 +76,67 @@ def _is_units(row: Row) -> bool:
     return 2 * len(units) > len(texts)
 
 
+def _is_load(cell: cells.Cell) -> bool:
+    return isinstance(cell, str) and cells.is_value(cell) and headers.load_in(cell) is not None
+
+
 def _is_loads(row: Row) -> bool:
-    """Whether it has only the loads that head a column each."""
-    return row.cells[0] == "" and all(_LOAD_OR_NOTHING.fullmatch(str(cell)) for cell in row.cells)
+    """Whether its only values are the loads that head a column each."""
+    values = [cell for cell in row.cells if cells.is_value(cell)]
+    if len(values) == 1 and row.cells[0] != "":  # which announces the load of the rows below
+        return False
+    return bool(values) and all(map(_is_load, values))
 
 
-def _score_as_header(row: Row, below: list[Row], known: Sequence[str]) -> int:
-    """How many of the columns that the row names have a value, in the first row of data below it."""
+def _is_facts(row: Row) -> bool:
+    """Whether each of its values follows a label of its own, as in "Height | 20 mm | e0 | 0.8"."""
+    filled = row.filled()
+    places = [k for k, cell in enumerate(filled) if cells.is_value(cell) and not _is_load(cell)]
+    return bool(places) and all(k > 0 and not cells.is_value(filled[k - 1]) for k in places)
+
+
+def _named_columns(row: Row, known: Sequence[str]) -> list[Column]:
+    """The columns of numbers that a row would name, if it were the header."""
+    if _is_facts(row):
+        return []
+    columns = [column for column in _columns(row.cells, known) if not FACT.search(column.name)]
+    with_loads = [column for column in columns if headers.split_load(column.header)[1]]
     named = []
-    for column in _columns(row.cells, known):
-        if column.name in known or column.role not in (None, *_LABELS):
+    for column in columns:
+        heads_a_load = len(with_loads) > 1 and column in with_loads
+        if heads_a_load or column.name in known or column.role not in (None, *LABELS):
             named.append(column)
-    for data in below:
+    return named
+
+
+def _run_of_data(rows: list[Row], named: list[Column]) -> int:
+    """How many of these rows come before the next that has a word in a named column."""
+    for count, row in enumerate(rows[1:], 1):
+        under_names = [row.cell(column.index) for column in named]
+        if any(WORD.match(str(cell)) and not cells.is_blank(cell) for cell in under_names):
+            return count
+    return len(rows)
+
+
+def _score_as_header(row: Row, below: list[Row], known: Sequence[str]) -> tuple[bool, int]:
+    """Whether a run of data lies under the row, and how many of the columns that it names have a value there."""
+    named = _named_columns(row, known)
+    for index, data in enumerate(below[:_DATA_WITHIN]):
         count = sum(cells.is_value(data.cell(column.index)) for column in named)
         # A lone name over a lone number is a table only if the caller expects that name.
         is_wide = len(row.filled()) > 1 and data.count_values() > 1
-        if count and (is_wide or named[0].name in known):
-            return count
-    return 0
+        if count and not _is_loads(data) and (is_wide or named[0].name in known):
+            first_rows = below[index : index + _CONVINCING_RUN]
+            return _run_of_data(first_rows, named) == len(first_rows), count
+    return False, 0
 
 
 def _header_by_names(rows: list[Row], known: Sequence[str]) -> int | None:
     """The index of the row that names the most columns of numbers, if any names one."""
     header = None
-    best_score = 0
+    best_score = (False, 0)
     for index, row in enumerate(rows[:_HEADER_WITHIN]):
-        below = rows[index + 1 : index + 1 + _DATA_WITHIN]
+        below = rows[index + 1 : index + _DATA_WITHIN + _CONVINCING_RUN]
         score = _score_as_header(row, below, known)
         if score > best_score:
             header = index
@@ -124,13 +164,13 @@ def _header_by_place(rows: list[Row], start: int) -> int | None:
 
 def _is_upper_half(upper: Row, names: Row, data: Row) -> bool:
     """Whether the row above the names is their upper half, because they need it or it fills their gaps."""
-    # Loads side by side, each over a column of times of its own.
-    upper_cells = upper.filled()
-    if len(upper_cells) > 1 and all(headers.load_in(str(cell)) for cell in upper_cells):
-        time_columns = sum(headers.role_of_header(str(name)) == "time" for name in names.cells)
-        return time_columns == len(upper_cells)
+    # Loads side by side, each over the names of its own columns.
+    loaded = [index for index, cell in enumerate(upper.cells) if headers.load_in(str(cell))]
+    if len(loaded) > 1 and len(loaded) >= len(upper.filled()) - 1:
+        under_loads = {names.cell(index) for index in loaded}
+        return len(under_loads) == 1  # since every load has the same columns
 
-    used = [index for index, cell in enumerate(data.cells) if cells.is_value(cell)]
+    used = [index for index, cell in enumerate(data.cells) if not cells.is_blank(cell)]
     upper_names = [str(upper.cell(index)) for index in used]
     lower_names = [str(names.cell(index)) for index in used]
     states_a_fact = any(re.search("[:=]", name) for name in upper_names)  # as "Height: 20 mm" does
@@ -155,7 +195,8 @@ def _is_lower_half(names: Row, lower: Row) -> bool:
         above = names.cell(index)
         upper_name, upper_unit = headers.split_header(str(above))
         lower_name, lower_unit = headers.split_header(str(cell))
-        divides = not upper_name or names.cells.count(above) > 1 or headers.is_part(lower_name)
+        is_shared = not upper_name or names.cells.count(above) > 1 or _is_load(above)
+        divides = is_shared or headers.is_part(lower_name)
         adds_unit = headers.known_unit(lower_unit or "") and not upper_unit
         if divides or adds_unit:
             return True
@@ -186,6 +227,27 @@ class Layout:
     header: list[Row]  # its rows of names, if any
     units: list[Row]
     body: list[Row]
+
+    def title_texts(self) -> list[str]:
+        """A row of labels over a row of their values is read as one title."""
+        texts = [row.text() for row in self.titles]
+        for index, (labels, values) in enumerate(itertools.pairwise(self.titles)):
+            places = [k for k, cell in enumerate(values.cells) if cell != ""]
+            is_under_labels = len(places) > 1 and all(labels.cell(k) for k in places)
+            are_labels = not labels.holds_data() and not FACT.search(labels.text())
+            are_values = values.holds_data() and not any(headers.role_of_header(str(cell)) for cell in values.cells)
+            if is_under_labels and are_labels and are_values:
+                texts[index] = ""
+                texts[index + 1] = "; ".join(f"{labels.cell(k)}: {values.cell(k)}" for k in places)
+        return texts
+
+    def stray_lines(self) -> set[int]:
+        """Those of the titles that are rows of numbers, with no labels to say what they are."""
+        lines = set()
+        for row, text in zip(self.titles, self.title_texts(), strict=True):
+            if _is_data(row) and not _is_facts(row) and not FACT.search(text):
+                lines.add(row.line)
+        return lines
 
     def columns(self, width: int, known: Sequence[str]) -> list[Column]:
         names = [""] * width

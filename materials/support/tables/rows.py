@@ -74,13 +74,17 @@ def without_remarks(body: list[Row]) -> list[Row]:
     return kept
 
 
-def totals_and_footers(rows: list[Row]) -> set[int]:
-    """The lines of totals, and of rows at the foot that start with a word where the data start with a number."""
+def totals_and_footers(rows: list[Row]) -> list[Row]:
+    """Totals; and where the data start with a number, the rows at the foot that start with a word.
+
+    A row of the apparatus's own deformation may stand anywhere.
+    """
     lines = {row.line for row in rows if _TOTAL.fullmatch(str(row.filled()[0]))}
-    if rows and is_value(rows[0].cells[0]):
-        for row in reversed(rows[1:]):
-            first = row.cells[0]
-            if is_value(first) or not WORD.match(str(first)):
+    if any(is_value(row.cells[0]) for row in rows[:2]):
+        labelled = [row for row in rows if not is_value(row.cells[0]) and WORD.match(str(row.cells[0]))]
+        lines.update(row.line for row in labelled if headers.role_of_header(row.cells[0]) == "apparatus")
+        for row, last in zip(reversed(labelled), reversed(rows), strict=False):
+            if row is not last:
                 break
             lines.add(row.line)
-    return lines
+    return [row for row in rows if row.line in lines]

@@ -36,13 +36,20 @@ class Sheet:
     name: str  # empty for a text file
     rows: list[Row]  # blank rows are left out
     notes: list[str] = field(default_factory=list)  # on anything else that is left out
+    turned: bool = False  # whether each of its rows is one of the file's columns
+
+    @property
+    def line_word(self) -> str:
+        """What the file calls the place of a row."""
+        if self.turned:
+            return "column"
+        return "row" if self.name else "line"
 
     def place(self, line: int | None = None) -> str:
         where = f"{self.file}, sheet '{self.name}'" if self.name else self.file
         if line is None:
             return where
-        word = "row" if self.name else "line"
-        return f"{where}, {word} {line}"
+        return f"{where}, {self.line_word} {line}"
 
 
 def listed(lines: list[int], word: str = "line") -> str:

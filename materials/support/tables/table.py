@@ -1,5 +1,6 @@
 """The columns of a sheet, with what each one means."""
 
+import copy
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,7 +11,7 @@ import numpy as np
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.tables import cells, dates, headers, series
-from materials.support.tables.layout import Column, layout
+from materials.support.tables.layout import LABELS, Column, layout
 from materials.support.tables.rows import Row, totals_and_footers, without_remarks
 from materials.support.tables.sheets import Sheet, listed
 from materials.support.tables.ways import Way, choose, preview
@@ -49,6 +50,7 @@ class Table:
     Attributes:
         rows: The data. An argument called `row` is an index into these.
         titles: The text above them.
+        footers: The rows of totals and the like, which are no data.
         remarks: The text among them, each with its line.
         notes: What the reader decided, for the user to check.
         order: The rows in order of time, which a reader may correct.
@@ -64,8 +66,10 @@ class Table:
 
         regions = layout(sheet.rows, hints.names)
         self.has_header = bool(regions.header)
-        self.titles = [row.text() for row in regions.titles]
+        self.titles = regions.title_texts()
+        self.footers: list[Row] = []
         self.rows = self._data_rows(regions.body)
+        self._note("above the header", regions.stray_lines())
         data_lines = {row.line for row in self.rows}
         under_names = regions.header[1:] + regions.body
         self.remarks = [(row.line, row.text()) for row in under_names if row.line not in data_lines]
@@ -73,6 +77,9 @@ class Table:
 
         width = max((row.width() for row in self.rows), default=0)
         self.columns = regions.columns(width, hints.names)
+        if sheet.turned:
+            for column in self.columns:
+                column.label = f"the row '{column.header}'"
         self.mark = hints.decimal or cells.decimal_mark(cell for row in self.rows for cell in row.cells)
         is_text_file = not sheet.name
         if regions.header and is_text_file:
@@ -85,8 +92,10 @@ class Table:
     def _data_rows(self, body: list[Row]) -> list[Row]:
         rows = without_remarks(body)
         self._note("having no numbers", {row.line for row in body} - {row.line for row in rows})
-        dropped = totals_and_footers(rows)
-        self._note("as a total or a footer", dropped)
+        self.footers = totals_and_footers(rows)
+        for row in self.footers:
+            self._note(f"as a total or a footer, '{row.filled()[0]}'", {row.line})
+        dropped = {row.line for row in self.footers}
         return [row for row in rows if row.line not in dropped]
 
     def _check_widths(self, name_count: int) -> None:
@@ -123,20 +132,41 @@ class Table:
                 column.role = None
         chosen.role = role
 
+    def with_rows(self, rows: list[Row], more_columns: Sequence[Column] = ()) -> "Table":
+        """The same table with other rows, which may have more columns."""
+        other = copy.copy(self)
+        other.rows = rows
+        other.columns = [*self.columns, *more_columns]
+        other.order = np.arange(len(rows))
+        other._parsed_columns = {}
+        other._coded_rows = set()
+        return other
+
     # Notes and errors
 
     def _note(self, why: str, lines: set[int]) -> None:
         if not lines:
             return
+        where = listed(sorted(lines), self.sheet.line_word)
         if self.sheet.name:
-            where = f"{listed(sorted(lines), 'row')} of the sheet '{self.sheet.name}'"
-        else:
-            where = listed(sorted(lines))
+            where += f" of the sheet '{self.sheet.name}'"
         self.notes.append(f"left out {why}: {where}")
 
     def leave_out(self, why: str, rows: Iterable[int]) -> None:
         """Name in the notes the rows that a reader does not use."""
         self._note(why, {self.rows[row].line for row in rows})
+
+    def unmentioned(self) -> list[Column]:
+        """The columns that hold something, but that no note has named so far, as the notes name all that are read."""
+        notes = " ".join(self.notes)
+        columns = [column for column in self.columns if column.role not in LABELS and str(column) not in notes]
+        return [column for column in columns if not all(map(cells.is_blank, self.cells(column)))]
+
+    def name_unused_columns(self) -> None:
+        """Name in the notes the columns of numbers that a reader has not used."""
+        unused = [str(column) for column in self.unmentioned() if any(map(cells.is_value, self.cells(column)))]
+        if unused:
+            self.notes.append(f"left out, not being needed: {', '.join(unused)}")
 
     def error(self, cause: str, row: int | None = None) -> InputError:
         line = None if row is None else self.rows[row].line
@@ -249,17 +279,23 @@ class Table:
     def _parsed(self, column: Column) -> Parsed:
         if column.index in self._parsed_columns:
             return self._parsed_columns[column.index]
-        parsed: Parsed = []
-        for row, cell in enumerate(self.cells(column)):
-            if cells.is_blank(cell):
-                parsed.append((np.nan, None))
-                continue
-            try:
-                parsed.append(cells.number(cell, self.mark))
-            except InputError as error:
-                raise self.error(f"in {column}, {error.cause}", row) from None
+        parsed = [self._parse(column, row) for row in range(len(self.rows))]
         self._parsed_columns[column.index] = parsed
         return parsed
+
+    def _parse(self, column: Column, row: int) -> tuple[float, str | None]:
+        cell = self.rows[row].cell(column.index)
+        if cells.is_blank(cell):
+            return np.nan, None
+        try:
+            return cells.number(cell, self.mark)
+        except InputError as error:
+            raise self.error(f"in {column}, {error.cause}", row) from None
+
+    def number(self, column: Column, row: int) -> float:
+        """One cell's, as it stands."""
+        value, _ = self._parse(column, row)
+        return value
 
     def _values(self, column: Column) -> Array:
         return np.array([value for value, _ in self._parsed(column)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from cyclopts import Parameter
 
@@ -12,12 +12,27 @@ from fem.cli.laws import Plugins, load_plugins
 from materials.errors import InputError
 
 
+def _print_notes(tests: Sequence[Any]) -> None:
+    """How each test was read. The curves of one table of collapse share most of that, which is said once."""
+    from materials.lab.record import CollapseTest
+
+    earlier: tuple[str, ...] = ()
+    for test in tests:
+        notes = test.notes
+        if isinstance(test, CollapseTest):
+            notes = [note for note in notes if note not in earlier]
+            earlier = test.notes
+        print(f"Read {test.name}:", *notes, sep="\n  ", flush=True)
+
+
 def fit(
     *files: Path,
     law: str | None = None,
     out: Path | None = None,
     height: str | None = None,
     e0: str | None = None,
+    max_dry_density: str | None = None,
+    unit_weight: str | None = None,
     saturated: Annotated[bool | None, Parameter(negative="--no-saturated")] = None,
     drainage: Literal["two-way", "one-way", "drained", "undrained"] | None = None,
     by_level: bool = False,
@@ -40,17 +55,19 @@ def fit(
     """Fit a law to a laboratory file.
 
     Args:
-        files: CSV, text, .xlsx, .xls, AGS3 or AGS4. Tests at the same compaction and water content are repeats.
+        files: CSV, text, .xlsx, .xls, AGS3 or AGS4. Tests at the same state and depth are repeats.
         law: A law's name, or all to rank them and keep the best. A collapse test needs none.
         out: The folder for results. By default, FILE_results here.
         height: The specimen's initial height, such as "20 mm".
         e0: Its initial void ratio.
+        max_dry_density: In g/cm3, to convert between dry density and compaction.
+        unit_weight: Of the soaked ground above collapse tests from a pit, if they give no density.
         saturated: Fit through the coupled solver, and find the permeability too.
         drainage: Of an oedometer (by default two-way), or of a triaxial test.
         by_level: Fit each load alone, for a table by stress.
         method: How --by-level separates the loads. By default, chen.
         fix: NAME=VALUE, to hold a parameter. May be repeated.
-        specimen: The one specimen or sheet to fit.
+        specimen: The one specimen, sheet, pit or borehole to fit.
         load: The stress, where the file has none. Repeat it for each sheet.
         initial_stress: The seating stress from which strain counts.
         cell_pressure: Of a triaxial test.
@@ -89,8 +106,7 @@ def fit(
             decimal=decimal,
             dates=dates,
         )
-    for test in tests:
-        print(f"Read {test.name}:", *test.notes, sep="\n  ", flush=True)
+    _print_notes(tests)
     with progress_bar() as progress:
         try:
             result = fem.fit(
@@ -101,6 +117,8 @@ def fit(
                 method=method,
                 saturated=saturated,
                 faces=1 if drainage == "one-way" else 2,
+                max_dry_density=max_dry_density,
+                unit_weight=unit_weight,
                 progress=progress,
             )
         except InputError as error:

@@ -10,19 +10,24 @@ from materials.errors import InputError, suggest
 from materials.lab.files.ags import read_ags
 from materials.lab.files.ags_groups import is_ags
 from materials.lab.files.collapse import collapse_tests
-from materials.lab.files.history import Options, lab_test
+from materials.lab.files.history import Options
 from materials.lab.files.movement import MOVEMENTS
-from materials.lab.files.readings import MEASURES
-from materials.lab.files.specimens import one_for_each_load, specimens_in
-from materials.lab.files.states import STATE
+from materials.lab.files.readings import MEASURES, Readings
+from materials.lab.files.sideways import upright
+from materials.lab.files.soaked_readings import tests_of, with_plain_loads
+from materials.lab.files.specimens import may_be_a_test, note_left_out, one_for_each_load, specimens_in
+from materials.lab.files.wide import stacked
 from materials.lab.record import CollapseTest, LabTest
+from materials.lab.state import State
 from materials.support.tables.sheets import Sheet, sheets_in
-from materials.support.tables.table import Hints, tables
+from materials.support.tables.table import Hints, Table, tables
 from materials.support.tables.workbooks import is_workbook
 from materials.support.text import decode, read_data_file
 from materials.support.units import option
 
-ROLES = ("time", "stress", "deviator", "cell_pressure", "specimen", "collapse", *STATE, *MEASURES)
+ROLES: tuple[str, ...] = ("time", "stress", "deviator", "cell_pressure", "specimen", "collapse", "apparatus", "e0")
+ROLES += (*State._fields, *MEASURES)
+_ONE_SOIL = 0.1  # the most by which the void ratios of specimens with one e0 differ under a first load
 Value = float | str | None
 
 
@@ -49,7 +54,7 @@ def _chosen(names: list[str], specimen: str | None, file: str) -> list[str]:
         return names
     if specimen in names:
         return [specimen]
-    chosen = [name for name in names if name.startswith(f"{specimen} ")]
+    chosen = [name for name in names if name.startswith((f"{specimen} ", f"{specimen}-"))]
     if not chosen:
         raise InputError(f"there is no specimen '{specimen}'. {suggest(specimen, names)}", place=file)
     return chosen
@@ -78,6 +83,27 @@ def _ags_tests(text: str, file: str, options: Options, specimen: str | None, ign
     ]
 
 
+def _check_one_e0(specimens: list[Readings], e0: float | None) -> None:
+    """The user's e0 cannot serve specimens whose void ratios lie far apart from the start."""
+    starts = {}
+    for readings in specimens:
+        if readings.measure == "void_ratio" and readings.stress[0] == specimens[0].stress[0]:
+            starts[float(readings.values[0])] = readings
+    if e0 and starts and max(starts) - min(starts) > _ONE_SOIL:
+        raise starts[min(starts)].error(
+            f"its specimens start at void ratios from {min(starts):g} to {max(starts):g}, so one --e0 cannot serve "
+            "them. Leave it out, give each its own in a column headed e0, or choose one: --specimen NAME."
+        )
+
+
+def _plain_tables(sheets: list[Sheet], hints: Hints, file: str) -> list[Table]:
+    """With a column for each quantity, wherever the sheet allows that."""
+    plain = []
+    for as_written in tables([upright(sheet) for sheet in sheets], hints, file):
+        plain += [with_plain_loads(table) for table in stacked(as_written)]
+    return plain
+
+
 def _tests_in_sheets(
     sheets: list[Sheet], file: str, hints: Hints, options: Options, specimen: str | None, loads: list[float | None]
 ) -> list[LabTest | CollapseTest]:
@@ -90,21 +116,31 @@ def _tests_in_sheets(
 
     collapse: list[CollapseTest] = []
     other_tables = []
-    for table in tables(sheets, hints, file):
-        in_table = collapse_tests(table, stem, options.height, options.e0)
+    for table in _plain_tables(sheets, hints, file):
+        in_table = collapse_tests(table, stem, options, loads[0] if loads else None)
         if in_table:
             collapse += in_table
         else:
             other_tables.append(table)
-    if not other_tables:
-        return [*collapse]
 
-    specimens = specimens_in(other_tables, loads, stem)
+    specimens: dict[str, Readings] = {}
+    if not collapse or any(map(may_be_a_test, other_tables)):
+        specimens = specimens_in(other_tables, loads, stem)
+    else:
+        notes = list(collapse[0].notes)
+        for table in other_tables:
+            note_left_out(table, "as no test", notes)
+        collapse[0] = replace(collapse[0], notes=tuple(notes))
     if options.movement == "separate":
         specimens = one_for_each_load(specimens)
-    names = _chosen(list(specimens), specimen, file)
-    tests = [lab_test(specimens[name], options, name) for name in names]
-    return [*tests, *collapse]
+
+    chosen = _chosen([*specimens, *(test.name for test in collapse)], specimen, file)
+    specimens = {name: readings for name, readings in specimens.items() if name in chosen}
+    _check_one_e0(list(specimens.values()), options.e0)
+    tests = []
+    for name, readings in specimens.items():
+        tests += tests_of(readings, options, name)
+    return tests + [test for test in collapse if test.name in chosen]
 
 
 def read_tests(
@@ -125,7 +161,7 @@ def read_tests(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> list[Any]:
-    """A LabTest for each specimen in a laboratory file, and a CollapseTest for each table of collapse.
+    """A LabTest for each specimen in a laboratory file, and a CollapseTest for each curve of collapse.
 
     A value may be a string with a unit. What is left out is taken from the file. docs/fitting.md describes the
     forms.

@@ -1,5 +1,7 @@
 """A laboratory test, as arrays."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -40,8 +42,35 @@ def is_one_load(stress: Array) -> bool:
     return len(step_starts(stress)) == 1
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Specimen:
+    """What both kinds of test say of their soil. Their docstrings describe it."""
+
+    e0: float | None = None
+    compaction: float | None = None
+    dry_density: float | None = None
+    water_content: float | None = None
+    max_dry_density: float | None = None
+    depth: float | None = None
+    properties: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def _check_state(self) -> None:
+        for name in ("compaction", "water_content"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < 1.3:
+                raise InputError(f"must be a fraction, such as 0.93 or 0.135, not {value:g}.", (name,))
+        for name in ("dry_density", "max_dry_density"):
+            value = getattr(self, name)
+            if value is not None and not 0 < value < 3:
+                raise InputError(f"must be in g/cm3, such as 1.55, not {value:g}.", (name,))
+        if self.depth is not None and not 0 <= self.depth < math.inf:
+            raise InputError(f"counts down from the surface, so it cannot be {self.depth:g}.", ("depth",))
+
+
 @dataclass(frozen=True)
-class LabTest:
+class LabTest(_Specimen):
     """A step-loaded test. What has no default here is None unless it is given.
 
     Attributes:
@@ -56,8 +85,12 @@ class LabTest:
         drained: Whether a triaxial test is. By default, True.
         name: For tables and pictures. By default, "test".
         reported_Ca: The laboratory's own secondary compression index.
-        compaction: The degree of compaction, as a fraction. Tests that differ in it, or in the next, make a series.
+        compaction: The degree of compaction, as a fraction. Tests that differ in it, or in the next two, make a series.
+        dry_density: In g/cm3.
         water_content: As a fraction.
+        max_dry_density: In g/cm3, which converts between compaction and dry density.
+        depth: From which it was taken, in m. Tests that differ in it give a material that varies with depth.
+        properties: Whatever else is stated of the specimen, as text by name.
         notes: How its file was understood.
         warnings: On that.
     """
@@ -66,17 +99,12 @@ class LabTest:
     stress: Array
     strain: Array
     height: float | None = field(default=None, kw_only=True)
-    e0: float | None = field(default=None, kw_only=True)
     initial_stress: float = field(default=0.0, kw_only=True)
     load_times: Array | None = field(default=None, kw_only=True)
     cell_pressure: float | None = field(default=None, kw_only=True)
     drained: bool = field(default=True, kw_only=True)
     name: str = field(default="test", kw_only=True)
-    notes: tuple[str, ...] = field(default=(), kw_only=True)
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
     reported_Ca: float | None = field(default=None, kw_only=True)
-    compaction: float | None = field(default=None, kw_only=True)
-    water_content: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("time", "stress", "strain"):
@@ -86,7 +114,7 @@ class LabTest:
             value = getattr(self, name)
             if value is not None and not 0 < value < 100:
                 raise InputError(f"must be above 0 and below 100, not {value:g}.", (name,))
-        _check_state(self)
+        self._check_state()
         if self.load_times is not None and len(self.load_times) != len(step_starts(self.stress)):
             raise InputError("needs one time for each load step.", ("load_times",))
 
@@ -111,15 +139,22 @@ class LabTest:
 
 
 @dataclass(frozen=True)
-class CollapseTest:
+class CollapseTest(_Specimen):
     """Collapse on soaking, under several loads.
 
     Attributes:
         stress: In kPa, rising.
         strain: The collapse coefficient at each: the height lost on soaking, over the first height.
         name: For tables and pictures. By default, "collapse".
-        compaction: The degree of compaction, as a fraction. Tests that differ in it, or in the next, make a series.
+        e0: The void ratio before any load.
+        reported_self_weight: The laboratory's own coefficient under the soaked weight of the soil above.
+        reported_initial_pressure: Its own figure for the stress at which the coefficient reaches 0.015, in kPa.
+        compaction: The degree of compaction, as a fraction. Tests that differ in it, or in the next two, make a series.
+        dry_density: In g/cm3.
         water_content: As a fraction.
+        max_dry_density: In g/cm3, which converts between compaction and dry density.
+        depth: From which it was taken, in m. Tests that differ in it give a material that varies with depth.
+        properties: Whatever else is stated of the specimen, as text by name.
         notes: How its file was understood.
         warnings: On that.
     """
@@ -127,10 +162,8 @@ class CollapseTest:
     stress: Array
     strain: Array
     name: str = field(default="collapse", kw_only=True)
-    compaction: float | None = field(default=None, kw_only=True)
-    water_content: float | None = field(default=None, kw_only=True)
-    notes: tuple[str, ...] = field(default=(), kw_only=True)
-    warnings: tuple[str, ...] = field(default=(), kw_only=True)
+    reported_self_weight: float | None = field(default=None, kw_only=True)
+    reported_initial_pressure: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         for name in ("stress", "strain"):
@@ -141,14 +174,7 @@ class CollapseTest:
         if not ((self.strain >= 0) & (self.strain <= 0.3)).all():
             cause = f"a collapse of {self.strain.max():.3g} is not a fraction from 0 to 0.3."
             raise InputError(f"{cause} Check the units and the height.")
-        _check_state(self)
-
-
-def _check_state(test: LabTest | CollapseTest) -> None:
-    for name in ("compaction", "water_content"):
-        value = getattr(test, name)
-        if value is not None and not 0 < value < 1.3:
-            raise InputError(f"must be a fraction, such as 0.93 or 0.135, not {value:g}.", (name,))
+        self._check_state()
 
 
 class Loading:

@@ -19,8 +19,11 @@ from fem.studies.fitting.method import (
     rank_all_laws,
     rank_compression_curves,
 )
+from fem.studies.fitting.pairs import sorted_out
 from fem.studies.fitting.pictures import draw_collapse
-from fem.studies.fitting.series import Keys, by_state, collapse_by_state, gathered, sorted_out
+from fem.studies.fitting.pit import pit_figures, pit_warnings
+from fem.studies.fitting.series import Keys, collapse_by_state, gathered
+from fem.studies.fitting.states import by_state, with_one_density
 from fem.studies.fitting.tables import tables
 from materials.errors import InputError
 from materials.lab.classical import classical_figures
@@ -30,8 +33,11 @@ from materials.lab.record import CollapseTest, LabTest
 from materials.material import Material
 from materials.plugins import find_law
 from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
+from materials.support.units import option
 
 _AS_A_CONSTANT = -1e-3  # an R2 below this is worse than a constant strain's
+_DENSITIES = (0.5, 2.7)  # g/cm3, that a compacted soil may have
+_UNIT_WEIGHTS = (8, 27)  # kN/m3, that soaked ground may have
 _FLOW_KEYS = ("permeability", "Ck", "void_ratio")  # that a coupled fit adds to a law's
 
 
@@ -145,6 +151,17 @@ def _soil_at_one_state(fits: list[Fit], by_level: bool) -> Keys:
     return soil
 
 
+def _within(value: float | str | None, unit: str, bounds: tuple[float, float], name: str) -> float | None:
+    """The option of this name in this unit, if it is given."""
+    if value is None:
+        return None
+    number = option(value, unit, name)
+    low, high = bounds
+    if not low <= number <= high:
+        raise InputError(f"must be from {low:g} to {high:g} {unit}, not {number:g}.", place=name)
+    return number
+
+
 def _logged(result: Calibration) -> Calibration:
     for warning in result.warnings:
         logging.getLogger("creepfem").warning("%s", warning)
@@ -160,13 +177,15 @@ def fit(
     method: str = "chen",
     saturated: bool | None = None,
     faces: int = 2,
+    max_dry_density: float | str | None = None,
+    unit_weight: float | str | None = None,
     progress: Callable[[float, str], None] | None = None,
 ) -> Calibration:
     """Fit a law to laboratory tests. docs/fitting.md has the methods.
 
     Args:
-        tests: One or several. Those at one state of compaction and water content are repeats, and several states
-            make a `series`. Collapse tests give `collapse`.
+        tests: One or several. Those at one state of density and water content are repeats. Several states make a
+            `series`, and several depths a material that varies with depth. Collapse tests give `collapse`.
         law: Its name, or "all" to rank them and keep the best. Collapse tests alone need none.
         fixed: Parameters to hold, by name, in m, kPa and days or with a unit. By default, none.
         by_level: Whether to fit each load's curve alone, for a table by stress. By default, False.
@@ -174,6 +193,9 @@ def fit(
         saturated: Whether to fit through the coupled solver. By default a rate law is tried both ways if the steps
             look like consolidation, and the better fit is kept.
         faces: Of the specimen, that drain: 1, or by default 2.
+        max_dry_density: In g/cm3, to convert between dry density and compaction. By default, the tests' own.
+        unit_weight: Of the soaked ground, in kN/m3, for the collapse under self-weight of tests from several depths.
+            By default it follows from their densities.
         progress: Called with the share done and a few words.
     """
     if isinstance(tests, LabTest | CollapseTest):
@@ -183,9 +205,13 @@ def fit(
         raise InputError("give at least one test, and 1 or 2 draining faces.")
     if law == "collapse":
         law = None
+    tests = with_one_density(tests, _within(max_dry_density, "g/cm3", _DENSITIES, "--max-dry-density"))
+    maxima = {test.max_dry_density for test in tests}
+    maximum = maxima.pop() if len(maxima) == 1 else None
     lab_tests, collapse_tests = sorted_out(tests)
-    collapse = collapse_by_state(collapse_tests)
-    warnings: list[str] = []
+    collapse, warnings = collapse_by_state(collapse_tests)
+    pit = pit_figures(collapse_tests, _within(unit_weight, "kN/m3", _UNIT_WEIGHTS, "--unit-weight"))
+    warnings += pit_warnings(pit) + cautions.on_holes(tests)
     for collapse_test in collapse_tests:
         warnings.extend(collapse_test.warnings)
 
@@ -194,7 +220,7 @@ def fit(
             warnings.append(
                 f"A collapse test gives no law, so '{law}' is not fitted. Add a file of its oedometer test."
             )
-        return _logged(Calibration(gathered({}, collapse), [], [], [], warnings, collapse_tests))
+        return _logged(Calibration(gathered({}, collapse, maximum), [], [], [], warnings, collapse_tests, pit))
     if law is None:
         cause = "this is no collapse test, so name a law to fit, or all. `creepfem laws` lists them."
         raise InputError(cause, place="--law")
@@ -211,4 +237,5 @@ def fit(
         soils[state] = _soil_at_one_state([fits[k] for k in indices], by_level)
     warnings += cautions.on_fits(fits, figures[0], saturated)
     warnings += ranking_warnings
-    return _logged(Calibration(gathered(soils, collapse), fits, figures, ranking, warnings, collapse_tests))
+    material = gathered(soils, collapse, maximum)
+    return _logged(Calibration(material, fits, figures, ranking, warnings, collapse_tests, pit))

@@ -1,11 +1,14 @@
 """The warnings of a calibration."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fem.studies.fitting.method import consolidates
-from fem.studies.fitting.series import by_state
+from fem.studies.fitting.states import by_state, differences, holes
 from materials.lab.fitting import Fit
 from materials.lab.ranking import FIFTY_YEARS, Ranked, impossibility, strain_after
+from materials.lab.record import CollapseTest, LabTest
+from materials.lab.soaking import readings_after_burst
 from materials.material import behaviour
 
 _CS_DIFFERS = 0.15  # a fitted Cs this far from the classical one, as a fraction of it, is pointed out
@@ -59,14 +62,45 @@ def _on_the_long_term(fit: Fit) -> list[str]:
     return [f"{fault}: {outcome}. Do not use it far beyond the test."]
 
 
+def _on_repeats(tests: list[LabTest]) -> list[str]:
+    """Wherever specimens are averaged, with all that they are stated to differ in."""
+    groups = by_state(tests)
+    warnings = []
+    for state, indices in groups.items():
+        if len(indices) == 1:
+            continue
+        where = f" at {state.in_words()}" if len(groups) > 1 else ""
+        repeats = [tests[k] for k in indices]
+        differing = differences(repeats)
+        strains = [test.strain.max() for test in repeats]
+        although = f", although they differ in {differing}" if differing else ""
+        warnings.append(
+            f"The {len(indices)} specimens{where} are taken as repeats of one soil{although}. "
+            f"Their greatest strains range from {min(strains):.1%} to {max(strains):.1%}. "
+            "To fit one alone, give --specimen."
+        )
+    return warnings
+
+
+def on_holes(tests: Sequence[LabTest | CollapseTest]) -> list[str]:
+    """A warning if one profile is made from several pits or boreholes."""
+    names = holes(tests)
+    if len(names) < 2 or len({test.depth for test in tests}) < 2:
+        return []
+    return [f"The specimens of {', '.join(names)} make one profile. For one hole alone, give --specimen {names[0]}."]
+
+
 def on_fits(fits: list[Fit], first_figures: dict[str, Any] | None, saturated: bool | None) -> list[str]:
     """Each warning once. The law is judged on the first test, whose classical figures these are."""
     first = fits[0]
     warnings = _of_each_test(fits)
-    if len(fits) > 1 and len(by_state([fit.test for fit in fits])) == 1:
-        warnings.append(
-            f"The {len(fits)} specimens are taken as repeats of one soil. To fit one alone, give --specimen."
-        )
+    warnings += _on_repeats([fit.test for fit in fits])
+    for fit in fits:
+        if readings_after_burst(fit.test):
+            warnings.append(
+                f"'{fit.test.name}' moves suddenly again under its last load, and that is fitted as creep. If it was "
+                "soaked then, write 'soaked' on a row above those readings."
+            )
     if saturated is None and "permeability" not in first.values and consolidates(first_figures):
         warnings.append(
             "The steps have the S-curve of consolidation. If the specimen is saturated, give --saturated and "

@@ -8,11 +8,13 @@ from typing import Any
 from fem.results.files.folder import OutputFolder, write_atomically, write_csv, write_json
 from fem.studies.fitting.fitted import Fitted, soil_of
 from fem.studies.fitting.material_file import material_text
-from fem.studies.fitting.pictures import collapse_figure, modulus_figure
+from fem.studies.fitting.pictures import collapse_figure, modulus_figure, pit_figure
 from fem.studies.fitting.report import collapse_report, fit_report
+from fem.studies.fitting.states import by_state
 from fem.studies.fitting.tables import parameter_label, tables
 from materials.lab.fitting import Fit, problem_of
 from materials.lab.plots import fit_figure
+from materials.lab.state import state_of
 from materials.support.figures import Picture, draw
 
 FORMAT_VERSION = 1  # of fit.json
@@ -50,8 +52,7 @@ def _record(result: Fitted) -> dict[str, Any]:
             "understood": fit.test.notes,
             **_fit_record(fit),
             "classical": figures,
-            "compaction": fit.test.compaction,
-            "water_content": fit.test.water_content,
+            **state_of(fit.test)._asdict(),
         }
         for fit, figures in zip(result.fits, result.classical, strict=True)
     ]
@@ -65,12 +66,24 @@ def _record(result: Fitted) -> dict[str, Any]:
         }
         for entry in result.ranking
     ]
+    collapse = [
+        {
+            "name": test.name,
+            "understood": test.notes,
+            **state_of(test)._asdict(),
+            "stress_kpa": test.stress.tolist(),
+            "strain": test.strain.tolist(),
+        }
+        for test in result.collapse
+    ]
     return {
         "format_version": FORMAT_VERSION,
         "law": result.material.get("law"),
         "warnings": result.warnings,
         "tests": tests,
         "ranking": ranking,
+        "collapse": collapse,
+        "by_depth": result.by_depth,
     }
 
 
@@ -108,6 +121,7 @@ def _write_pictures(result: Fitted, folder: Path) -> dict[str, Picture | None]:
         pictures["fit"] = draw(fit_figure, result.fits[0], path=folder / "fit.png")
         pictures["series"] = draw(modulus_figure, result.fits, path=folder / "series.png")
     pictures["collapse"] = draw(collapse_figure, result.collapse, path=folder / "collapse.png")
+    pictures["pit"] = draw(pit_figure, result.by_depth, path=folder / "depth.png")
     return pictures
 
 
@@ -116,7 +130,7 @@ def save(result: Fitted, out: str | os.PathLike[str], report: bool) -> None:
     with OutputFolder(out, "fit").drafting() as folder:
         write_atomically(folder / "material.toml", material_text(result))
         _write_curves(fits, folder / "curve.csv")
-        are_repeats = len(fits) > 1 and "series" not in result.material
+        are_repeats = len(fits) > 1 and len(by_state([fit.test for fit in fits])) == 1
         if are_repeats and not fits[0].levels:
             _write_replicates(fits, folder / "replicates.csv")
         write_json(folder / "fit.json", _record(result))
@@ -126,5 +140,5 @@ def save(result: Fitted, out: str | os.PathLike[str], report: bool) -> None:
         if fits:
             page = fit_report(result, tables(result), pictures)
         else:
-            page = collapse_report(result, tables(result), pictures["collapse"])
+            page = collapse_report(result, tables(result), pictures)
         page.write(folder)

@@ -15,12 +15,13 @@ class Fitted:
 
     Attributes:
         material: Its keys, ready for a model once it has a `unit_weight`. Repeat tests give their mean parameters,
-            and tests at several states give a `series`.
+            tests at several states give a `series`, and tests from several depths give keys that vary with depth.
         fits: A materials.Fit for each test.
         classical: The classical figures of each test, or None for a triaxial one.
         ranking: A comparison of laws on the first test.
         warnings: On the files and the fits.
         collapse: The collapse tests, which give the material's key of that name.
+        by_depth: For collapse tests from several depths, what fit.json has under this name. Otherwise None.
     """
 
     material: dict[str, Any]
@@ -29,6 +30,7 @@ class Fitted:
     ranking: list[Ranked]
     warnings: list[str]
     collapse: list[CollapseTest] = field(default_factory=list)
+    by_depth: dict[str, Any] | None = None
 
 
 def soil_of(fit: Fit) -> dict[str, Any]:

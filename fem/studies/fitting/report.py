@@ -1,18 +1,19 @@
 """The report of a fit."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from fem.model.describe import Section, plain
 from fem.results.report.page import Page
-from fem.results.wording import figure, per_cent
+from fem.results.wording import figure, millimetres, per_cent
 from fem.studies.fitting.fitted import Fitted
 from fem.studies.fitting.material_file import toml_value
-from fem.studies.fitting.tables import late_strain
+from fem.studies.fitting.tables import SELF_WEIGHT_SUMS, late_strain
 from materials.lab.curves import curves_figure
 from materials.lab.fitting import Fit
 from materials.lab.plots import extrapolation_figure, fit_figure
 from materials.lab.ranking import FIFTY_YEARS, strain_after
-from materials.lab.record import loading
+from materials.lab.record import CollapseTest, LabTest, loading
 from materials.lab.superposition import separate_loads
 from materials.support.figures import Picture, draw
 
@@ -31,9 +32,10 @@ _STEPS = {
 }
 
 
-def _title(fits: list[Fit]) -> str:
-    title = "Fit of " + ", ".join(fit.test.name for fit in fits[:_MAX_NAMED])
-    if len(fits) > _MAX_NAMED:
+def _title(what: str, tests: Sequence[LabTest | CollapseTest]) -> str:
+    names = list(dict.fromkeys(test.name for test in tests))
+    title = f"{what} of " + ", ".join(names[:_MAX_NAMED])
+    if len(names) > _MAX_NAMED:
         title += " and others"
     return title
 
@@ -53,6 +55,24 @@ def _headline_figures(result: Fitted) -> list[tuple[str, str, str]]:
         ("Error of the fit", f"{error} %", f"rms, of the largest strain; R2 {fit.r_squared:.4f}"),
         ("Strain at 50 years", f"{strain} %", f"under {test.stress.max():g} kPa; tested for {tested_time} d"),
     ]
+
+
+def _self_weight_figures(result: Fitted) -> list[tuple[str, str, str]]:
+    """The sums down a pit, if the tests are from one."""
+    if not result.by_depth:
+        return []
+    remark = f"down to {result.by_depth['levels'][-1]['depth_m']:g} m, with no regional factor"
+    figures = []
+    for key, source in SELF_WEIGHT_SUMS.items():
+        sums = result.by_depth[key]
+        if sums:
+            figures.append((f"Collapse under self-weight, {source}", f"{millimetres(sums['all_m'], 3)} mm", remark))
+    return figures
+
+
+def _add_collapse_pictures(page: Page, pictures: dict[str, Picture | None]) -> None:
+    page.picture(pictures["collapse"], "The collapse coefficient against stress")
+    page.picture(pictures["pit"], "Collapse under self-weight and the initial collapse pressure, against depth")
 
 
 def _steps_table(steps: list[dict[str, Any]]) -> Section:
@@ -94,7 +114,7 @@ def _add_test(page: Page, fit: Fit, classical: dict[str, Any] | None, picture: P
 def _add_material(page: Page, material: dict[str, Any]) -> None:
     rows = [["key", "value"]]
     for key, value in material.items():
-        text = toml_value(value) if key in ("series", "collapse") else plain(value)
+        text = toml_value(value) if key == "series" or isinstance(value, dict) else plain(value)
         rows.append([key, text])
     page.heading("The material, in m, kPa and days")
     page.table(rows)
@@ -102,10 +122,10 @@ def _add_material(page: Page, material: dict[str, Any]) -> None:
 
 def fit_report(result: Fitted, tables: list[Section], pictures: dict[str, Picture | None]) -> Page:
     """`pictures` are those that are files too: of the first fit, the series and the collapse."""
-    page = Page(_title(result.fits))
-    page.answer(_headline_figures(result), result.warnings)
-    page.picture(pictures["series"], "The equivalent creep modulus against water content and compaction")
-    page.picture(pictures["collapse"], "The collapse coefficient against stress")
+    page = Page(_title("Fit", [fit.test for fit in result.fits]))
+    page.answer(_headline_figures(result) + _self_weight_figures(result), result.warnings)
+    page.picture(pictures["series"], "The equivalent creep modulus against the state")
+    _add_collapse_pictures(page, pictures)
     page.sections(tables)
     if result.ranking and loading(result.fits[0].test).timed:
         page.picture(draw(extrapolation_figure, result.ranking), "Predictions beyond the test")
@@ -116,7 +136,7 @@ def fit_report(result: Fitted, tables: list[Section], pictures: dict[str, Pictur
     return page
 
 
-def collapse_report(result: Fitted, tables: list[Section], picture: Picture | None) -> Page:
+def collapse_report(result: Fitted, tables: list[Section], pictures: dict[str, Picture | None]) -> Page:
     """For collapse tests alone."""
     worst = max(result.collapse, key=lambda test: test.strain.max())
     peak = worst.strain.argmax()
@@ -125,9 +145,11 @@ def collapse_report(result: Fitted, tables: list[Section], picture: Picture | No
     for test in result.collapse:
         notes.extend(test.notes)
 
-    page = Page(f"Collapse of {result.collapse[0].name}")
-    page.answer([greatest], result.warnings)
-    page.picture(picture, "The collapse coefficient against stress")
+    page = Page(_title("Collapse", result.collapse))
+    page.answer([greatest, *_self_weight_figures(result)], result.warnings)
+    _add_collapse_pictures(page, pictures)
     page.sections(tables)
-    page.items(notes)
+    page.heading("How the tests were read")
+    page.items(list(dict.fromkeys(notes)))
+    _add_material(page, result.material)
     return page

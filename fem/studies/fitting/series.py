@@ -1,79 +1,106 @@
-"""Tests at several states of compaction and water content, and collapse tests, as one material."""
+"""Tests at several states or depths, and collapse tests, as one material."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from fem.model.collapse import at_common_stresses
+from fem.studies.fitting.states import by_state, differences, holes, state_order
 from materials.errors import InputError
-from materials.lab.files.collapse import double_line, wetness
-from materials.lab.files.states import STATE, State, in_words
-from materials.lab.record import CollapseTest, LabTest
+from materials.lab.record import CollapseTest
+from materials.lab.soaking import COLLAPSIBLE
+from materials.lab.state import State
 
 Keys = dict[str, Any]  # of a material
 _NOT_IN_A_SERIES = ("source", "tested_e0")
 
 
-def state_of(test: LabTest | CollapseTest) -> State:
-    return test.compaction, test.water_content
-
-
-def state_order(state: State) -> tuple[float, float]:
-    """The key for sorting states: by compaction, and then by water content."""
-    compaction, water_content = state
-    return compaction or 0, water_content or 0
-
-
-def sorted_out(tests: Sequence[LabTest | CollapseTest]) -> tuple[list[LabTest], list[CollapseTest]]:
-    """The tests to which a law is fitted, and the tests of collapse.
-
-    A specimen that is named as soaked, beside one named as dry, makes a double-line test of collapse.
-    """
-    compression = [test for test in tests if isinstance(test, LabTest)]
-    collapse = [test for test in tests if isinstance(test, CollapseTest)]
-    dry_tests = [test for test in compression if wetness(test.name) is False]
-    soaked_tests = [test for test in compression if wetness(test.name) is True]
-    if dry_tests and len(dry_tests) == len(soaked_tests):
-        for dry, soaked in zip(dry_tests, soaked_tests, strict=True):
-            collapse.append(double_line(dry, soaked))
-        compression = [test for test in compression if not wetness(test.name)]
-    return compression, collapse
-
-
-def _default_figure(tests: Sequence[LabTest | CollapseTest], name: str) -> float | None:
-    """The compaction or water content of any test that states none: the one on which the others agree."""
-    stated = {getattr(test, name) for test in tests} - {None}
-    lacking = [test for test in tests if getattr(test, name) is None]
-    if len(stated) > 1 and lacking:
-        cause = f"'{lacking[0].name}' has no {name.replace('_', ' ')}, but the other tests differ in theirs."
-        raise InputError(f"{cause} Give it in the file.")
-    return stated.pop() if len(stated) == 1 else None
-
-
-def by_state(tests: Sequence[LabTest | CollapseTest]) -> dict[State, list[int]]:
-    """The indices of the tests at each state. Only those are repeats of each other."""
-    compaction = _default_figure(tests, "compaction")
-    water_content = _default_figure(tests, "water_content")
-    groups: dict[State, list[int]] = {}
-    for index, test in enumerate(tests):
-        state = (test.compaction or compaction, test.water_content or water_content)
-        groups.setdefault(state, []).append(index)
-    return groups
-
-
-def _mean_collapse(tests: Sequence[CollapseTest]) -> Keys:
-    """Each level of stress has the mean of the tests that reach it."""
+def _at_all_stresses(tests: Sequence[CollapseTest]) -> tuple[Any, Any]:
+    """Every stress of any test, and the strain at [test, stress]. That is NaN outside a test's own range."""
     stress = np.unique(np.concatenate([test.stress for test in tests]))
-    strains = [np.interp(stress, [0, *test.stress], [0, *test.strain], right=np.nan) for test in tests]
-    return {"collapse": {"stress": stress.tolist(), "strain": np.nanmean(strains, axis=0).tolist()}}
+    strains = [np.interp(stress, test.stress, test.strain, left=np.nan, right=np.nan) for test in tests]
+    return stress, np.array(strains)
 
 
-def collapse_by_state(tests: Sequence[CollapseTest]) -> dict[State, Keys]:
-    """The material's key `collapse` at each state."""
+def mean_collapse(tests: Sequence[CollapseTest]) -> Keys:
+    """Each level of stress has the mean of the tests that cover it."""
+    stress, strains = _at_all_stresses(tests)
+    return {"stress": stress.tolist(), "strain": np.nanmean(strains, axis=0).tolist()}
+
+
+def _on_repeats(tests: Sequence[CollapseTest]) -> str:
+    """A warning that these tests are averaged. It is an error if they are stated to differ, and collapse unalike."""
+    stress, strains = _at_all_stresses(tests)
+    least = np.nanmin(strains, axis=0)
+    most = np.nanmax(strains, axis=0)
+    widest = int(np.argmax(most - least))
+    names = ", ".join(dict.fromkeys(f"'{test.name}'" for test in tests))
+    spread = f"from {least[widest]:.3g} to {most[widest]:.3g} under {stress[widest]:g} kPa"
+    differing = differences(tests)
+    if not differing:
+        return f"The {len(tests)} collapse tests of {names} are averaged as repeats. They range {spread}."
+    # Pits on one site differ by chance, so their mean is the site's.
+    if most[widest] - least[widest] > COLLAPSIBLE and len(holes(tests)) < 2:
+        raise InputError(
+            f"the collapse tests {names} differ in {differing}, and range {spread}, so they are not averaged. "
+            "Choose one: --specimen NAME. Or fit them from separate files."
+        )
+    return f"The collapse tests {names} are averaged, although they differ in {differing}. They range {spread}."
+
+
+def collapse_by_state(tests: Sequence[CollapseTest]) -> tuple[dict[State, Keys], list[str]]:
+    """The material's key `collapse` at each state, and warnings wherever that is a mean or ends early."""
     keys = {}
+    warnings = []
     for state, indices in by_state(tests).items():
-        keys[state] = _mean_collapse([tests[k] for k in indices])
-    return keys
+        repeats = [tests[k] for k in indices]
+        keys[state] = {"collapse": mean_collapse(repeats)}
+        if len(repeats) > 1:
+            warnings.append(_on_repeats(repeats))
+
+    tops = {state: soil["collapse"]["stress"][-1] for state, soil in keys.items()}
+    short = [state for state, top in tops.items() if top < max(tops.values())]
+    if short:
+        warnings.append(
+            f"{len(short)} of the {len(tops)} curves of collapse end below {max(tops.values()):g} kPa, as that at "
+            f"{short[0].in_words()} does at {tops[short[0]]:g} kPa. Under more stress, each keeps its last value."
+        )
+    return keys, warnings
+
+
+def _by_depth(key: str, depths: list[float], values: list[Any]) -> Any:
+    """One key of a material, from its value at each depth."""
+    if key == "collapse":
+        return {"depth": depths} | at_common_stresses(values)
+    if key == "tested_stress":
+        return [min(low for low, _ in values), max(high for _, high in values)]
+    if key == "tested_time":
+        return min(values)
+    if all(value == values[0] for value in values):
+        return values[0]
+    if isinstance(values[0], list):
+        raise InputError("a table by stress cannot vary with depth too. Choose one: --specimen.", place="--by-level")
+    return {"depth": depths, "value": values}
+
+
+def _as_profile(keys_by_state: dict[State, Keys]) -> dict[State, Keys]:
+    """Keys at several depths as those of one soil that varies with depth. Keys at other states stay as they are."""
+    by_depth = {state.depth: keys for state, keys in keys_by_state.items() if state.depth is not None}
+    if not by_depth:
+        return keys_by_state
+    depths = sorted(by_depth)
+    soils = [by_depth[depth] for depth in depths]
+    profile = {}
+    for key in _common_keys(soils):
+        profile[key] = _by_depth(key, depths, [soil[key] for soil in soils])
+    if "law" in profile:
+        profile["source"] = f"fitted to tests at {len(depths)} depths"
+    return {State(): profile}
+
+
+def _common_keys(soils: list[Keys]) -> list[str]:
+    return [key for key in soils[0] if key not in _NOT_IN_A_SERIES and all(key in soil for soil in soils)]
 
 
 def _keys_at(state: State, keys_by_state: dict[State, Keys]) -> Keys:
@@ -83,24 +110,22 @@ def _keys_at(state: State, keys_by_state: dict[State, Keys]) -> Keys:
     return keys_by_state.get(state, next(iter(keys_by_state.values())))
 
 
-def _state_keys(state: State) -> Keys:
-    return {name: value for name, value in zip(STATE, state, strict=True) if value}
-
-
 def _most_central(states: list[State]) -> State:
     """The state that is nearest to the medians, with each figure measured against its own range."""
-    points = np.array([list(_state_keys(state).values()) for state in states])
+    points = np.array([list(state.known().values()) for state in states])
     offsets = np.abs(points - np.median(points, axis=0)) / (np.ptp(points, axis=0) + 1e-9)
     return states[int(offsets.sum(axis=1).argmin())]
 
 
-def gathered(law: dict[State, Keys], collapse: dict[State, Keys]) -> Keys:
-    """One material, from the keys of its law and of its collapse at each state.
+def gathered(law: dict[State, Keys], collapse: dict[State, Keys], max_dry_density: float | None) -> Keys:
+    """One material, from the keys of its law and of its collapse at each state or depth.
 
     Keys that differ between the states go in a `series`, and the material is set to the most central state.
     """
+    law = _as_profile(law)
+    collapse = _as_profile(collapse)
     if len(law) > 1 and len(collapse) > 1 and law.keys() != collapse.keys():
-        unmatched = "; ".join(in_words(state) for state in law.keys() ^ collapse.keys())
+        unmatched = "; ".join(state.in_words() for state in sorted(law.keys() ^ collapse.keys(), key=state_order))
         raise InputError(f"the collapse tests and the others are at different states: {unmatched}. Fit them apart.")
     states = sorted(law if len(law) >= len(collapse) else collapse, key=state_order)
     soils = [_keys_at(state, law) | _keys_at(state, collapse) for state in states]
@@ -108,17 +133,17 @@ def gathered(law: dict[State, Keys], collapse: dict[State, Keys]) -> Keys:
         return soils[0]
 
     material = {}
-    rows = [_state_keys(state) for state in states]
-    for key, value in soils[0].items():
-        if key in _NOT_IN_A_SERIES or any(key not in soil for soil in soils):
-            continue
-        if all(soil[key] == value for soil in soils):
-            material[key] = value
+    rows: list[Keys] = [state.known() for state in states]
+    for key in _common_keys(soils):
+        if all(soil[key] == soils[0][key] for soil in soils):
+            material[key] = soils[0][key]
         else:
             for row, soil in zip(rows, soils, strict=True):
                 row[key] = soil[key]
     if law:
         material["source"] = f"fitted to tests at {len(rows)} states"
-    material |= _state_keys(_most_central(states))
+    material |= _most_central(states).known()
+    if max_dry_density:
+        material["max_dry_density"] = max_dry_density
     material["series"] = rows
     return material

@@ -1,13 +1,14 @@
 """The tables of a fit, which the terminal and the report both show."""
 
 import math
+from typing import Any
 
 from fem.model.describe import Section
-from fem.results.wording import figure, per_cent
+from fem.results.wording import figure, millimetres, per_cent
 from fem.studies.fitting.fitted import Fitted
-from fem.studies.fitting.series import state_of
+from fem.studies.fitting.pictures import collapse_label
+from fem.studies.fitting.pit import initial_pressure
 from fem.studies.fitting.specimen import SaturatedWithCk
-from materials.lab.files.states import in_words
 from materials.lab.fitting import Fit
 from materials.lab.ranking import Ranked
 from materials.lab.record import CollapseTest
@@ -27,6 +28,18 @@ _BY_STRAIN = {
     "swelling_strain_per_decade": "Cs/(1 + e0)",
     "preconsolidation_kpa": "preconsolidation (kPa)",
 }
+_MOST_LOADS_ACROSS = 10
+# The heading of each figure at a depth
+_LEVELS = {
+    "depth_m": "depth (m)",
+    "thickness_m": "layer (m)",
+    "overburden_kpa": "weight (kPa)",
+    "self_weight": "coefficient",
+    "reported_self_weight": "as reported",
+    "initial_pressure_kpa": "initial pressure (kPa)",
+    "reported_initial_pressure_kpa": "as reported (kPa)",
+}
+SELF_WEIGHT_SUMS = {"self_weight_collapse": "from the curves", "reported_self_weight_collapse": "as reported"}
 
 
 def parameter_label(fit: Fit, name: str) -> str:
@@ -79,11 +92,49 @@ def _parameter_table(fit: Fit, test_name: str) -> Section:
     return f"{title}: R2 {fit.r_squared:.5f}, rms error {per_cent(fit.rms)} % strain", rows
 
 
-def _collapse_table(test: CollapseTest) -> Section:
-    rows = [["stress (kPa)", "collapse coefficient"]]
-    for stress, strain in zip(test.stress, test.strain, strict=True):
-        rows.append([figure(stress), figure(strain, 3)])
-    return f"Collapse of {test.name} {in_words(state_of(test))}".strip(), rows
+def _collapse_tables(tests: list[CollapseTest]) -> list[Section]:
+    """A table for each test. Several tests under the same few loads share one, with a row each."""
+    loads = sorted({load for test in tests for load in test.stress.tolist()})
+    if len(tests) > 1 and len(loads) <= _MOST_LOADS_ACROSS:
+        rows = [["test", *(f"{figure(load)} kPa" for load in loads), "0.015 at (kPa)"]]
+        for test in tests:
+            by_load = dict(zip(test.stress.tolist(), test.strain.tolist(), strict=True))
+            coefficients = [figure(by_load.get(load), 3) for load in loads]
+            rows.append([collapse_label(test, tests), *coefficients, figure(_initial_pressure(test), 3)])
+        return [("Collapse coefficients", rows)]
+    sections = []
+    for test in tests:
+        rows = [["stress (kPa)", "collapse coefficient"]]
+        for stress, strain in zip(test.stress, test.strain, strict=True):
+            rows.append([figure(stress), figure(strain, 3)])
+        title = f"Collapse of {collapse_label(test, [test])}"
+        if _initial_pressure(test):
+            title += f", which reaches 0.015 at {figure(_initial_pressure(test), 3)} kPa"
+        sections.append((title, rows))
+    return sections
+
+
+def _initial_pressure(test: CollapseTest) -> float | None:
+    return initial_pressure(test.stress.tolist(), test.strain.tolist())
+
+
+def _pit_tables(by_depth: dict[str, Any]) -> list[Section]:
+    levels = by_depth["levels"]
+    keys = [key for key in _LEVELS if any(level[key] is not None for level in levels)]
+    rows = [[_LEVELS[key] for key in keys]]
+    for level in levels:
+        rows.append([figure(level[key], 3) for key in keys])
+    sections = [("Under self-weight, and the initial collapse pressure, by depth", rows)]
+
+    sums = [["coefficients", "all layers (mm)", "layers from 0.015 (mm)"]]
+    for key, source in SELF_WEIGHT_SUMS.items():
+        if by_depth[key]:
+            totals = [millimetres(total, 3) for total in by_depth[key].values()]
+            sums.append([source, *totals])
+    if len(sums) > 1:
+        deepest = levels[-1]["depth_m"]
+        sections.append((f"Sum of collapse under self-weight, from 0 to {deepest:g} m, with no regional factor", sums))
+    return sections
 
 
 def _classical_table(result: Fitted) -> Section | None:
@@ -115,8 +166,9 @@ def tables(result: Fitted) -> list[Section]:
             sections.append(_parameter_table(fit, fit.test.name))
         for level in fit.levels:
             sections.append(_parameter_table(level, f"{fit.test.name} at {level.test.stress[0]:g} kPa"))
-    for test in result.collapse:
-        sections.append(_collapse_table(test))
+    sections += _collapse_tables(result.collapse)
+    if result.by_depth:
+        sections += _pit_tables(result.by_depth)
     classical = _classical_table(result)
     if classical:
         sections.append(classical)

@@ -143,6 +143,10 @@ def _is_remark(row: Row) -> bool:
     return no_readings and not row.text("CONS_INCN").isdecimal()
 
 
+def _depth(row: Row) -> str:
+    return row.text("SPEC_DPTH") or row.text("SAMP_TOP")
+
+
 def _left_out(why: str, rows: list[Row]) -> str:
     return f"left out {why}: {listed([row.line for row in rows])}"
 
@@ -192,6 +196,7 @@ def _test(cong: Group, cons: Group, rows: list[Row], name: str, step_time: float
         name=name,
         notes=tuple(notes),
         reported_Ca=reported_Ca,
+        properties={"borehole": rows[0].text("LOCA_ID"), "depth (m)": _depth(rows[0])},
     )
 
 
@@ -226,8 +231,7 @@ def read_ags(text: str, file: str, step_time: float, e0: float | None) -> list[L
     faults = []
     for key in sorted(specimens):
         rows = specimens[key]
-        depth = rows[0].text("SPEC_DPTH") or rows[0].text("SAMP_TOP")
-        name = f"{rows[0].text('LOCA_ID')} {depth} m"
+        name = f"{rows[0].text('LOCA_ID')} {_depth(rows[0])} m"
         if name in tests:
             name += f" ({len(tests) + 1})"
         try:

@@ -1,14 +1,14 @@
 """From one specimen's readings to a test: its steps, its strain, and what is known of the specimen."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from materials.errors import InputError
+from materials.lab.files import apparatus
 from materials.lab.files.movement import total_movement
 from materials.lab.files.readings import Readings
 from materials.lab.files.sense import check_sense
-from materials.lab.files.states import in_words
 from materials.lab.files.steps import Steps, reads_before_load, timed_steps, untimed_steps
 from materials.lab.files.titles import stated
 from materials.lab.record import LabTest, step_starts
@@ -16,6 +16,7 @@ from materials.support.arrays import Array
 
 _STEPS_OVER_READINGS = 0.7  # a file with fewer than this follows its steps in time, and must give the times
 _TALLEST = 0.5  # m. A greater height was probably meant in mm
+_VOID_RATIOS_AGREE = 0.02  # in the e0 that each row gives, which allows for rounding to two places
 _MOST_LOADS_LISTED = 30
 
 
@@ -47,14 +48,48 @@ def _check_length(readings: Readings, name: str) -> None:
     raise readings.error(f"it {shortage}")
 
 
-def _steps(readings: Readings, step_time: float) -> Steps:
+def _e0_from_displacement(readings: Readings, height: float | None) -> float | None:
+    """For a table of void ratios with the displacement beside them, from e = e0 - (1 + e0) strain."""
+    if readings.displacement is None or not height or np.isfinite(readings.displacement).sum() < 2:
+        return None
+    strain = np.abs(readings.displacement) / height
+    for totals in (strain, np.cumsum(readings.displacement) * np.sign(readings.displacement[0]) / height):
+        estimates = (readings.values + totals) / (1 - totals)
+        if np.nanmax(estimates) - np.nanmin(estimates) < _VOID_RATIOS_AGREE:
+            readings.first_table.notes.append(f"e0: from {readings.first_table.require('displacement')}")
+            return float(np.nanmedian(estimates))
+    raise readings.error(
+        f"its displacements do not give its void ratios, in a specimen {1000 * height:g} mm high. "
+        "Check the height, or give --e0."
+    )
+
+
+def _known_e0(readings: Readings, options: Options, height: float | None) -> float | None:
+    """From the user, a column, a title, or the displacement under a first load."""
+    e0 = options.e0 or readings.e0 or stated(readings.first_table, "e0")
+    starts_loaded = readings.stress[0] not in (0, options.initial_stress)
+    if e0 is None and readings.measure == "void_ratio" and starts_loaded:
+        return _e0_from_displacement(readings, height)
+    return e0
+
+
+def _starts_at_rest(readings: Readings, options: Options, e0: float | None) -> bool:
+    """Whether a table of void ratios counts from its first row, which is under a load."""
+    if readings.measure != "void_ratio":
+        return False
+    if options.initial_stress:
+        return bool(readings.stress[0] == options.initial_stress)
+    return e0 is None
+
+
+def _steps(readings: Readings, step_time: float, *, starts_at_rest: bool) -> Steps:
     first = step_starts(readings.stress)
     if readings.time is not None:
         return timed_steps(first, readings.time, readings.error)
     if len(first) < _STEPS_OVER_READINGS * len(readings.stress):
         listing = readings.first_table.listing()
         raise readings.error(f"loads repeat, but no column is the time. {listing} Name it: --column time=NUMBER.")
-    return untimed_steps(first, readings.stress, step_time)
+    return untimed_steps(first, readings.stress, step_time, starts_at_rest=starts_at_rest)
 
 
 def _before_any_load(readings: Readings, steps: Steps, known: float | None, option: str) -> float:
@@ -87,20 +122,24 @@ def _first_height(readings: Readings, displacement: Array, known: float | None) 
 def _strain(
     readings: Readings, steps: Steps, options: Options, notes: list[str]
 ) -> tuple[Array, float | None, float | None]:
-    """Strain, with NaN at a false reading; and the specimen's initial height and void ratio, if they are known."""
-    table = readings.first_table
-    height = options.height or stated(table, "height")
-    e0 = options.e0 or stated(table, "e0")
+    """Strain, with NaN at a false reading; and the specimen's initial height and void ratio, if they are known.
+
+    The `options` have the height and e0 that the file states, too.
+    """
+    height = options.height
+    e0 = options.e0
     if readings.measure == "void_ratio":
         e0 = _before_any_load(readings, steps, e0, "--e0")
         return (e0 - readings.values) / (1 + e0), height, e0
     if readings.measure == "height":
         height = _before_any_load(readings, steps, height, "--height")
-        return 1 - readings.values / height, height, e0
+        displacement = height - readings.values
+        return (displacement - apparatus.at_readings(readings, steps, displacement, notes)) / height, height, e0
 
     if readings.measure == "displacement":
-        zero = stated(table, "zero") if options.zero is None else options.zero
+        zero = stated(readings.first_table, "zero") if options.zero is None else options.zero
         displacement = total_movement(readings, steps, zero, options.movement, notes)
+        displacement = displacement - apparatus.at_readings(readings, steps, displacement, notes)
         height = _first_height(readings, displacement, height)
         strain = displacement / height
     else:
@@ -162,13 +201,19 @@ def _specimen_in_words(
 def lab_test(readings: Readings, options: Options, name: str) -> LabTest:
     """The test that these readings make, with notes on how they were understood."""
     _check_length(readings, name)
-    steps = _steps(readings, options.step_time)
-    movement_notes: list[str] = []
-    strain, height, e0 = _strain(readings, steps, options, movement_notes)
-    cell_pressure = _cell_pressure(readings, options)
+    height = options.height or stated(readings.first_table, "height")
     if height and height > _TALLEST:
         cause = f'a specimen {height:g} m high is unlikely. A bare number is in m: write "{height:g} mm".'
         raise InputError(cause, place="--height")
+    e0 = _known_e0(readings, options, height)
+    starts_at_rest = readings.time is None and _starts_at_rest(readings, options, e0)
+    movement_notes = []
+    if starts_at_rest and readings.stress[0] > 0:
+        e0 = float(readings.values[0])
+        movement_notes.append(f"strain and e0 count from the first row, under {readings.stress[0]:g} kPa")
+    steps = _steps(readings, options.step_time, starts_at_rest=starts_at_rest)
+    strain, height, e0 = _strain(readings, steps, replace(options, height=height, e0=e0), movement_notes)
+    cell_pressure = _cell_pressure(readings, options)
 
     # Leave out the false readings.
     keep = np.isfinite(strain)
@@ -182,13 +227,13 @@ def lab_test(readings: Readings, options: Options, name: str) -> LabTest:
 
     notes = []
     for table in readings.tables:
+        table.name_unused_columns()
         notes += table.notes
     notes.append(_steps_in_words(steps, stress))
     notes += movement_notes
     notes.append(_specimen_in_words(height, e0, initial_stress, cell_pressure))
-    notes.append(in_words(readings.state))
+    notes.append(readings.state.in_words())
 
-    compaction, water_content = readings.state
     try:
         test = LabTest(
             time=np.maximum.accumulate(steps.spread(steps.load_times) + steps.clock),
@@ -201,10 +246,10 @@ def lab_test(readings: Readings, options: Options, name: str) -> LabTest:
             cell_pressure=cell_pressure,
             drained=options.drained is not False,
             name=name,
-            compaction=compaction,
-            water_content=water_content,
+            properties=readings.properties,
             notes=tuple(note for note in dict.fromkeys(notes) if note),
             warnings=tuple(readings.warnings),
+            **readings.state._asdict(),
         )
         check_sense(test)
     except InputError as error:

@@ -1,15 +1,24 @@
 """The readings in one table of a laboratory file: its times, loads and measurements, for each specimen."""
 
-import re
 from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
+from materials.lab.files import apparatus
 from materials.lab.files.loggers import mend_logger_faults
 from materials.lab.files.readings import MEASURES, Readings, joined
-from materials.lab.files.states import State, in_words, state_column
+from materials.lab.files.states import (
+    e0_column,
+    properties_of,
+    property_columns,
+    row_states,
+    specimen_names,
+    state_columns,
+)
 from materials.lab.files.titles import announced_stress, stated
+from materials.lab.files.wide import loads_by_specimen, loads_in_headers, measure_of, unit_of
+from materials.lab.state import State
 from materials.support.arrays import Array, Indices
 from materials.support.tables import cells, headers, times
 from materials.support.tables.layout import Column
@@ -88,7 +97,7 @@ def _only_load(table: Table, load: float | None, summary_load: float | None) -> 
     sheet = table.sheet.name
     load = load or stated(table, "stress") or headers.load_in(sheet)
     if not load:
-        load = next(iter(_loads_in_headers(table).values()), None)
+        load = next(iter(loads_in_headers(table).values()), None)
     if load:
         where = f" in the sheet {sheet!r}" if sheet else ""
         table.notes.append(f"stress: {load:g} kPa{where}")
@@ -116,47 +125,16 @@ def _stress(table: Table, column: Column | None, load: float | None, summary_loa
     return np.full(len(table.rows), _only_load(table, load, summary_load))
 
 
-def _loads_in_headers(table: Table) -> dict[int, float]:
-    """The load of each column of readings that is headed like "100 kPa", by the column's index."""
-    loads = {}
-    for column in table.columns:
-        load = headers.load_in(column.header)
-        if load and column.role != "time" and not all(map(cells.is_blank, table.cells(column))):
-            loads[column.index] = load
-    return loads
-
-
-def _named_measure(table: Table, columns: list[Column]) -> str | None:
-    """What columns that are headed by loads hold, if --unit, their headers or the titles say."""
-    for measure in MEASURES:
-        if measure in table.hints.units:
-            return measure
-    names = [column.name for column in columns]
-    for text in [*names, *table.titles]:
-        role = headers.role_of(text)
-        if role in ("strain", "void_ratio", "displacement"):
-            return role
-    return None
-
-
-def _unit_of_readings(table: Table, column: Column) -> str | None:
-    """Of a column that is headed by a load: the first unit of movement in its header, or in the titles."""
-    for text in (column.header, column.unit or "", *table.titles):
-        for word in re.split(r"[^\w%]+", text):
-            unit = headers.known_unit(word)
-            if unit in ("%", "mm", "um"):
-                return unit
-    return None
-
-
-def _side_by_side(table: Table, loads: dict[int, float], clocks: list[Array]) -> Readings:
-    """The readings of a table with a column for each of these `loads`. `clocks` has the times of each."""
+def _side_by_side(table: Table, loads: dict[int, float], clocks: dict[int, Array], name: str) -> Readings:
+    """The readings of a table with a column for each of these `loads`. `clocks` has the times, by column."""
     columns = [table.columns[index] for index in loads]
-    measure = _named_measure(table, columns)
+    measure = measure_of(table, headers.split_load(columns[0].header)[0])
     steps = []
-    for column, time in zip(columns, clocks, strict=True):
-        column.unit = _unit_of_readings(table, column)
-        if measure:
+    read_columns = []
+    for column in columns:
+        time = clocks[column.index]
+        column.unit = unit_of(table, f"{column.header} ({column.unit})", measure)
+        if measure in MEASURES:
             column.role = measure
         elif column.unit:
             column.role = "strain" if column.unit == "%" else "displacement"
@@ -180,9 +158,16 @@ def _side_by_side(table: Table, loads: dict[int, float], clocks: list[Array]) ->
             header=column.header,
         )
         steps.append(step)
+        read_columns.append(column)
     if not steps:
         raise table.error("no row has both a time and a reading.")
-    return replace(joined(steps), side_by_side=True)
+
+    if steps[0].measure in ("displacement", "height"):
+        deformation = apparatus.under_loads(table, read_columns, np.array([step.values[-1] for step in steps]))
+        if deformation is not None:
+            for step, under_load in zip(steps, deformation, strict=True):
+                step.apparatus = np.full(len(step.values), under_load)
+    return replace(joined(steps), name=name, side_by_side=True, properties=properties_of(table, {}, []))
 
 
 def _measure(table: Table) -> str:
@@ -202,6 +187,7 @@ def _measure(table: Table) -> str:
 
 def _every_row(table: Table, time: Array | None, load: float | None, summary_load: float | None) -> Readings:
     """All the rows of a table whose steps follow one another down the page, blanks included."""
+    apparatus.prefer_net_column(table)
     measure = _measure(table)
     column = table.require(measure)
     warnings: list[str] = []
@@ -218,9 +204,15 @@ def _every_row(table: Table, time: Array | None, load: float | None, summary_loa
         witness = void_ratio
     elif height_columns:
         witness = table.bare_numbers(height_columns[0])
+    displacement = None
+    dials = table.having("displacement")
+    if measure == "void_ratio" and len(dials) == 1 and table.unit(dials[0]) in headers.LENGTHS:
+        displacement = table.bare_numbers(dials[0]) * headers.size_of(table.unit(dials[0]) or "", "m")
     return Readings(
         measure=measure,
         values=values,
+        displacement=displacement,
+        apparatus=apparatus.by_row(table, column, stress),
         stress=stress,
         time=time,
         origins=[(table, row) for row in range(len(values))],
@@ -233,7 +225,7 @@ def _every_row(table: Table, time: Array | None, load: float | None, summary_loa
 
 
 def _follows_the_test(names: list[str], figures: list[float], loads: list[float]) -> bool:
-    """Whether a column of compaction or water content changes as the test goes on, rather than with the specimen.
+    """Whether a figure of the state changes as the test goes on, rather than with the specimen.
 
     Each argument has an entry for each row.
     """
@@ -247,18 +239,52 @@ def _follows_the_test(names: list[str], figures: list[float], loads: list[float]
     return changes_within_specimen and one_load_in_each and len(set(loads)) == group_count
 
 
-def _state_by_row(table: Table, name: str, rows: Indices, names: list[str], stress: Array) -> list[float | None]:
-    """The compaction or the water content of each row's specimen. All are None unless a column gives them."""
-    column = state_column(table, name)
-    if column is not None and not np.isnan(column[rows]).any():
+def _states(table: Table, rows: Indices, names: list[str], stress: Array) -> list[State]:
+    """Of each of the table's rows, by the columns that describe its specimen. `rows` are those that are complete."""
+    columns = {}
+    for name, column in state_columns(table).items():
         figures = column[rows].tolist()
-        if not _follows_the_test(names, figures, stress[rows].tolist()):
-            return figures
-    return [None] * len(rows)
+        specimens = [names[row] for row in rows]
+        if not np.isnan(figures).any() and not _follows_the_test(specimens, figures, stress[rows].tolist()):
+            columns[name] = column
+    return row_states(table, columns)
+
+
+def _starts_afresh(whole: Readings, groups: list[list[int]]) -> bool:
+    """Whether each of several groups of rows begins as the first does, and so is a specimen of its own."""
+    first, *others = groups
+    if not others or min(map(len, groups)) < 3:
+        return False
+    start, end = whole.values[[first[0], first[-1]]]
+    for group in others:
+        reading = whole.values[group[0]]
+        goes_on = abs(reading - end) < 0.25 * abs(end - start) and whole.time is not None
+        goes_through_the_same_loads = np.array_equal(whole.stress[group[:3]], whole.stress[first[:3]])
+        if goes_on or not goes_through_the_same_loads:
+            return False
+    return True
+
+
+def _by_property(whole: Readings, rows: list[int], columns: dict[str, list[str]]) -> dict[str, list[int]]:
+    """The rows of one name and state, divided by any other column that tells specimens apart. Keys describe them."""
+    for header, labels in columns.items():
+        groups: dict[str, list[int]] = {}
+        for row in rows:
+            groups.setdefault(f"{header} = {labels[row]}", []).append(row)
+        # Numbers that come round under every load may be a time, by a name that is not known.
+        in_blocks = [row for group in groups.values() for row in group] == rows
+        is_words = not cells.is_value(labels[rows[0]])
+        if (in_blocks or is_words) and _starts_afresh(whole, list(groups.values())):
+            divided = {}
+            for words, group in groups.items():
+                for more_words, part in _by_property(whole, group, columns).items():
+                    divided[f"{words} {more_words}".strip()] = part
+            return divided
+    return {"": rows}
 
 
 def _by_specimen(table: Table, whole: Readings) -> list[Readings]:
-    """The complete rows, divided by their specimen's name and state."""
+    """The complete rows, divided by their specimen's name, state and other properties."""
     needed = [whole.values, whole.stress]
     if whole.time is not None:
         needed.append(whole.time)
@@ -266,28 +292,27 @@ def _by_specimen(table: Table, whole: Readings) -> list[Readings]:
     if len(rows) == 0:
         raise table.error("no row has all of its readings.")
 
-    name_column = table.find("specimen")
-    labels = table.labels(name_column) if name_column else [""] * len(table.rows)
-    names = [labels[row] for row in rows]
-    compactions = _state_by_row(table, "compaction", rows, names, whole.stress)
-    water_contents = _state_by_row(table, "water_content", rows, names, whole.stress)
+    names = specimen_names(table)
+    states = _states(table, rows, names, whole.stress)
+    e0 = e0_column(table)
+    properties = property_columns(table)
     groups: dict[tuple[str, State], list[int]] = {}
-    for row, name, compaction, water in zip(rows.tolist(), names, compactions, water_contents, strict=True):
-        state = (compaction, water)
-        groups.setdefault((name, state), []).append(row)
+    for row in rows.tolist():
+        groups.setdefault((names[row], states[row]), []).append(row)
 
     states_with_name = Counter(name for name, _ in groups)
     specimens = []
     for (name, state), group in groups.items():
-        specimen_rows = np.array(group)
-        if whole.time is not None:
-            specimen_rows = mend_logger_faults(table, specimen_rows, whole.stress, whole.time)
-        label = name
-        if states_with_name[name] > 1:
-            label = f"{name} {in_words(state)}".strip()
-        specimen = whole.only(specimen_rows, label)
-        specimen.state = state
-        specimens.append(specimen)
+        state_words = state.in_words() if states_with_name[name] > 1 else ""
+        for words, part in _by_property(whole, group, properties).items():
+            specimen_rows = np.array(part)
+            if whole.time is not None:
+                specimen_rows = mend_logger_faults(table, specimen_rows, whole.stress, whole.time)
+            specimen = whole.only(specimen_rows, " ".join(filter(None, [name, state_words, words])))
+            specimen.state = state
+            specimen.e0 = e0[part[0]]
+            specimen.properties = properties_of(table, properties, part)
+            specimens.append(specimen)
     return specimens
 
 
@@ -297,12 +322,18 @@ def readings_in(table: Table, load: float | None, summary_load: float | None) ->
     A table with no stresses of its own is under the user's `load`. Failing that it is under the load that it
     states, and failing that under the one that a summary sheet lists for it.
     """
-    loads = _loads_in_headers(table)
+    loads = loads_in_headers(table)
     time_columns = table.having("time")
+    under_no_load = [column for column in time_columns if not headers.load_in(column.header)]
     if len(loads) > 1 and len(time_columns) == len(loads):  # a pair of columns for each load
-        clocks = [table.numbers(column, "d") for column in time_columns]
-        return [_side_by_side(table, loads, clocks)]
-    time = _time(table)
-    if len(loads) > 1 and time is not None:  # one column of time for all the loads
-        return [_side_by_side(table, loads, [time] * len(loads))]
-    return _by_specimen(table, _every_row(table, time, load, summary_load))
+        clocks = {index: table.numbers(column, "d") for index, column in zip(loads, time_columns, strict=True)}
+    else:
+        if len(loads) > 1 and under_no_load:  # which is the time gone by. Under each load there may be a time of day
+            for column in table.having("time", "date"):
+                if column not in under_no_load and headers.load_in(column.header):
+                    column.role = None
+        time = _time(table)
+        if len(loads) < 2 or time is None:
+            return _by_specimen(table, _every_row(table, time, load, summary_load))
+        clocks = dict.fromkeys(loads, time)
+    return [_side_by_side(table, own_loads, clocks, name) for name, own_loads in loads_by_specimen(table).items()]

@@ -13,6 +13,7 @@ from materials.support.tables import headers
 from materials.support.tables.ways import Way, choose, preview
 
 MOVEMENTS = ("runs-on", "restarts", "increments", "separate")
+_MOST_BEDDING = 0.5e-3  # m. A dial that is not zeroed is set to a whole turn or more, which is 1 mm
 _NOTICEABLE = 0.05  # of the range of the readings: a first reading this far from zero needs explaining
 
 
@@ -121,8 +122,10 @@ def _check_side_of_zero(readings: Readings, steps: Steps, counted: Counted) -> N
 def _check_zero(readings: Readings, steps: Steps, counted: Counted, totals: Array) -> None:
     """Stop if the readings may count from a zero that the file does not give. Warn of a smaller doubt."""
     kept = totals[counted.keep]
-    if gauge.has_an_offset(readings, counted, kept):
-        offset = kept[gauge.first_nonzero(kept)]
+    offset = kept[gauge.first_nonzero(kept)]
+    stands_out = gauge.has_an_offset(readings, counted, kept)
+    is_bedding = abs(offset) < min(_MOST_BEDDING, np.ptp(kept) / 2)
+    if stands_out and not is_bedding:
         from_offset = np.where(totals == 0, np.nan, np.abs(totals - offset))
         option = f'--zero "{1000 * counted.sign * offset:g} mm", or the true reading before any load,'
         ways = [
@@ -131,6 +134,11 @@ def _check_zero(readings: Readings, steps: Steps, counted: Counted, totals: Arra
         ]
         # Nothing speaks against either, so this stops and shows both.
         choose("the first reading is far more than the later movement.", ways, [], readings.error)
+    elif stands_out:
+        readings.warnings.append(
+            f"The first reading, {1000 * counted.sign * offset:g} mm, is large beside the next steps. It is taken as "
+            "compression, as the specimen beds in. If it includes the dial's zero, give --zero."
+        )
     elif counted.zero is None and counted.steps.clock[0] == 0 and kept[0] > _NOTICEABLE * np.ptp(kept):
         readings.warnings.append(
             f"The reading of {1000 * counted.sign * kept[0]:g} mm at time 0 is taken as instant compression. "

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from materials.errors import InputError
-from materials.lab.files.states import State
+from materials.lab.state import State
 from materials.support.arrays import Array, Indices
 from materials.support.tables.table import Table
 
@@ -27,7 +27,10 @@ class Readings:
         side_by_side: Whether each load has a column of its own.
         header: Of the measured column.
         witness: A void ratio or height beside the measured column, which its totals must follow.
-        state: The specimen's compaction and water content, where they are known.
+        displacement: A column beside measured void ratios, from which e0 can be found.
+        apparatus: Its own deformation at each reading, if the values include that.
+        e0: If a column gives it.
+        properties: What else is stated of the specimen.
     """
 
     measure: str
@@ -42,7 +45,11 @@ class Readings:
     side_by_side: bool = False
     header: str = ""
     witness: Array | None = None
-    state: State = (None, None)
+    displacement: Array | None = None
+    apparatus: Array | None = None
+    e0: float | None = None
+    state: State = field(default_factory=State)
+    properties: dict[str, str] = field(default_factory=dict)
 
     @property
     def first_table(self) -> Table:
@@ -69,6 +76,8 @@ class Readings:
             origins=[self.origins[k] for k in rows],
             void_ratio=_at(self.void_ratio, rows),
             witness=_at(self.witness, rows),
+            displacement=_at(self.displacement, rows),
+            apparatus=_at(self.apparatus, rows),
             name=name,
         )
 
@@ -97,6 +106,9 @@ def joined(steps: list[Readings]) -> Readings:
         if step.time is not None:
             times.append(step.time)
         origins.extend(step.origins)
+    corrections = [step.apparatus for step in steps if step.apparatus is not None]
+    if 0 < len(corrections) < len(steps):
+        raise first.error("only some of the sheets give the apparatus's deformation. Give it in all, or in none.")
     return replace(
         first,
         values=np.concatenate([step.values for step in steps]),
@@ -105,5 +117,7 @@ def joined(steps: list[Readings]) -> Readings:
         origins=origins,
         void_ratio=None,
         witness=None,
+        displacement=None,
+        apparatus=np.concatenate(corrections) if corrections else None,
         name="",
     )

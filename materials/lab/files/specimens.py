@@ -6,10 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from materials.errors import InputError
+from materials.lab.files import apparatus
 from materials.lab.files.laboratory import readings_in
-from materials.lab.files.readings import Readings, joined
-from materials.lab.files.states import State, in_words, stated_state
+from materials.lab.files.readings import MEASURES, Readings, joined
+from materials.lab.files.states import stated_state
+from materials.lab.files.wide import loads_in_headers
 from materials.lab.record import is_one_load, step_starts
+from materials.lab.state import State
 from materials.support.tables import headers
 from materials.support.tables.table import Table
 
@@ -58,18 +61,31 @@ def _summaries(tables: list[Table]) -> list[Table]:
     return summaries
 
 
+def may_be_a_test(table: Table) -> bool:
+    """Whether a sheet measures something under loads or in time, as a sheet of limits or of gradings does not."""
+    if not table.has_header or len(table.rows) < 3:
+        return False
+    is_a_step = headers.load_in(table.sheet.name) and table.having("time", "date")
+    has_history = table.having("stress", "deviator", "time", "date")
+    return bool(is_a_step or (has_history and (table.having(*MEASURES) or loads_in_headers(table))))
+
+
+def note_left_out(table: Table, why: str, notes: list[str]) -> None:
+    """Name a whole sheet in another's notes."""
+    notes.extend(note for note in table.notes if note.startswith("left out, "))
+    notes.append(f"left out {why}: the sheet '{table.sheet.name}'")
+
+
 def _sheets_of_readings(tables: list[Table], summaries: list[Table]) -> list[Table]:
-    """Without the summaries and any scraps. The first that is kept takes the notes on those that are not."""
+    """Without the summaries and what is no test. The first that is kept takes the notes on those that are not."""
     candidates = [table for table in tables if table not in summaries]
     substantial = [table for table in candidates if len(table.rows) > 2 and table.has_header]
-    kept = substantial or candidates
-    notes = kept[0].notes
+    kept = [table for table in candidates if may_be_a_test(table)] or substantial or candidates
     for table in tables:
-        if table in kept:
-            continue
-        why = "as a summary of the others" if table in summaries else "having no header or under 3 rows"
-        notes.extend(note for note in table.notes if note.startswith("left out, "))
-        notes.append(f"left out {why}: the sheet '{table.sheet.name}'")
+        if table in summaries:
+            note_left_out(table, "as a summary of the others", kept[0].notes)
+        elif table not in kept:
+            note_left_out(table, "as no test", kept[0].notes)
     return kept
 
 
@@ -123,7 +139,7 @@ def _named(specimens: list[Readings], sheet_count: int, file: str) -> dict[str, 
     tests = {}
     for state, group in by_state.items():
         if one_on_each_sheet and _are_steps_of_one_test(group):
-            name = in_words(state) if len(by_state) > 1 else file
+            name = state.in_words() if len(by_state) > 1 else file
             tests[name] = joined(group)
             continue
         for specimen in group:
@@ -149,6 +165,10 @@ def specimens_in(tables: list[Table], loads: Sequence[float | None], file: str) 
 
     `loads` are the user's, one for each sheet of readings, if any. `file` is the file's name, without its ending.
     """
+    calibrations = [table for table in tables if apparatus.is_calibration(table)]
+    if len(calibrations) > 1:
+        raise calibrations[1].error("this is a second table of the apparatus's deformation. Keep the one that applies.")
+    tables = [table for table in tables if table not in calibrations] or tables
     summaries = _summaries(tables)
     sheets = _sheets_of_readings(tables, summaries)
     summary_loads = _summary_loads(summaries, len(sheets))
@@ -162,7 +182,7 @@ def specimens_in(tables: list[Table], loads: Sequence[float | None], file: str) 
 
     # What no column says of a specimen's state may be in a name or a title.
     for specimen in specimens:
-        compaction, water_content = specimen.state
-        stated_compaction, stated_water_content = stated_state(specimen.first_table, specimen.name, file)
-        specimen.state = (compaction or stated_compaction, water_content or stated_water_content)
+        specimen.state = specimen.state.over(stated_state(specimen.first_table, specimen.name, file))
+        if calibrations and specimen.apparatus is None:
+            specimen.apparatus = apparatus.from_calibration(calibrations[0], specimen)
     return _named(specimens, len(sheets), file)

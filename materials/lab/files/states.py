@@ -1,64 +1,124 @@
-"""The degree of compaction and the water content of specimens, from columns, title rows or names."""
+"""What a file states of its specimens, in columns, title rows or names: their state, and any other properties."""
 
+import math
 import re
 from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from materials.lab.files.titles import words_before
+from materials.lab.state import State
 from materials.support.arrays import Array
 from materials.support.tables import cells, headers
 from materials.support.tables.layout import Column
 from materials.support.tables.table import Table
 
-STATE = ("compaction", "water_content")
-State = tuple[float | None, float | None]  # in that order, as fractions
 
-_WORDS = {
-    "compaction": r"(?:degree of |relative )?compaction(?: degree)?|压实度|压实系数",
-    "water_content": r"(?:water|moisture)[ _]content|moisture|含水[率量]",
+class _Figure(NamedTuple):
+    """How a figure is written. It is on the first of its `scales` that makes it plausible."""
+
+    words: str
+    letters: str
+    plausible: tuple[float, float]
+    scales: tuple[float, ...]
+
+
+_FRACTION_OR_PER_CENT = (1, 0.01)
+_DENSITY_SCALES = (1, 1 / 9.81, 0.016018, 0.001)  # to g/cm3 from that, kN/m3, lb/ft3 and kg/m3
+_DENSITIES = (0.3, 2.7)
+_DRY_DENSITY = r"dry[ _](?:density|unit weight)|干(?:密度|容重|重度)"
+_RHO_D = r"(?:ρ|rho|γ) ?_?d"
+_FIGURES = {
+    "compaction": _Figure(
+        r"(?:degree of |relative )?compaction(?: degree)?|压实度|压实系数", r"K|λc?", (0.5, 1.15), _FRACTION_OR_PER_CENT
+    ),
+    "dry_density": _Figure(_DRY_DENSITY, _RHO_D, _DENSITIES, _DENSITY_SCALES),
+    "water_content": _Figure(
+        r"(?:water|moisture)[ _]content|moisture|含水[率量]", r"[wωW]0?", (0.01, 1.0), _FRACTION_OR_PER_CENT
+    ),
+    "depth": _Figure(r"depth|深度|埋深", r"depth", (0, 500), (1,)),
+    "max_dry_density": _Figure(
+        rf"(?:max(?:imum|\.)?[ _]|最大)(?:{_DRY_DENSITY})", rf"{_RHO_D}[ ,_]?max|MDD", _DENSITIES, _DENSITY_SCALES
+    ),
+    "density": _Figure(r"density|密度", r"ρ", _DENSITIES, _DENSITY_SCALES),  # with its water
 }
-_LETTERS = {"compaction": r"K|λc?", "water_content": r"[wωW]0?"}
-_PLAUSIBLE = {"compaction": (0.5, 1.15), "water_content": (0.01, 1.0)}
-# What follows a label, as in "w (%): 13.5" and "w_13.5%"
+_NUMBER = r"\d+(?:[.,]\d+)?"
+_RANGE = re.compile(rf"(?P<number>{_NUMBER})\s*m?\s*(?:[-~–—至]|to)\s*(?P<upper>{_NUMBER})\s*m?")
+# What follows a label, as in "w (%): 13.5", "w_13.5%" and "Depth: 2.0-2.2 m"
 _VALUE = (
-    r"\s*(?:[(（\[/]\s*(?P<unit_before>%|-)\s*[)）\]]?)?"
+    r"\s*(?:[(（\[/]\s*(?P<unit_before>%|-|[a-zA-Z]+(?:/c?m\^?3)?)\s*[)）\]]?)?"
     r"\s*[:=：_]?"
-    r"\s*(?P<number>\d+(?:[.,]\d+)?)(?![\d.,]*e-?\d)"  # but not a number with an exponent
-    r"\s*(?P<unit_after>%?)"
+    rf"\s*(?P<number>{_NUMBER})(?![\d.,]*e-?\d)"  # but not a number with an exponent
+    rf"(?:\s*[-~–—至]\s*(?P<upper>{_NUMBER}))?"
+    r"\s*(?P<unit_after>%|(?:[cm]m|ft)\b)?"
 )
+_DEPTH_IN_A_NAME = re.compile(rf"(?<![\d.])(\d+(?:\.\d+)?(?:~{_NUMBER})?) ?[m米](?![a-zA-Z\d])")  # as in "TJ1 4.0m"
 _NUMBERED = r"W\d+|[Kw]\d"  # as a specimen or a borehole is
+_ANOTHER_FIGURE = rf"{headers.ANOTHER_STATE}|(hole|pit|water|table|total)\W*$|[孔井]$|水位"
+_STATED = re.compile(r"([^\W\d][^:=;\d]*?)\s*[:=]\s*([^\s;:=]+(?: %| [a-zA-Z/]{1,5}\d?(?= |$))?)")  # "Lime: 3 %"
+# Labels of what belongs to the paperwork, and not to the soil.
+_PAPERWORK = re.compile(
+    r"^(no|#|id|index|row)\b|\bno\b|number|date|\bby\b|operator|page|sheet|project|job|remark|note|unit$|"
+    r"号|日期|者|人|工程|备注|单位",
+    re.I,
+)
 
 
-def _as_fraction(values: Array, name: str, per_cent: bool) -> Array:
-    """A number with no unit is in per cent if it is too large to be a fraction."""
-    _, highest = _PLAUSIBLE[name]
-    if per_cent or np.nanmax(values) > highest:
-        values = values / 100
-    return values.round(9)
+def _scaled(values: Array, name: str, unit: str | None) -> Array | None:
+    """In the figure's own unit. None if they are not plausible in any that it comes in."""
+    figure = _FIGURES[name]
+    scales = figure.scales
+    if name == "depth" and headers.known_unit(unit or "") in headers.LENGTHS:
+        scales = (headers.size_of(unit or "", "m"),)
+    elif unit == "%" and scales == _FRACTION_OR_PER_CENT:
+        scales = (0.01,)
+    low, high = figure.plausible
+    for scale in scales:
+        if scale * np.nanmax(values) <= high:
+            return (scale * values).round(9) if scale * np.nanmin(values) >= low else None
+    return None
 
 
-def _plausible(values: Array, name: str) -> bool:
-    low, high = _PLAUSIBLE[name]
-    return bool(low <= np.nanmin(values) and np.nanmax(values) <= high)
+def _middle(match: re.Match[str]) -> float:
+    """Of a range of numbers. One number is its own."""
+    ends = [float(end.replace(",", ".")) for end in (match["number"], match["upper"]) if end]
+    return float(np.mean(ends))
 
 
 def _in_text(text: str, name: str) -> float | None:
     """As in "K = 0.90, w = 13.5 %", "K90_w13" or "压实度93%". An optimum or final water content is another figure."""
-    letter = _LETTERS[name]
-    words_then_letter = rf"(?i:{_WORDS[name]})(?:\s*\(?(?:{letter})\)?)?"
-    letter_alone = rf"(?<![A-Za-z])(?:{letter})"
-    for match in re.finditer(f"(?:{words_then_letter}|{letter_alone}){_VALUE}", headers.simplified(text)):
-        if re.fullmatch(_NUMBERED, match[0].strip()):
+    figure = _FIGURES[name]
+    words_then_letters = rf"(?i:{figure.words})(?:\s*\(?(?:{figure.letters}|h)\)?)?"
+    letters_alone = rf"(?<![A-Za-z])(?:{figure.letters})"
+    for match in re.finditer(f"(?:{words_then_letters}|{letters_alone}){_VALUE}", headers.simplified(text)):
+        if re.fullmatch(_NUMBERED, match[0].strip()) or re.search(_ANOTHER_FIGURE, words_before(match), re.I):
             continue
-        if re.search(headers.ANOTHER_STATE, words_before(match), re.I):
-            continue
-        number = float(match["number"].replace(",", "."))
-        per_cent = "%" in (match["unit_before"], match["unit_after"])
-        value = _as_fraction(np.array([number]), name, per_cent)
-        if _plausible(value, name):
-            return float(value[0])
+        number = _middle(match) if name == "depth" else float(match["number"].replace(",", "."))
+        values = _scaled(np.array([number]), name, match["unit_after"] or match["unit_before"])
+        if values is not None:
+            return float(values[0])
     return None
+
+
+def state_in(name: str) -> State:
+    """What the name of a specimen, a sheet, a file or a column says. There, a length in metres is a depth."""
+    name = _DEPTH_IN_A_NAME.sub(r" depth \1 ", name)
+    return State(*(_in_text(name, figure) for figure in State._fields))
+
+
+def stated_state(table: Table, specimen: str, file: str) -> State:
+    """Each figure from the first that has it: the specimen's name, the sheet's, its title rows, the file's name."""
+    named = state_in(specimen).over(state_in(table.sheet.name))
+    in_titles = {}
+    for name in State._fields:
+        values = {_in_text(title, name) for title in table.titles} - {None}
+        if len(values) > 1 and name not in named.known() and not table.having(name):
+            raise table.error(f"its title rows give more than one {name.replace('_', ' ')}.")
+        if len(values) == 1:
+            in_titles[name] = values.pop()
+    return named.over(State(**in_titles)).over(state_in(file))
 
 
 def _check_whole(table: Table, column: Column) -> None:
@@ -74,49 +134,96 @@ def _check_whole(table: Table, column: Column) -> None:
             raise table.error(f"{column} tells the specimens apart, but has no number here.", row)
 
 
+def _depths(table: Table, column: Column) -> Array:
+    """As they stand, with a range such as 2.0-2.2 as its middle. A blank is refused where a new specimen begins."""
+    names = specimen_names(table)
+    depths = np.full(len(table.rows), np.nan)
+    for row, cell in enumerate(table.cells(column)):
+        extent = _RANGE.fullmatch(str(cell))
+        if extent:
+            depths[row] = _middle(extent)
+        elif cells.is_value(cell):
+            depths[row] = abs(table.number(column, row))
+        elif not cells.is_blank(cell) or row == 0 or names[row] != names[row - 1]:
+            raise table.error(f"{column} has no depth here.", row)
+    return depths
+
+
 def state_column(table: Table, name: str) -> Array | None:
-    """As fractions, with a blank repeating the one above. A column headed by a letter counts only if plausible."""
+    """In the figure's own unit, with a blank repeating the one above. It counts only if it is plausible."""
     column = table.find(name)
     if column is None:
         return None
+    if name == "depth":
+        return _scaled(table.filled_down(_depths(table, column)), name, column.unit)
     _check_whole(table, column)
     numbers = table.bare_numbers(column)
     if not np.isfinite(numbers).any():
         return None
-    values = table.filled_down(_as_fraction(numbers, name, per_cent=table.unit(column) == "%"))
-    if _plausible(values, name):
-        return values
-    if name == "compaction" and re.search(_WORDS[name], column.name, re.I):
+    values = _scaled(table.filled_down(numbers), name, table.unit(column))
+    if values is None and name == "compaction" and re.search(_FIGURES[name].words, column.name, re.I):
         raise table.error(f"{column} has {np.nanmax(numbers):g}, which is no degree of compaction.")
-    return None
+    return values
 
 
-def _stated_figure(table: Table, name: str, specimen: str, file: str) -> float | None:
-    for text in (specimen, table.sheet.name):
-        value = _in_text(text, name)
-        if value is not None:
-            return value
-    in_titles = {_in_text(title, name) for title in table.titles} - {None}
-    if len(in_titles) > 1:
-        raise table.error(f"its title rows give more than one {name.replace('_', ' ')}.")
-    if in_titles:
-        return in_titles.pop()
-    return _in_text(file, name)
+def state_columns(table: Table) -> dict[str, Array]:
+    """Those that the table has, by the name of their figure."""
+    columns = {}
+    for name in State._fields:
+        values = state_column(table, name)
+        if values is not None:
+            columns[name] = values
+    return columns
 
 
-def stated_state(table: Table, specimen: str, file: str) -> State:
-    """Each figure from the first that has it: the specimen's name, the sheet's, its title rows, the file's name."""
-    compaction = _stated_figure(table, "compaction", specimen, file)
-    water_content = _stated_figure(table, "water_content", specimen, file)
-    return compaction, water_content
+def row_states(table: Table, columns: dict[str, Array]) -> list[State]:
+    """Each row's state by these of its `state_columns`, which are named in the notes."""
+    for name in columns:
+        table.notes.append(f"{name.replace('_', ' ')}: {table.require(name)}")
+    states = []
+    for row in range(len(table.rows)):
+        figures = {name: float(values[row]) for name, values in columns.items()}
+        states.append(State(**{name: value for name, value in figures.items() if not math.isnan(value)}))
+    return states
 
 
-def in_words(state: State) -> str:
-    """Such as "K = 0.93, w = 15 %", without what is not known."""
-    compaction, water_content = state
-    phrases = []
-    if compaction:
-        phrases.append(f"K = {compaction:g}")
-    if water_content:
-        phrases.append(f"w = {100 * water_content:g} %")
-    return ", ".join(phrases)
+def e0_column(table: Table) -> list[float | None]:
+    """The void ratio at the start, for each row. It is None where no column gives one."""
+    column = table.find("e0")
+    if column is None:
+        return [None] * len(table.rows)
+    values = table.filled_down(table.numbers(column, "", ""))
+    return [value if value > 0 else None for value in values.tolist()]
+
+
+def specimen_names(table: Table) -> list[str]:
+    """Each row's, after that of its pit or borehole. They are empty if no column gives them."""
+    columns = [table.labels(column) for column in table.having("hole") + table.having("specimen")]
+    if not columns:
+        return [""] * len(table.rows)
+    return [" ".join(labels).strip() for labels in zip(*columns, strict=True)]
+
+
+def property_columns(table: Table) -> dict[str, list[str]]:
+    """By header, the columns that have not been read, and so may hold something that tells specimens apart."""
+    columns = [column for column in table.unmentioned() if column.role in (None, "density", *State._fields)]
+    named = [column for column in columns if column.header and not _PAPERWORK.search(column.name)]
+    properties = {column.header: table.labels(column) for column in named}
+    holes = table.having("hole")
+    if holes:
+        properties["borehole"] = table.labels(holes[0])
+    return properties
+
+
+def properties_of(table: Table, columns: dict[str, list[str]], rows: Sequence[int]) -> dict[str, str]:
+    """Those of the specimen in these rows: what the titles state, and the `property_columns` that do not change."""
+    properties = {}
+    for title in table.titles:
+        for label, value in _STATED.findall(title):
+            if not headers.role_of_header(label) and not _PAPERWORK.search(label):
+                properties[label] = value
+    for header, labels in columns.items():
+        values = {labels[row] for row in rows}
+        if len(values) == 1:
+            properties[header] = values.pop()
+    return properties

@@ -47,9 +47,14 @@ class Steps:
         return np.repeat(values, self.last - self.first + 1)
 
 
-def untimed_steps(first: Indices, stress: Array, step_time: float) -> Steps:
-    """For a file with no times, whose readings are the ends of steps. A step with no load takes no time."""
+def untimed_steps(first: Indices, stress: Array, step_time: float, *, starts_at_rest: bool) -> Steps:
+    """For a file with no times, whose readings are the ends of steps.
+
+    A step with no load takes no time. Nor does the first, if the test `starts_at_rest` under it.
+    """
     durations = np.where(stress[first] > 0, step_time, 0.0)
+    if starts_at_rest:
+        durations[0] = 0.0
     clock = np.repeat(durations, np.diff(first, append=len(stress)))
     load_times = np.cumsum(durations) - durations
     return Steps(first, clock, load_times, f"no times, so each step is taken to last {step_time:g} d")

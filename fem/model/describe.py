@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from fem.model.schema import Load, Region, Soak, Spec, Stage
 from fem.model.collapse import CollapseCurve
+from fem.model.schema import Load, Region, Soak, Spec, Stage
 from fem.model.series import STATE
 from fem.model.soil import Soil
 from fem.model.soil_keys import SOIL_UNITS

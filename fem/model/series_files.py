@@ -1,6 +1,5 @@
 """A material's `series` that is a file, with a row for each tested state."""
 
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -20,7 +19,7 @@ if TYPE_CHECKING:
 def _read_columns(path: Path, units: dict[str, str]) -> tuple["Table", dict[str, Array]]:
     """The file's first table, and its numbers by key. A column is for the state, or for a key of `units`."""
     from materials.lab.files.states import state_column
-    from materials.support.tables.cells import is_value
+    from materials.support.tables.cells import is_blank, is_value
     from materials.support.tables.sheets import read_sheets
     from materials.support.tables.table import Hints, tables
 
@@ -35,14 +34,21 @@ def _read_columns(path: Path, units: dict[str, str]) -> tuple["Table", dict[str,
         if values is not None:
             columns[name] = values
     for column in table.columns:
-        if column.role in columns:
-            continue
+        entries = table.cells(column)
+        filled = [cell for cell in entries if not is_blank(cell)]
         key = key_by_header.get(column.name) or key_by_header.get(column.name.lower())
-        if key:
+        if not filled or not (key or column.role in columns):
+            if filled and column.role != "specimen" and all(map(is_value, filled)):
+                raise table.error(f"{column} is no number of this material. It has {', '.join(units)}.")
+            continue
+        if len(filled) < len(entries):
+            row = [is_blank(cell) for cell in entries].index(True)
+            raise table.error(f"{column} is blank. Every state needs a number there.", row)
+        if key and column.role not in columns:
             column.role = key
             columns[key] = table.numbers(column, units[key], units[key])
-        elif column.role != "specimen" and all(is_value(cell) for cell in table.cells(column)):
-            raise table.error(f"{column} is no number of this material. It has {', '.join(units)}.")
+    if "compaction" in columns:  # the dry density beside it is the same figure
+        columns.pop("dry_density", None)
     return table, columns
 
 
@@ -58,8 +64,6 @@ def _read_series(material: Keys, folder: Path) -> list[Keys]:
         # A strength's keys go in a table of their own, unless the material gives them outside one.
         in_strength = key in Strength.model_fields and "cohesion" not in material
         for state, value in zip(states, values.tolist(), strict=True):
-            if math.isnan(value):  # a blank cell
-                continue
             if in_strength:
                 state.setdefault("strength", {})[key] = value
             else:

@@ -75,6 +75,13 @@ def test_a_series_in_a_file_is_the_same_as_a_list(tmp_path):
     assert 1000 / final(fem.run(model), "top") == pytest.approx(np.sqrt(24e3 * 9e3))
 
 
+@pytest.mark.parametrize("row", ["0.95,", ",30000", "0.95,n/a"])
+def test_a_blank_in_a_series_file_is_refused_with_its_line(tmp_path, row):
+    (tmp_path / "states.csv").write_text(f"compaction,Eoed\n0.85,8000\n0.9,12500\n{row}\n0.98,40000")
+    with pytest.raises(fem.InputError, match=r"states\.csv, line 4: column . .* is blank"):
+        fem.load(write_model(tmp_path, column(series="states.csv")))
+
+
 BY_DENSITY = [{"dry_density": 1.5, "Eoed": 1e4}, {"dry_density": "1700 kg/m3", "Eoed": 4e4}]
 BY_COMPACTION = [{"compaction": 0.75, "Eoed": 1e4}, {"compaction": 0.85, "Eoed": 4e4}]
 

@@ -20,20 +20,16 @@ def is_net(label: str) -> bool:
     return bool(re.search(headers.NET, headers.simplified(label), re.I))
 
 
-def _label(row: Row) -> str:
-    return str(row.filled()[0])
-
-
 def _note_use(table: Table, note: str) -> None:
     """In place of the note that its row is left out."""
-    used = [f"'{_label(row)}'" for row in table.footers if headers.role_of_header(_label(row)) == "apparatus"]
+    used = [f"'{row.label()}'" for row in table.footers if headers.role_of_header(row.label()) == "apparatus"]
     table.notes[:] = [earlier for earlier in table.notes if not any(label in earlier for label in used)]
     table.notes.append(note)
 
 
 def _in_row(table: Table, row: Row, columns: list[Column]) -> Array:
     """A labelled row's numbers under these columns, in m. Their unit is the label's, or else the columns'."""
-    _, unit = headers.split_header(_label(row))
+    _, unit = headers.split_header(row.label())
     alone = table.with_rows([row])
     alone.notes = []
     lengths = []
@@ -45,25 +41,25 @@ def _in_row(table: Table, row: Row, columns: list[Column]) -> Array:
 
 def under_loads(table: Table, columns: list[Column], last_readings: Array) -> Array | None:
     """From a row across a table that has a column of displacement for each load, if it has such a row."""
-    labelled = [row for row in table.sheet.rows if row.count_values() > 1 and isinstance(row.filled()[0], str)]
-    rows = [row for row in labelled if headers.role_of_header(_label(row)) == "apparatus"]
+    labelled = [row for row in table.sheet.rows if row.count_values() > 1]
+    rows = [row for row in labelled if headers.role_of_header(row.label()) == "apparatus"]
     if not rows:
         return None
     if len(rows) > 1:
-        raise table.error(f"'{_label(rows[0])}' and '{_label(rows[1])}' are both corrections. Add them up in one row.")
+        raise table.error(f"'{rows[0].label()}' and '{rows[1].label()}' are both corrections. Add them up in one row.")
     (row,) = rows
     deformation = np.abs(_in_row(table, row, columns))
     if np.isnan(deformation).any():
         blank = columns[int(np.isnan(deformation).argmax())]
-        raise table.with_rows(rows).error(f"'{_label(row)}' has no number in {blank}.", 0)
+        raise table.with_rows(rows).error(f"'{row.label()}' has no number in {blank}.", 0)
 
     # The sheet's own result shows if the readings are the specimen's already.
-    results = [_in_row(table, footer, columns) for footer in table.footers if is_net(_label(footer))]
+    results = [_in_row(table, footer, columns) for footer in table.footers if is_net(footer.label())]
     agrees = any(np.abs(result - last_readings).sum() < deformation.sum() / 2 for result in results)
     if agrees or is_net(columns[0].header):
-        table.notes.append(f"'{_label(row)}' is not taken off, as the readings are the specimen's own already")
+        table.notes.append(f"'{row.label()}' is not taken off, as the readings are the specimen's own already")
         return None
-    _note_use(table, f"apparatus: '{_label(row)}', in {table.sheet.line_word} {row.line}")
+    _note_use(table, f"apparatus: '{row.label()}', in {table.sheet.line_word} {row.line}")
     return deformation
 
 

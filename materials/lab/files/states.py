@@ -124,7 +124,8 @@ def stated_state(table: Table, specimen: str, file: str) -> State:
 def _check_whole(table: Table, column: Column) -> None:
     """A column that tells specimens apart must say so for each, or they would be run together."""
     entries = table.cells(column)
-    counts = Counter(cell for cell in entries if cells.is_value(cell))
+    by_line = {row.line: cell for row, cell in zip(table.rows, entries, strict=True)}  # as a summary's rows repeat
+    counts = Counter(cell for cell in by_line.values() if cells.is_value(cell))
     repeated = [cell for cell, count in counts.items() if count > 2]
     if len(repeated) < 2:
         return

@@ -8,6 +8,7 @@ from materials.lab.files.apparatus import is_net
 from materials.lab.files.readings import MEASURES
 from materials.lab.files.states import state_in
 from materials.lab.soaking import wetness
+from materials.lab.state import State
 from materials.support.tables import cells, headers
 from materials.support.tables.layout import FACT, Column
 from materials.support.tables.rows import Row
@@ -21,7 +22,7 @@ _UNITS_OF_READINGS = ("%", "mm", "um")
 def _captions(table: Table) -> list[str]:
     """The text round a table that may say what it holds, which a fact such as "e0 = 0.8" does not."""
     titles = [title for title in table.titles if not FACT.search(title)]
-    return titles + [str(row.filled()[0]) for row in table.footers]
+    return titles + [row.label() for row in table.footers]
 
 
 def _measure_in(text: str) -> str | None:
@@ -118,6 +119,14 @@ def _stacked(table: Table, key: Column, groups: _Groups, moved: set[int]) -> Tab
     return table.with_rows(rows, [key, *groups])
 
 
+def _has_a_row_for_each_specimen(table: Table) -> bool:
+    """Whether names, states or other words tell its rows apart. If not, they may be readings in time."""
+    described = table.having("hole", "specimen", *State._fields)
+    described += [column for column in table.columns if not any(map(cells.is_value, table.cells(column)))]
+    descriptions = set(zip(*map(table.labels, described), strict=True))
+    return len(table.rows) in (1, len(descriptions))
+
+
 def _by_load(table: Table) -> list[Table]:
     """For a summary, which has a row for each specimen and no times. Collapse gets a table of its own."""
     by_header: dict[str, dict[cells.Cell, Column]] = {}
@@ -138,7 +147,7 @@ def _by_load(table: Table) -> list[Table]:
             continue
         if gathered.role == "collapse" and (len(columns) > 1 or _measure_in(header)):
             collapse[gathered] = columns
-        elif gathered.role != "collapse" and len(columns) > 2:
+        elif gathered.role != "collapse" and len(columns) > 2 and _has_a_row_for_each_specimen(table):
             compression[gathered] = columns
         else:
             continue

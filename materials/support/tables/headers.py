@@ -129,7 +129,7 @@ _MULTIPLE_AND_UNIT = re.compile(r"[x×]?\s*((?:\d+\.?\d*(?:e-?\d+)?)?)\s*(.*)", 
 _LOAD = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", re.I)
 _LOAD_IN_WORDS = re.compile(rf"\(?(\bat |\bunder |@|p ?= ?)?{_LOAD.pattern}\)?下?", re.I)
 # As in δs200 and e100, which are in kPa. One digit could be in another unit.
-_LOAD_AS_SUBSCRIPT = re.compile(r"(δ ?s|e|.*湿陷系数(?: ?δ ?s)?)[ _,(]*([1-9]\d{1,3}(?:\.5)?)\)?( ?[(/].*)?")
+_LOAD_AS_SUBSCRIPT = re.compile(r"((?i:δ ?s)|e|.*湿陷系数(?i: ?δ ?s)?)[ _,(]*([1-9]\d{1,3}(?:\.5)?)\)?( ?[(/].*)?")
 _FACTOR = re.compile(r"(\sx|\w\s*[×*/])\s*(10|0[.,]0*1|1e)|\s10\s*(\^|-\d)|microstr|millistr|per ?mil|‰", re.I)
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _BEFORE_UNIT = re.compile(r" in |[/_, ]+|(?=%)|(?<=[\u4e00-\u9fff])(?=[a-zA-Z])")  # the last is after Chinese

@@ -27,6 +27,10 @@ class Row(NamedTuple):
     def text(self) -> str:
         return " ".join(map(str, self.filled()))
 
+    def label(self) -> str:
+        """Its first cell that is words, if it has one."""
+        return next((str(cell) for cell in self.filled() if not is_value(cell)), "")
+
     def width(self) -> int:
         """The number of cells up to the last that is filled."""
         return max(index + 1 for index, cell in enumerate(self.cells) if cell != "")
@@ -63,7 +67,7 @@ def without_remarks(body: list[Row]) -> list[Row]:
     last_line = max((row.line for row in body if any(map(is_value, row.cells))), default=0)
     # Only where the data start with a number can a row that starts with a word be an announcement.
     sample = body[:200]
-    starts_with_numbers = 2 * sum(is_value(row.cells[0]) for row in sample) > len(sample)
+    starts_with_numbers = 2 * sum(is_value(row.filled()[0]) for row in sample) > len(sample)
     kept = []
     for row in body:
         if row.line > last_line or not row.holds_data():
@@ -74,15 +78,18 @@ def without_remarks(body: list[Row]) -> list[Row]:
     return kept
 
 
-def totals_and_footers(rows: list[Row]) -> list[Row]:
-    """Totals; and where the data start with a number, the rows at the foot that start with a word.
+def totals_and_footers(rows: list[Row], time_column: int | None) -> list[Row]:
+    """Totals; and rows at the foot that have a word where the data have their time, or start with a number.
 
-    A row of the apparatus's own deformation may stand anywhere.
+    Such a row of the apparatus's own deformation may stand anywhere.
     """
     lines = {row.line for row in rows if _TOTAL.fullmatch(str(row.filled()[0]))}
-    if any(is_value(row.cells[0]) for row in rows[:2]):
-        labelled = [row for row in rows if not is_value(row.cells[0]) and WORD.match(str(row.cells[0]))]
-        lines.update(row.line for row in labelled if headers.role_of_header(row.cells[0]) == "apparatus")
+    first_column = min((row.cells.index(row.filled()[0]) for row in rows), default=0)
+    for index in {first_column, time_column or first_column}:
+        if not any(is_value(row.cell(index)) for row in rows[:2]):
+            continue
+        labelled = [row for row in rows if WORD.match(str(row.cell(index))) and not is_value(row.cell(index))]
+        lines.update(row.line for row in labelled if headers.role_of_header(row.label()) == "apparatus")
         for row, last in zip(reversed(labelled), reversed(rows), strict=False):
             if row is not last:
                 break

@@ -11,7 +11,7 @@ import numpy as np
 from materials.errors import InputError, suggest
 from materials.support.arrays import Array
 from materials.support.tables import cells, dates, headers, series
-from materials.support.tables.layout import LABELS, Column, layout
+from materials.support.tables.layout import LABELS, Column, Layout, layout
 from materials.support.tables.rows import Row, totals_and_footers, without_remarks
 from materials.support.tables.sheets import Sheet, listed
 from materials.support.tables.ways import Way, choose, preview
@@ -68,7 +68,7 @@ class Table:
         self.has_header = bool(regions.header)
         self.titles = regions.title_texts()
         self.footers: list[Row] = []
-        self.rows = self._data_rows(regions.body)
+        self.rows = self._data_rows(regions)
         self._note("above the header", regions.stray_lines())
         data_lines = {row.line for row in self.rows}
         under_names = regions.header[1:] + regions.body
@@ -89,12 +89,15 @@ class Table:
             for role, wanted in hints.columns.items():
                 self._assign(role, self._named(role, wanted))
 
-    def _data_rows(self, body: list[Row]) -> list[Row]:
+    def _data_rows(self, regions: Layout) -> list[Row]:
+        body = regions.body
         rows = without_remarks(body)
         self._note("having no numbers", {row.line for row in body} - {row.line for row in rows})
-        self.footers = totals_and_footers(rows)
+        width = max((row.width() for row in rows), default=0)
+        time_columns = [column.index for column in regions.columns(width, self.hints.names) if column.role == "time"]
+        self.footers = totals_and_footers(rows, min(time_columns, default=None))
         for row in self.footers:
-            self._note(f"as a total or a footer, '{row.filled()[0]}'", {row.line})
+            self._note(f"as a total or a footer, '{row.label()}'", {row.line})
         dropped = {row.line for row in self.footers}
         return [row for row in rows if row.line not in dropped]
 

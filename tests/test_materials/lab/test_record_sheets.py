@@ -78,6 +78,7 @@ SHEETS = {
     "经过时间(min),时间,读数(mm),时间,读数(mm),时间,读数(mm)\n"
     "1,8:01,0.18,8:01,0.45,8:01,0.83\n10,8:10,0.2,8:10,0.49,8:10,0.89\n135,10:15,0.22,10:15,0.53,10:15,0.95\n"
     "仪器变形量(mm),,0.02,,0.03,,0.05",
+    "a blank first column": "".join(f",{line}\n" for line in f"Settlement (mm)\n{LOADS}{GROSS}{MACHINE}".splitlines()),
     "Chinese times": with_times("1分钟", "10分", "2小时15分"),
     "times with primes": with_times("60″", "10′", "2h15′00″"),
     "times with spaces": with_times("0 min 60 s", "10 min", "2 h 15 min"),
@@ -170,6 +171,11 @@ def test_a_correction_that_cannot_be_applied_is_refused(tmp_path, row, message):
 def test_the_apparatus_under_a_single_load(tmp_path):
     text = "Load: 100 kPa\nApparatus deformation: 0.03 mm\nTime (min),Settlement (mm)\n1,0.45\n10,0.49\n100,0.53"
     assert 20 * read_text(tmp_path, text, height="20 mm")[0].strain == pytest.approx([0.42, 0.46, 0.5])
+
+
+def test_a_record_sheet_with_no_times_is_no_summary(tmp_path):
+    with pytest.raises(InputError, match="--column"):
+        read_text(tmp_path, f"Settlement (mm)\nTick,50 kPa,100 kPa,200 kPa\n{NET}", height="20 mm")
 
 
 def test_numbers_that_are_left_out_are_named(tmp_path):

@@ -171,6 +171,8 @@ class CollapseTest(_Specimen):
         one_length = self.stress.shape == self.strain.shape and len(self.stress) > 0
         if not one_length or not (np.diff(self.stress, prepend=0) > 0).all():
             raise InputError("a collapse test needs a strain for each stress, and stresses that rise from above 0.")
+        if not 5 <= self.stress[-1] < 1e7:
+            raise InputError(f"the stress reaches {self.stress[-1]:g} kPa. Check its unit.")
         if not ((self.strain >= 0) & (self.strain <= 0.3)).all():
             cause = f"a collapse of {self.strain.max():.3g} is not a fraction from 0 to 0.3."
             raise InputError(f"{cause} Check the units and the height.")

@@ -37,9 +37,9 @@ class Counted:
         return self.values + self.steps.spread(before_step)
 
 
-def is_gauge(readings: Readings) -> bool:
+def names_a_gauge(header: str) -> bool:
     """Whether the header names an instrument, which may not have been set to zero."""
-    return bool(_GAUGE.search(headers.simplified(readings.header)))
+    return bool(_GAUGE.search(headers.simplified(header)))
 
 
 def first_nonzero(values: Array) -> int:
@@ -99,7 +99,7 @@ def _starts_at_its_zero(readings: Readings, raw: Array, steps: Steps, sign: floa
 
     # A dial may be set to some figure far from zero: once, or afresh for each step.
     first_step_movement = abs(raw[steps.last[0]] - raw[0])
-    set_far_off = is_gauge(readings) and abs(raw[0]) > 3 * first_step_movement
+    set_far_off = names_a_gauge(readings.header) and abs(raw[0]) > 3 * first_step_movement
     set_for_each_step = (raw[steps.first] == raw[0]).all()
     return bool(set_far_off and (before_load is None or set_for_each_step))
 
@@ -123,7 +123,7 @@ def has_an_offset(readings: Readings, counted: Counted, totals: Array) -> bool:
 
     `totals` is the movement from the test's start at each reading that is kept.
     """
-    gauge = is_gauge(readings)
+    gauge = names_a_gauge(readings.header)
     first_movement = abs(totals[first_nonzero(totals)])
     if not first_movement:
         return False

@@ -50,10 +50,11 @@ def _check_length(readings: Readings, name: str) -> None:
 
 def _e0_from_displacement(readings: Readings, height: float | None) -> float | None:
     """For a table of void ratios with the displacement beside them, from e = e0 - (1 + e0) strain."""
-    if readings.displacement is None or not height or np.isfinite(readings.displacement).sum() < 2:
+    displacement = readings.displacement
+    if displacement is None or not height or not abs(displacement[0]) > 0:
         return None
-    strain = np.abs(readings.displacement) / height
-    for totals in (strain, np.cumsum(readings.displacement) * np.sign(readings.displacement[0]) / height):
+    strain = displacement * np.sign(displacement[0]) / height
+    for totals in (strain, np.cumsum(strain)):  # it may be each step's own
         estimates = (readings.values + totals) / (1 - totals)
         if np.nanmax(estimates) - np.nanmin(estimates) < _VOID_RATIOS_AGREE:
             readings.first_table.notes.append(f"e0: from {readings.first_table.require('displacement')}")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from materials.lab.files import apparatus
+from materials.lab.files.gauge import names_a_gauge
 from materials.lab.files.loggers import mend_logger_faults
 from materials.lab.files.readings import MEASURES, Readings, joined
 from materials.lab.files.states import (
@@ -185,6 +186,19 @@ def _measure(table: Table) -> str:
     return present[0]
 
 
+def _displacement_beside(table: Table, stress: Array) -> Array | None:
+    """The specimen's own, in m, in a table of void ratios. A dial's readings will not do, as they may have any zero."""
+    columns = [column for column in table.having("displacement") if not names_a_gauge(column.header)]
+    if len(columns) != 1 or headers.known_unit(columns[0].unit or "") not in headers.LENGTHS:
+        return None
+    (column,) = columns
+    displacement = table.bare_numbers(column) * headers.size_of(column.unit or "", "m")
+    deformation = apparatus.by_row(table, column, stress)
+    if deformation is not None:
+        displacement -= np.sign(displacement) * deformation
+    return displacement
+
+
 def _every_row(table: Table, time: Array | None, load: float | None, summary_load: float | None) -> Readings:
     """All the rows of a table whose steps follow one another down the page, blanks included."""
     apparatus.prefer_net_column(table)
@@ -204,14 +218,10 @@ def _every_row(table: Table, time: Array | None, load: float | None, summary_loa
         witness = void_ratio
     elif height_columns:
         witness = table.bare_numbers(height_columns[0])
-    displacement = None
-    dials = table.having("displacement")
-    if measure == "void_ratio" and len(dials) == 1 and table.unit(dials[0]) in headers.LENGTHS:
-        displacement = table.bare_numbers(dials[0]) * headers.size_of(table.unit(dials[0]) or "", "m")
     return Readings(
         measure=measure,
         values=values,
-        displacement=displacement,
+        displacement=_displacement_beside(table, stress) if measure == "void_ratio" else None,
         apparatus=apparatus.by_row(table, column, stress),
         stress=stress,
         time=time,

@@ -6,7 +6,7 @@ from materials.lab.files.history import Options, lab_test
 from materials.lab.files.readings import Readings
 from materials.lab.record import CollapseTest, LabTest, step_starts
 from materials.lab.soaking import readings_after_burst, split_at_soaking, wetness
-from materials.support.tables.rows import Row
+from materials.support.tables.rows import WORD, Row
 from materials.support.tables.table import Table
 
 _LOAD_THEN_WORDS = re.compile(r"([\d.,]+ ?(?:[kM]Pa)?)\W*(\D+)")
@@ -32,7 +32,8 @@ def _is_marked(readings: Readings, reading: int) -> bool:
     this = table.rows[row]
     earlier = earlier_table.rows[earlier_row]
     remarks = [text for line, text in table.remarks if earlier.line < line < this.line]
-    return not wetness(earlier.text()) and any(wetness(text) for text in (this.text(), *remarks))
+    with_words = filter(WORD.search, [this.text(), *remarks])
+    return any(map(wetness, with_words)) and not wetness(earlier.text())
 
 
 def _may_have_been_soaked(readings: Readings, name: str) -> bool:

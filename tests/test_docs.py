@@ -6,9 +6,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from helpers import ROOT, blocks, needs_posix
 
 import fem
+import materials
 
 
 @needs_posix
@@ -64,3 +66,23 @@ def test_the_examples_of_keys_make_a_model(tmp_path):
 def test_the_gallery_has_every_example():
     page = (ROOT / "docs" / "gallery.md").read_text(encoding="utf-8")
     assert [path.name for path in (ROOT / "examples").glob("*.toml") if f"run {path.name}" not in page] == []
+
+
+def test_the_samples_of_laboratory_files(tmp_path):
+    """Each gives these last strains, one for each of its tests."""
+    last_strains = [
+        [0.26 / 20],
+        [0.9 / 20],
+        [0.5 / 20],
+        [0.081 / 1.8],
+        [0.081 / 1.8, 0.091 / 1.82],
+        [0.12, 0.003],
+        [0.07, 0.025],
+        [0.036],
+        [0.05, 0.04, 0.03],
+    ]
+    samples = [text for language, text in blocks("fitting.md") if language == "csv"]
+    for text, strains in zip(samples, last_strains, strict=True):
+        (tmp_path / "sample.csv").write_text(text, encoding="utf-8")
+        tests = materials.read_tests(tmp_path / "sample.csv")
+        assert [test.strain[-1] for test in tests] == pytest.approx(strains), text

@@ -1,6 +1,6 @@
 """From the tables of a laboratory file to tests.
 
 `sideways` and `wide` bring a sheet to one column for each quantity. `specimens` sorts the sheets, `laboratory` takes
-the readings from each, `history` makes a test of them, and `sense` checks it. `states` finds what is stated of each
-specimen. AGS files and tables of collapse have readers of their own.
+the readings from each, and `division` parts them by specimen, going by what `states` finds. `history` makes a test of
+them, and `sense` checks it. AGS files and tables of collapse have readers of their own.
 """

@@ -119,6 +119,10 @@ def _materials(has, draw):
         fill[key] = {"depth": [0, 2], "value": [fill[key], 1.3 * fill[key]]}
     for soil in (clay, fill) if "collapse" in has else ():
         soil["collapse"] = {"stress": [30, 200], "strain": [0.002, 0.008]}
+    if {"collapse", "by_level"} <= has:
+        clay["collapse"] |= {"y": [-6, 0], "strain": [[0.001, 0.005], [0.003, 0.011]]}
+    if {"collapse", "by_depth"} <= has:
+        fill["collapse"] |= {"depth": [0, 2], "strain": [[0.003, 0.011], [0.001, 0.005]]}
     if "strength" in has:
         cohesion = {"y": [-3, 0], "value": [10, 20]} if "by_level" in has else 15
         clay["strength"] = {"cohesion": cohesion, "friction_angle": 28, "dilatancy": 28}
@@ -270,6 +274,8 @@ def renamed(tables, draw):
 
 def by_level(tables, draw):
     """Constants as profiles, and profiles with more points on their own lines."""
+    _absolute_preconsolidation(tables)
+    _collapse_by_level(tables, draw)
     for soil in tables["materials"].values():
         keys = {"unit_weight", "cv", "ch", "Ck", "initial_K0", "saturated_unit_weight", "cohesion", "friction_angle"}
         keys |= {"su_ratio", "su_exponent", "su_least"}
@@ -281,6 +287,14 @@ def by_level(tables, draw):
                     continue
                 y = sorted({-30, -2.5, 7, *given["y"]})
                 holder[key] = {"y": y, "value": np.interp(y, given["y"], given["value"]).tolist()}
+
+
+def _collapse_by_level(tables, draw):
+    """One curve as the same curve at two levels."""
+    for soil in tables["materials"].values():
+        curve = soil.get("collapse", {})
+        if curve.keys() == {"stress", "strain"}:
+            curve |= {draw.choice(["y", "depth"]): [0, 1], "strain": [curve["strain"]] * 2}
 
 
 def by_stress(tables, draw):
@@ -299,8 +313,9 @@ def in_series(tables, draw):
     """The fill as the middle of three tested states."""
     fill = tables["materials"]["fill"]
     if not isinstance(value := fill[key := MAIN[fill["law"]]], dict | list):
-        fill["series"] = [{"water_content": w, key: value * factor} for w, factor in ((0.1, 2), (0.13, 1), (0.2, 3))]
-        fill["water_content"] = 0.13
+        states = ((1.44, 0.1, 2), (1.62, 0.13, 1), (1.71, 0.2, 3))
+        fill["series"] = [{"dry_density": dry, "water_content": w, key: value * factor} for dry, w, factor in states]
+        fill |= {"compaction": 0.9, "max_dry_density": 1.8, "water_content": 0.13}
         del fill[key]
 
 
@@ -351,6 +366,19 @@ def drains_twice(tables, draw):
     """Wider drains in the same zone, which the later ones replace."""
     for drains in list(tables["drains"].values()):
         tables["drains"] = {"earlier": drains | {"spacing": 4}} | tables["drains"]
+
+
+def _absolute_preconsolidation(tables):
+    """POP as the pressure itself, from the clay's initial stress."""
+    clay = tables["materials"]["clay"]
+    if "POP" not in clay:
+        return
+    table = tables["water"]["table"]
+    at_surface = tables["initial"].get("load", 0) + clay.pop("POP")
+    at_table = at_surface - table * clay["unit_weight"]
+    buoyant_weight = clay.get("saturated_unit_weight", clay["unit_weight"]) - 9.81
+    at_base = at_table + (6 + table) * buoyant_weight
+    clay["preconsolidation"] = {"y": [0, table, -6], "value": [at_surface, at_table, at_base]}
 
 
 def resumed(tables, draw):

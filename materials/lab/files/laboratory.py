@@ -1,17 +1,20 @@
 """The readings in one table of a laboratory file: its times, loads and measurements, for each specimen."""
 
-import re
-from collections import Counter
 from dataclasses import replace
 
 import numpy as np
 
-from materials.lab.files.loggers import mend_logger_faults
+from materials.lab.files import apparatus
+from materials.lab.files.division import by_specimen
+from materials.lab.files.gauge import names_a_gauge
 from materials.lab.files.readings import MEASURES, Readings, joined
-from materials.lab.files.states import State, in_words, state_column
+from materials.lab.files.states import (
+    properties_of,
+)
 from materials.lab.files.titles import announced_stress, stated
-from materials.support.arrays import Array, Indices
-from materials.support.tables import cells, headers, times
+from materials.lab.files.wide import loads_by_specimen, loads_in_headers, measure_of, unit_of
+from materials.support.arrays import Array
+from materials.support.tables import headers, times
 from materials.support.tables.layout import Column
 from materials.support.tables.table import Table
 
@@ -88,7 +91,7 @@ def _only_load(table: Table, load: float | None, summary_load: float | None) -> 
     sheet = table.sheet.name
     load = load or stated(table, "stress") or headers.load_in(sheet)
     if not load:
-        load = next(iter(_loads_in_headers(table).values()), None)
+        load = next(iter(loads_in_headers(table).values()), None)
     if load:
         where = f" in the sheet {sheet!r}" if sheet else ""
         table.notes.append(f"stress: {load:g} kPa{where}")
@@ -116,47 +119,16 @@ def _stress(table: Table, column: Column | None, load: float | None, summary_loa
     return np.full(len(table.rows), _only_load(table, load, summary_load))
 
 
-def _loads_in_headers(table: Table) -> dict[int, float]:
-    """The load of each column of readings that is headed like "100 kPa", by the column's index."""
-    loads = {}
-    for column in table.columns:
-        load = headers.load_in(column.header)
-        if load and column.role != "time" and not all(map(cells.is_blank, table.cells(column))):
-            loads[column.index] = load
-    return loads
-
-
-def _named_measure(table: Table, columns: list[Column]) -> str | None:
-    """What columns that are headed by loads hold, if --unit, their headers or the titles say."""
-    for measure in MEASURES:
-        if measure in table.hints.units:
-            return measure
-    names = [column.name for column in columns]
-    for text in [*names, *table.titles]:
-        role = headers.role_of(text)
-        if role in ("strain", "void_ratio", "displacement"):
-            return role
-    return None
-
-
-def _unit_of_readings(table: Table, column: Column) -> str | None:
-    """Of a column that is headed by a load: the first unit of movement in its header, or in the titles."""
-    for text in (column.header, column.unit or "", *table.titles):
-        for word in re.split(r"[^\w%]+", text):
-            unit = headers.known_unit(word)
-            if unit in ("%", "mm", "um"):
-                return unit
-    return None
-
-
-def _side_by_side(table: Table, loads: dict[int, float], clocks: list[Array]) -> Readings:
-    """The readings of a table with a column for each of these `loads`. `clocks` has the times of each."""
+def _side_by_side(table: Table, loads: dict[int, float], clocks: dict[int, Array], name: str) -> Readings:
+    """The readings of a table with a column for each of these `loads`. `clocks` has the times, by column."""
     columns = [table.columns[index] for index in loads]
-    measure = _named_measure(table, columns)
+    measure = measure_of(table, headers.split_load(columns[0].header)[0])
     steps = []
-    for column, time in zip(columns, clocks, strict=True):
-        column.unit = _unit_of_readings(table, column)
-        if measure:
+    read_columns = []
+    for column in columns:
+        time = clocks[column.index]
+        column.unit = unit_of(table, f"{column.header} ({column.unit})", measure)
+        if measure in MEASURES:
             column.role = measure
         elif column.unit:
             column.role = "strain" if column.unit == "%" else "displacement"
@@ -180,9 +152,16 @@ def _side_by_side(table: Table, loads: dict[int, float], clocks: list[Array]) ->
             header=column.header,
         )
         steps.append(step)
+        read_columns.append(column)
     if not steps:
         raise table.error("no row has both a time and a reading.")
-    return replace(joined(steps), side_by_side=True)
+
+    if steps[0].measure in ("displacement", "height"):
+        deformation = apparatus.under_loads(table, read_columns, np.array([step.values[-1] for step in steps]))
+        if deformation is not None:
+            for step, under_load in zip(steps, deformation, strict=True):
+                step.apparatus = np.full(len(step.values), under_load)
+    return replace(joined(steps), name=name, side_by_side=True, properties=properties_of(table, {}, []))
 
 
 def _measure(table: Table) -> str:
@@ -200,8 +179,22 @@ def _measure(table: Table) -> str:
     return present[0]
 
 
+def _displacement_beside(table: Table, stress: Array) -> Array | None:
+    """The specimen's own, in m, in a table of void ratios. A dial's readings will not do, as they may have any zero."""
+    columns = [column for column in table.having("displacement") if not names_a_gauge(column.header)]
+    if len(columns) != 1 or headers.known_unit(columns[0].unit or "") not in headers.LENGTHS:
+        return None
+    (column,) = columns
+    displacement = table.bare_numbers(column) * headers.size_of(column.unit or "", "m")
+    deformation = apparatus.by_row(table, column, stress)
+    if deformation is not None:
+        displacement -= np.sign(displacement) * deformation
+    return displacement
+
+
 def _every_row(table: Table, time: Array | None, load: float | None, summary_load: float | None) -> Readings:
     """All the rows of a table whose steps follow one another down the page, blanks included."""
+    apparatus.prefer_net_column(table)
     measure = _measure(table)
     column = table.require(measure)
     warnings: list[str] = []
@@ -221,6 +214,8 @@ def _every_row(table: Table, time: Array | None, load: float | None, summary_loa
     return Readings(
         measure=measure,
         values=values,
+        displacement=_displacement_beside(table, stress) if measure == "void_ratio" else None,
+        apparatus=apparatus.by_row(table, column, stress),
         stress=stress,
         time=time,
         origins=[(table, row) for row in range(len(values))],
@@ -232,77 +227,24 @@ def _every_row(table: Table, time: Array | None, load: float | None, summary_loa
     )
 
 
-def _follows_the_test(names: list[str], figures: list[float], loads: list[float]) -> bool:
-    """Whether a column of compaction or water content changes as the test goes on, rather than with the specimen.
-
-    Each argument has an entry for each row.
-    """
-    rows_in_group = Counter(zip(names, figures, strict=True))
-    if min(rows_in_group.values()) < 3:  # it changes from reading to reading
-        return True
-    # Or it changes from step to step, so that each of its values goes with a load of its own.
-    group_count = len(rows_in_group)
-    changes_within_specimen = group_count > len(set(names))
-    one_load_in_each = len(set(zip(names, figures, loads, strict=True))) == group_count
-    return changes_within_specimen and one_load_in_each and len(set(loads)) == group_count
-
-
-def _state_by_row(table: Table, name: str, rows: Indices, names: list[str], stress: Array) -> list[float | None]:
-    """The compaction or the water content of each row's specimen. All are None unless a column gives them."""
-    column = state_column(table, name)
-    if column is not None and not np.isnan(column[rows]).any():
-        figures = column[rows].tolist()
-        if not _follows_the_test(names, figures, stress[rows].tolist()):
-            return figures
-    return [None] * len(rows)
-
-
-def _by_specimen(table: Table, whole: Readings) -> list[Readings]:
-    """The complete rows, divided by their specimen's name and state."""
-    needed = [whole.values, whole.stress]
-    if whole.time is not None:
-        needed.append(whole.time)
-    rows = table.complete(*needed)
-    if len(rows) == 0:
-        raise table.error("no row has all of its readings.")
-
-    name_column = table.find("specimen")
-    labels = table.labels(name_column) if name_column else [""] * len(table.rows)
-    names = [labels[row] for row in rows]
-    compactions = _state_by_row(table, "compaction", rows, names, whole.stress)
-    water_contents = _state_by_row(table, "water_content", rows, names, whole.stress)
-    groups: dict[tuple[str, State], list[int]] = {}
-    for row, name, compaction, water in zip(rows.tolist(), names, compactions, water_contents, strict=True):
-        state = (compaction, water)
-        groups.setdefault((name, state), []).append(row)
-
-    states_with_name = Counter(name for name, _ in groups)
-    specimens = []
-    for (name, state), group in groups.items():
-        specimen_rows = np.array(group)
-        if whole.time is not None:
-            specimen_rows = mend_logger_faults(table, specimen_rows, whole.stress, whole.time)
-        label = name
-        if states_with_name[name] > 1:
-            label = f"{name} {in_words(state)}".strip()
-        specimen = whole.only(specimen_rows, label)
-        specimen.state = state
-        specimens.append(specimen)
-    return specimens
-
-
 def readings_in(table: Table, load: float | None, summary_load: float | None) -> list[Readings]:
     """One table's readings, for each specimen in it.
 
     A table with no stresses of its own is under the user's `load`. Failing that it is under the load that it
     states, and failing that under the one that a summary sheet lists for it.
     """
-    loads = _loads_in_headers(table)
+    loads = loads_in_headers(table)
     time_columns = table.having("time")
+    under_no_load = [column for column in time_columns if not headers.load_in(column.header)]
     if len(loads) > 1 and len(time_columns) == len(loads):  # a pair of columns for each load
-        clocks = [table.numbers(column, "d") for column in time_columns]
-        return [_side_by_side(table, loads, clocks)]
-    time = _time(table)
-    if len(loads) > 1 and time is not None:  # one column of time for all the loads
-        return [_side_by_side(table, loads, [time] * len(loads))]
-    return _by_specimen(table, _every_row(table, time, load, summary_load))
+        clocks = {index: table.numbers(column, "d") for index, column in zip(loads, time_columns, strict=True)}
+    else:
+        if len(loads) > 1 and under_no_load:  # which is the time gone by. Under each load there may be a time of day
+            for column in table.having("time", "date"):
+                if column not in under_no_load and headers.load_in(column.header):
+                    column.role = None
+        time = _time(table)
+        if len(loads) < 2 or time is None:
+            return by_specimen(table, _every_row(table, time, load, summary_load))
+        clocks = dict.fromkeys(loads, time)
+    return [_side_by_side(table, own_loads, clocks, name) for name, own_loads in loads_by_specimen(table).items()]

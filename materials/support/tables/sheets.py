@@ -36,13 +36,20 @@ class Sheet:
     name: str  # empty for a text file
     rows: list[Row]  # blank rows are left out
     notes: list[str] = field(default_factory=list)  # on anything else that is left out
+    turned: bool = False  # whether each of its rows is one of the file's columns
+
+    @property
+    def line_word(self) -> str:
+        """What the file calls the place of a row."""
+        if self.turned:
+            return "column"
+        return "row" if self.name else "line"
 
     def place(self, line: int | None = None) -> str:
         where = f"{self.file}, sheet '{self.name}'" if self.name else self.file
         if line is None:
             return where
-        word = "row" if self.name else "line"
-        return f"{where}, {word} {line}"
+        return f"{where}, {self.line_word} {line}"
 
 
 def listed(lines: list[int], word: str = "line") -> str:
@@ -79,7 +86,7 @@ def _text_sheet(text: str, file: str) -> Sheet:
     if not text.strip():
         raise InputError("the file is empty.", place=file)
     lines = text.split("\n")
-    _check_row_count(len(lines), file)
+    _check_row_count(sum(1 for line in lines if line.strip(",;\t ")), file)
     declared = _DECLARED_DELIMITER.fullmatch(lines[0])
     if declared:
         delimiter = declared[1]
@@ -103,11 +110,11 @@ def _text_sheet(text: str, file: str) -> Sheet:
 def _workbook_sheets(data: bytes, file: str) -> list[Sheet]:
     """Those that are neither hidden nor empty."""
     all_pages = pages(data, file)
-    _check_row_count(sum(len(page.grid) for page in all_pages), file)
+    _check_row_count(sum(len(page.filled_rows()) for page in all_pages), file)
     sheets = []
     notes: list[str] = []  # one list for all, so that whichever sheet is used has them
     for page in all_pages:
-        rows = tidy([Row(number, cells) for number, cells in enumerate(page.grid, 1)])
+        rows = tidy(page.filled_rows())
         if not rows:
             continue
         if page.visible:

@@ -39,6 +39,8 @@ ORDER = [
     "fem.limit",
     "fem.model",
     "fem.mesh",
+    "fem.seepage.flow",
+    "fem.seepage",
     "fem.solver.errors",
     "fem.solver.layout",
     "fem.solver.water",

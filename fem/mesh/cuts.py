@@ -56,7 +56,7 @@ class _Frame(NamedTuple):
 
 def permeable_regions(spec: Spec) -> list[str]:
     """Those that may consolidate."""
-    if not spec.water.table:
+    if not spec.has_groundwater:
         return saturated_regions(spec)
     return [name for name in spec.regions if any(soil.permeable for soil in spec.soils_of(name))]
 

@@ -55,7 +55,7 @@ def axis_lines(
 
     # Every face of a permeable region is taken to drain, except on a side of the model that is sealed.
     sides = zip(_SIDES_OF_AXIS[axis], (low, high), strict=True)
-    sealed = [position for side, position in sides if side not in spec.water.drained]
+    sealed = [position for side, position in sides if side not in spec.drained_sides]
     drained = []
     for name in permeable_regions(spec):
         drained += [position for position in vertices[name][:, axis] if position not in sealed]

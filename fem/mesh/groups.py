@@ -189,6 +189,8 @@ def with_boundaries(spec: Spec, source: MeshFile, cells: Cells) -> Cells:
     keys = {name: ("boundaries", name) for name in spec.boundaries}
     for name in spec.water.drained:
         keys[name] = ("water", "drained")
+    for name in spec.seepage.levels if spec.seepage else ():
+        keys[name] = ("seepage", "levels")
     groups = {name: edges for name, edges in cells.groups.items() if not name.startswith("#")}
     warnings = list(cells.warnings)
 

@@ -1,12 +1,12 @@
 """When each element is there."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fem.mesh.cuts import lift_levels
 from fem.mesh.mesh import Mesh
-from fem.model.phases import Actions, Phase, phases_of
+from fem.model.phases import AT_REST, Actions, Phase, phases_of
 from fem.model.schema import Spec
 from materials.support.arrays import Array, Indices, Mask
 
@@ -70,4 +70,4 @@ def make_schedule(spec: Spec, mesh: Mesh) -> Schedule:
         else:
             removed = within & (born < NEVER)
             gone[removed] = first + phase.count - 1 - lift[removed]
-    return Schedule(phases, born, gone, phases[0].before)
+    return Schedule(phases, born, gone, replace(phases[0].before, seepage=AT_REST))

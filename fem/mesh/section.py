@@ -177,7 +177,7 @@ class Section:
         on_a_table = False
         if set(beside).isdisjoint(saturated_regions(self.spec)):  # it consolidates only below the table
             above_tables = np.array([cut.side(middle) for cut in self.cuts if cut.drains])
-            if above_tables.min() > near:
+            if above_tables.min(initial=np.inf) > near:
                 return False
             on_a_table = bool(np.abs(above_tables).min() < near)
         if len(beside) == 2:
@@ -187,7 +187,7 @@ class Section:
             side = "right" if normal[0] > 0 else "left"
         else:
             side = "top" if normal[1] > 0 else "bottom"
-        return side in self.spec.water.drained
+        return side in self.spec.drained_sides
 
 
 def _undirected_edges(piece_on_left: dict[tuple[int, int], int], order: Indices) -> tuple[Indices, Indices]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem.model.fields import Key
 from fem.model.schema import Load, Spec, Stage
+from fem.model.seepage_checks import check_seepage
 from fem.model.series import STATE
 from fem.model.soil_keys import SOIL_UNITS
 from materials.errors import InputError, suggest
@@ -53,7 +54,7 @@ def _check_mesh(spec: Spec) -> None:
 
 
 def _check_wetted_materials(spec: Spec) -> None:
-    has_water = spec.water.table or any(stage.soak for stage in spec.stages)
+    has_water = spec.has_groundwater or any(stage.soak for stage in spec.stages)
     for name, soil in spec.materials.items():
         if soil.wetted is None:
             continue
@@ -64,7 +65,7 @@ def _check_wetted_materials(spec: Spec) -> None:
         if soil.tight:
             raise InputError("contradicts `permeability` = 0, which lets no water in.", key)
         if not has_water:
-            raise InputError("needs a `soak`, or [water] with a `table`, even if that is far below.", key)
+            raise InputError("needs a `soak`, [seepage], or [water] with a `table`, even if that is far below.", key)
 
 
 def _check_regions(spec: Spec) -> None:
@@ -131,7 +132,7 @@ def _check_stage_needs(spec: Spec, stage: Stage, key: Key, has_fill: bool) -> No
         raise InputError("a column cannot slide. Use plane-strain.", (*key, "safety"))
     if stage.safety and not spec.can_fail:
         raise InputError("needs a material with a `strength`.", (*key, "safety"))
-    if stage.water_table and not spec.water.table:
+    if stage.water_table and not spec.has_groundwater:
         raise InputError("needs a [water] table to move from.", (*key, "water_table"))
 
 
@@ -375,6 +376,7 @@ def check(spec: Spec) -> None:
     _check_regions(spec)
     _check_stage_counts(spec)
     _check_stages(spec)
+    check_seepage(spec)
     _check_families_of_law(spec)
     _check_drains(spec)
     _check_heads(spec)

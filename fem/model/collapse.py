@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, PlainValidator, model_validator
 
-from fem.model.fields import Length, Listed, Pressure, Table
+from fem.model.fields import Length, Listed, Number, Pressure, Table
 from fem.model.profiles import Profile, read_profile
 from materials.errors import InputError
 from materials.support.arrays import Array
@@ -49,6 +49,7 @@ class CollapseCurve(Table):
     depth: Annotated[list[Length], Listed] | None = None
     stress: Annotated[list[Annotated[Pressure, Field(ge=0)]], Listed, Field(min_length=1, max_length=_MOST_STRESSES)]
     strain: Annotated[list[Any], PlainValidator(_strains)]
+    saturation: Annotated[Number, Field(gt=0, le=1)] | None = None  # at which seepage has made it complete
 
     @property
     def axis(self) -> str | None:

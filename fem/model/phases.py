@@ -1,7 +1,7 @@
 """Stages divided into phases, in each of which the same soil is present and every action changes linearly."""
 
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,6 +19,16 @@ def _scaled(parts: Weighted[Part], factor: float) -> Weighted[Part]:
     return tuple((part, weight * factor) for part, weight in parts)
 
 
+class Instant(NamedTuple):
+    """A moment of the construction sequence. Time alone would not do, since a stage may take none."""
+
+    phase: int
+    load_factor: float
+
+
+AT_REST = Instant(-1, 1.0)  # before the first phase
+
+
 @dataclass(frozen=True)
 class Actions:
     """What acts on the soil at one moment, besides its weight."""
@@ -27,6 +37,7 @@ class Actions:
     tables: Weighted[Line]  # the water table, as a blend of lines
     heads: dict[str, float] = field(default_factory=dict)  # by region
     vacuum: float = 0.0
+    seepage: Instant = AT_REST  # at which to read the water, if seepage finds it
 
     def largest_load(self) -> float:
         """The greatest surface pressure anywhere."""
@@ -49,7 +60,11 @@ class Actions:
         tables = _scaled(self.tables, 1 - factor) + _scaled(other.tables, factor)
         heads = {name: level + factor * (other.heads[name] - level) for name, level in self.heads.items()}
         vacuum = self.vacuum + factor * (other.vacuum - self.vacuum)
-        return Actions(loads, tables, heads, vacuum)
+        return Actions(loads, tables, heads, vacuum, Instant(other.seepage.phase, self._seepage_at(other, factor)))
+
+    def _seepage_at(self, other: "Actions", factor: float) -> float:
+        first = self.seepage.load_factor
+        return first + factor * (other.seepage.load_factor - first)
 
     def table_bends(self) -> Array:
         """Each x at which the table may change its slope."""
@@ -94,7 +109,8 @@ class Phase:
 
     @property
     def moves_water(self) -> bool:
-        return self.moves_table or self.before.heads != self.after.heads
+        has_seepage = self.before.seepage != self.after.seepage
+        return has_seepage or self.moves_table or self.before.heads != self.after.heads
 
     def time(self, load_factor: float) -> float:
         if load_factor == 1:
@@ -150,6 +166,9 @@ def phases_of(spec: Spec) -> list[Phase]:
             duration = stage.duration / stage.lifts
             end = stage_start + stage.duration * factor
             after = _part_way(first, stage, factor)
+            if spec.seepage:
+                actions = replace(actions, seepage=Instant(len(phases), 0.0))
+                after = replace(after, seepage=Instant(len(phases), 1.0))
             phases.append(Phase(stage, stage_number, start, duration, end, actions, after, lift, stage.lifts))
             actions = after
         stage_start += stage.duration

@@ -28,6 +28,7 @@ from fem.model.fields import (
     UnitWeight,
     in_unit,
 )
+from fem.model.seepage_schema import Discharge, Leak, Rain, Seepage
 from fem.model.soil import Soil
 from fem.model.study_schema import Monitoring, Plan, Uncertainty
 from materials.errors import InputError
@@ -166,6 +167,10 @@ class Stage(Table):
     heads: dict[str, Length] = Field(default_factory=dict)
     vacuum: Annotated[Pressure, Field(ge=0, le=100)] | None = None
     top_up: StrictBool = False
+    rain: Annotated[list[Rain], Listed] = Field(default_factory=list)
+    leak: Annotated[list[Leak], Listed] = Field(default_factory=list)
+    levels: dict[str, Line] = Field(default_factory=dict)
+    capacities: dict[str, Discharge] = Field(default_factory=dict)
 
     @property
     def is_work(self) -> bool:
@@ -250,6 +255,7 @@ class Spec(Table):
     regions: Annotated[dict[str, Region], Field(min_length=1)]
     mesh: MeshOptions = Field(default_factory=MeshOptions)
     water: Water = Field(default_factory=Water)
+    seepage: Seepage | None = None
     drains: dict[str, Drains] = Field(default_factory=dict)
     boundaries: dict[str, Literal["fixed", "roller", "free", "plate"]] = Field(default_factory=dict)
     initial: Initial = Field(default_factory=Initial)
@@ -277,9 +283,20 @@ class Spec(Table):
         return other
 
     @property
+    def has_groundwater(self) -> bool:
+        """Whether it gives a table, or has one found by seepage."""
+        return bool(self.water.table or self.seepage)
+
+    @property
+    def drained_sides(self) -> list[str]:
+        """Where no excess pore pressure can be: on those that are said to drain, and those that have a water level."""
+        with_levels = self.seepage.levels if self.seepage else ()
+        return self.water.drained + [side for side in with_levels if side not in self.water.drained]
+
+    @property
     def buoyancy(self) -> bool:
         """Whether soil that sinks below the table loses weight."""
-        return bool(self.water.table) and self.water.buoyancy is not False
+        return self.has_groundwater and self.water.buoyancy is not False
 
     @property
     def all_drains_flow(self) -> bool:
@@ -311,7 +328,7 @@ class Spec(Table):
         first_soil = self.soil_of(region)
         if first_soil.saturated is not None:
             return first_soil.saturated
-        changes_when_wet = first_soil.wetted or first_soil.collapse
+        changes_when_wet = first_soil.wetted or first_soil.collapse or first_soil.retention
         return self.is_existing(region) and not changes_when_wet
 
     def replaced_by(self, region: str) -> list[str]:

@@ -10,6 +10,7 @@ from pydantic import Field, StrictBool, model_validator
 from fem.model.collapse import CollapseCurve
 from fem.model.fields import Angle, Density, Number, Permeability, Positive, Pressure, Table, UnitWeight, in_unit
 from fem.model.profiles import Profile, middle, sampled
+from fem.model.retention import Retention
 from fem.model.series import STATE, STATE_KEYS, at_its_state
 from fem.model.soil_keys import FREE, soil_fields
 from materials.behaviour import Behaviour
@@ -76,6 +77,8 @@ class Soil(Table):
     strength: Strength | None = None
     initial_K0: Annotated[Number, Field(ge=0, le=10)] | None = None
     collapse: CollapseCurve | None = None
+    retention: Retention | None = None
+    saturation: Annotated[Number, Field(gt=0, le=1)] | None = None
     series: list[dict[str, Any]] | None = None
     compaction: Number | None = None
     dry_density: Density | None = None
@@ -128,6 +131,8 @@ class Soil(Table):
             keys["strength"] = self.strength.to_dict()
         if self.collapse:
             keys["collapse"] = self.collapse.to_dict()
+        if self.retention:
+            keys["retention"] = self.retention.to_dict()
         return keys
 
     def changed(self, **fields: Any) -> "Soil":
@@ -281,6 +286,18 @@ class Soil(Table):
             raise InputError(cause, ("saturated_unit_weight",))
         if self.Ck and not self.initial_void_ratio:
             raise InputError(f"needs `void_ratio`, since the law '{self.law.law}' has no e0.", ("Ck",))
+        return self
+
+    @model_validator(mode="after")
+    def _starts_on_its_retention_curve(self) -> Self:
+        if self.saturation is None:
+            return self
+        if not self.retention:
+            raise InputError("is for seepage, so it needs `retention` beside it.", ("saturation",))
+        least = self.retention.least_saturation
+        if self.saturation <= least:
+            cause = f"must be above {least:.3g}, which its `retention` curve gives for oven-dry soil."
+            raise InputError(cause, ("saturation",))
         return self
 
     @model_validator(mode="after")

@@ -35,7 +35,9 @@ SOIL_UNITS = {
     "dry_density": "g/cm3",
     "max_dry_density": "g/cm3",
     "water_content": "",
+    "saturation": "",
 }
+RETENTION_UNITS = {"alpha": "1/m", "n": "", "porosity": "", "residual": ""}
 FREE = "free"  # the permeability of soil that drains at once
 
 

@@ -61,6 +61,15 @@ def _weights_of_pieces(pieces: Array, points: Array) -> Array:
     return belonging / belonging.sum(axis=0)
 
 
+def pieces_near(points: Array) -> tuple[Array, Array]:
+    """The centres of equal pieces of an element, and at [piece, point] the weights that average those near each.
+
+    Both the points and the centres are barycentric.
+    """
+    pieces = _equal_pieces(points.shape[1])
+    return pieces.mean(axis=1), _weights_of_pieces(pieces, points)
+
+
 def positive_near(points: Array, values: Array) -> Array:
     """[element, point]: the `positive_fraction` of the part of each element that is nearest to each point.
 

@@ -11,7 +11,7 @@ from fem.results.files.paraview import Series
 from fem.results.files.run_files import Written, publish
 from fem.results.measure.fields import Snapshot, make_frame
 from fem.results.measure.findings import Findings
-from fem.results.measure.recorder import HISTORY_COLUMNS
+from fem.results.measure.recorder import history_columns
 from fem.results.pictures.curve_plots import draw_settlement
 from fem.results.pictures.section_plots import FIELD_TITLES, draw_field
 from fem.results.report.run_report import answers, point_table
@@ -32,8 +32,9 @@ class Result(Shown):
         self._fields = fields
         self.summary = findings.summary
         self.history: dict[str, Array] = {}
-        for column, name in enumerate(HISTORY_COLUMNS):
-            self.history[name] = np.array([row[column] for row in findings.record.rows])
+        for column, name in enumerate(history_columns(findings.domain.spec)):
+            cells = [row[column] for row in findings.record.rows]
+            self.history[name] = np.array([np.nan if cell is None else cell for cell in cells])
 
     @property
     def warnings(self) -> list[str]:
@@ -73,8 +74,8 @@ class Result(Shown):
 
         Args:
             ax: The matplotlib axes to draw on. By default, those of a new figure.
-            field: "settlement_m", "settlement_after_construction_m", "excess_pore_pressure_kpa", or with a strength
-                "strength_mobilised". By default, the curves against time.
+            field: "settlement_m", "settlement_after_construction_m", "excess_pore_pressure_kpa"; with a strength
+                "strength_mobilised"; or with seepage "saturation" and "pressure_head_m". By default, the curves against time.
         """
         findings = self._findings
         if field is None:

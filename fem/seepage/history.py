@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fem.mesh.mesh import Mesh
+from fem.mesh.cuts import softening_regions
 from fem.model.phases import Instant
 from fem.seepage.network import Geometry
 from materials.support.arrays import Array, Indices
 
 UNDER_WATER = 1e-6  # m of head. Soil with less is at most just saturated, as it is beneath a puddle
 _SATURATED = -1e-9  # m of head
+_LEAST_ACTIVITY = 1e-3  # of the ground wetted, or of its height in head: less is not followed closely
 
 
 class Frame(NamedTuple):
@@ -103,6 +104,38 @@ class History:
         under[self.soils.spots[porous]] = self.frames[0].heads[self.mesh.corners[porous]] > UNDER_WATER
         return under
 
+    @cached_property
+    def activity(self) -> Array:
+        """At each frame: how much of all that the water does to the ground it has done, from 0 to at most 1.
+
+        Wetting of soil that changes by it counts as much as the change of pressure does.
+        """
+        soils = self.soils
+        volumes = self.geometry.corner_volumes / self.geometry.volumes.sum()
+        softens = self.mesh.of_regions(softening_regions(soils.spec))
+        of_spots = np.bincount(soils.spots.ravel(), (volumes * softens[:, None]).ravel())
+        of_nodes = np.bincount(self.mesh.corners.ravel(), volumes.ravel()) / self.mesh.height
+        changes = np.zeros((len(self.frames), 2))
+        for number in range(1, len(self.frames)):
+            before, after = self.frames[number - 1 : number + 1]
+            if self.instants[number].load_factor:
+                changes[number, 0] = of_spots @ np.abs(after.wetted - before.wetted)
+                changes[number, 1] = of_nodes @ np.abs(after.heads.clip(0) - before.heads.clip(0))
+        so_far = np.cumsum(changes, axis=0)
+        shares = (so_far / np.maximum(so_far[-1], _LEAST_ACTIVITY)).sum(axis=1)
+        return np.asarray(shares / max(shares[-1], 1))
+
+    def activity_at(self, instant: Instant) -> float:
+        after, back = self._round(instant)
+        return float((1 - back) * self.activity[after] + back * self.activity[after - 1])
+
+    def after_activity(self, instant: Instant, share: float) -> float:
+        """The load factor by which this share more of the `activity` is done. Infinite if not within the phase."""
+        first = bisect.bisect_left(self.instants, Instant(instant.phase, 0.0))
+        end = bisect.bisect_left(self.instants, Instant(instant.phase + 1, 0.0))
+        load_factors = [later.load_factor for later in self.instants[first:end]]
+        return float(np.interp(self.activity_at(instant) + share, self.activity[first:end], load_factors, right=np.inf))
+
     def velocities(self, instant: Instant) -> Array:
         """Darcy's, at [element, (x, y)]."""
         soils = self.soils
@@ -164,6 +197,6 @@ def _table(levels: Array, heads: Array, at_corners: Array) -> float:
     return float(min(level + max(head, 0) / fall, levels[top, 1]))
 
 
-def inside(mesh: Mesh, positions: Array) -> Array:
-    """Places at [element, place, (x, y)] of any mesh, each moved a hair into its own element."""
-    return np.asarray(positions + 1e-7 * (mesh.centres[:, None] - positions))
+def inside(centres: Array, positions: Array) -> Array:
+    """Places at [element, place, (x, y)] of any mesh, each moved a hair towards the centre of its own element."""
+    return np.asarray(positions + 1e-7 * (centres[:, None] - positions))

@@ -86,13 +86,14 @@ class Analysis(Resumable):
             return
 
         watch = FailureWatch(self.ground, progress) if self.domain.spec.can_fail else None
-        longest = step_size.longest(phase, self.domain)
+        flooding = self.domain.flooding
         is_followed = step_size.is_followed(self.domain.spec, phase)
         stepper = None
         try:
             for stop in stops:
                 while progress.load_factor < stop.load_factor:
                     self._check_steps()
+                    longest = flooding.longest_step(phase, progress.load_factor)
                     stepper = self._ready_stepper(stepper, phase, stop, longest)
                     if is_followed:
                         progress.step_size = min(progress.step_size, step_size.to_follow(phase, progress))

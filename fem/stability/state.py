@@ -10,7 +10,6 @@ from fem.solver.layout.elements import quadratic_shapes
 from fem.solver.layout.layout import Layout
 from fem.solver.state.ground import Ground
 from fem.solver.terms.loads import surface_forces, weight_forces
-from fem.solver.water.field import WaterField
 from fem.stability.sunk import layout_of
 from materials.support.arrays import Array, Indices
 
@@ -85,7 +84,7 @@ class State:
         elements, shares = self._locator.find(points.reshape(-1, 2), layout.mesh.region.repeat(3))
         strength = (self._strength[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
         weights = self._moist_weights[elements].reshape(-1, 3).mean(axis=1)
-        water = WaterField(layout, self.actions)
+        water = self.domain.water_on(layout, self.actions)
         if water.exists:
             strength[TENSION] += water.uncracking_pressure(points)
             wet = np.average(water.saturation(), axis=1, weights=layout.elements.weights)
@@ -96,7 +95,7 @@ class State:
         layout = layout_of(self.domain, mesh)
         whole = np.ones(len(mesh.elements), dtype=bool)
         _, strength, weights = self.sampled(layout)
-        forces = weight_forces(layout, whole, weights, WaterField(layout, self.actions))
+        forces = weight_forces(layout, whole, weights, self.domain.water_on(layout, self.actions))
         forces += surface_forces(layout, whole, self.actions)
         return LimitState(layout, whole, forces, self._scale, strength)
 

@@ -16,7 +16,6 @@ from fem.mesh.support import bodies
 from fem.mesh.surfaces import bare_facets
 from fem.solver.failure.crumbs import Crumbs
 from fem.solver.layout.layout import Layout
-from fem.solver.water.field import WaterField
 from fem.stability.state import State
 from fem.stability.sunk import layout_of
 from materials.support.arrays import Array, Mask
@@ -69,7 +68,7 @@ class Suspects:
         across, up = np.moveaxis(self.above - points, 2, 0)
         self.depths = np.hypot(across, up)
 
-        water = WaterField(layout, state.actions)
+        water = state.domain.water_on(layout, state.actions)
         buoyancy = water.pressure(points) - water.pressure(self.above)
         normal_stress = np.maximum(weights[:, None] * up - buoyancy, 0)
         shear_stress = weights[:, None] * np.abs(across)

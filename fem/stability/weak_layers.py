@@ -23,7 +23,7 @@ def unused_weak_layers(state: State, mesh: Mesh, surface: Any, slides: Sequence[
     cohesion, friction, _ = strength.mean(axis=2)
 
     # Each element is compared with those that touch it, under its own overburden.
-    buoyancy = state.domain.water_weight / 2 if state.domain.spec.water.table else 0
+    buoyancy = state.domain.water_weight / 2 if state.domain.spec.has_groundwater else 0
     stress = np.maximum(weights - buoyancy, 0) * distances(surface, mesh.centres)
     triangles = shapely.polygons(mesh.nodes[mesh.corners])
     own, other = shapely.STRtree(triangles).query(triangles, "intersects")

@@ -119,6 +119,7 @@ def _check_covered(spec: Spec) -> None:
     not_covered = {
         "large_strain": spec.large_strain,
         "heads": spec.water.heads,
+        "seepage": spec.seepage,
         "vacuum": any(stage.vacuum for stage in spec.stages),
         "top_up": any(stage.top_up for stage in spec.stages),
         "wetted": any(soil.wetted for soil in soils),

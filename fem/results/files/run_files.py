@@ -8,7 +8,7 @@ from fem.results.files.paraview import Series, write_view
 from fem.results.measure.boreholes import PROFILE_COLUMNS, profile_table
 from fem.results.measure.fields import Snapshot, make_frame
 from fem.results.measure.findings import Findings
-from fem.results.measure.recorder import HISTORY_COLUMNS, Record
+from fem.results.measure.recorder import Record, history_columns
 from fem.results.pictures.film import Film
 from fem.results.pictures.painters import draw_files
 from fem.results.pictures.run_plots import run_figures
@@ -50,7 +50,7 @@ def _write_boreholes(path: Path, record: Record) -> None:
 
 def _write_tables(findings: Findings, draft: Path) -> None:
     summary = findings.summary
-    write_csv(draft / "history.csv", HISTORY_COLUMNS, findings.record.rows)
+    write_csv(draft / "history.csv", history_columns(findings.domain.spec), findings.record.rows)
     write_json(draft / "summary.json", summary)
     if summary["ready"]:
         columns = summary["ready"]["profile"]
@@ -66,7 +66,7 @@ def _write_pictures(findings: Findings, draft: Path, report: bool) -> dict[str, 
     paths = {name: draft / f"{name}.png" for name in figures}
 
     # A borehole that was not asked for is drawn only for the report's isochrones of pore pressure.
-    has_water = spec.water.table or permeable_regions(spec)
+    has_water = spec.has_groundwater or permeable_regions(spec)
     if not (spec.output.boreholes or (report and has_water)):
         del figures["boreholes"]
 

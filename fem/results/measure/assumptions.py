@@ -6,6 +6,7 @@ import numpy as np
 
 from fem.mesh.cuts import permeable_regions, softening_regions
 from fem.model.schema import Spec
+from fem.model.seepage_schema import Seepage
 from fem.model.soil import Soil
 from fem.solver.state.domain import Domain
 
@@ -33,7 +34,27 @@ def _level(line: list[tuple[float, float]]) -> str:
     return f"y = {low:g} to {high:g} m"
 
 
+def _seepage(spec: Spec, seepage: Seepage) -> Iterator[str]:
+    existing = [spec.soil_of(name) for name in spec.regions if spec.is_existing(name)]
+    if spec.water.table:
+        yield f"Seepage finds the water. It starts at rest, with its table at {_level(spec.water.table)}."
+    elif any(soil.retention and soil.saturation is None for soil in existing):
+        yield "Seepage finds the water. It starts in steady flow."
+    else:
+        yield "Seepage finds the water. Soil starts with the saturation that it is given."
+    open_sides = dict.fromkeys(["top", *seepage.levels])
+    yield f"Water may seep out of {_listed(open_sides)}, and the other faces are closed. None evaporates."
+    yield "Suction adds no strength and no stress, and movement does not change the flow."
+    softening = softening_regions(spec)
+    yield f"Wetting softens {_listed(softening)}, and nothing else." if softening else "Wetting softens no soil."
+    if seepage.drains:
+        yield f"The blind drains {_listed(seepage.drains)} take groundwater, but do not speed up consolidation."
+
+
 def _water_table(spec: Spec) -> Iterator[str]:
+    if spec.seepage:
+        yield from _seepage(spec, spec.seepage)
+        return
     if not spec.water.table:
         yield "There is no water table."
         return
@@ -60,7 +81,7 @@ def _drainage_of(spec: Spec, region: str, soil: Soil) -> str:
         return "Water cannot pass through {}."
     if spec.is_saturated(region, soil):
         return "Consolidation is followed in all of {}."
-    if soil.permeable and spec.water.table:
+    if soil.permeable and spec.has_groundwater:
         return "Consolidation is followed in {} below the table. Above it, soil drains at once."
     return "Water drains at once through {}, and so out of any soil in contact."
 
@@ -77,8 +98,8 @@ def _drainage(spec: Spec) -> Iterator[str]:
                 regions.append(name)
     for sentence, regions in regions_by_sentence.items():
         yield sentence.format(_listed(regions))
-    if spec.water.drained:
-        yield f"Of the outer faces, {_listed_are(spec.water.drained)} drained, and the rest are sealed."
+    if spec.drained_sides:
+        yield f"Of the outer faces, {_listed_are(spec.drained_sides)} drained, and the rest are sealed."
     else:
         yield "No outer face is drained."
     if spec.drains:

@@ -45,6 +45,8 @@ def _unused_permeability(domain: Domain) -> Iterator[str]:
     """Fill, or ground that wetting would change, is taken as dry above the table unless it has `saturated`."""
     mesh = domain.mesh
     spec = domain.spec
+    if spec.seepage:  # which uses it
+        return
     above_table = mesh.centres[:, 1] > domain.flooding.highest_levels()
     for name, elements in domain.regions.items():
         soil = spec.soil_of(name)

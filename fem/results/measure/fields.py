@@ -10,8 +10,8 @@ from fem.mesh.boundaries import LEVEL
 from fem.mesh.mesh import TRIANGLE_EDGES, Mesh
 from fem.model.phases import Actions
 from fem.results.measure.strength import in_tension, mobilised
+from fem.seepage.history import inside
 from fem.solver.state.domain import Domain
-from fem.solver.water.field import WaterField
 from materials.support.arrays import Array, Indices, Mask
 
 _TOP = 0.95  # the upward part of a face's normal, above which it is the top of a lift and not its slope
@@ -221,12 +221,31 @@ def _su_at_nodes(snapshot: Snapshot, averaging: _Averaging) -> Array:
     return su / np.maximum(share_known, 1e-9)
 
 
+def _seepage_data(domain: Domain, snapshot: Snapshot, averaging: _Averaging) -> dict[str, Array]:
+    """All are zero in soil that no water flows through."""
+    assert domain.seepage
+    history = domain.seepage.history
+    instant = snapshot.actions.seepage
+    mesh = domain.mesh
+    shape = mesh.elements.shape
+    points = history.find(inside(mesh.centres, mesh.nodes[mesh.elements]).reshape(-1, 2))
+    porous = history.soils.porous(instant.phase)[points.elements]
+    heads = porous * points.of_nodes(history.at(instant, "heads"))
+    saturation = points.of_spots(history.at(instant, "saturation"))
+    velocities = history.velocities(instant)[points.elements, -mesh.dimension :]
+    return {
+        "pressure_head_m": averaging.from_nodes(heads.reshape(shape)),
+        "saturation": averaging.from_nodes(saturation.reshape(shape)),
+        "flow_m_d": averaging.vectors(velocities.reshape(*shape, -1)),
+    }
+
+
 def _point_data(domain: Domain, snapshot: Snapshot, averaging: _Averaging) -> dict[str, Array]:
     mesh = domain.mesh
     displacement = averaging.vectors(snapshot.moved)
     displacement_after = averaging.vectors(snapshot.moved_after)
     smooth = _without_jumps(domain, snapshot.present, snapshot.moved)
-    water = WaterField(domain, snapshot.actions)
+    water = domain.water_on(domain, snapshot.actions)
     hydrostatic = averaging.from_nodes(water.pressure(mesh.nodes[mesh.elements]))
     excess = averaging.from_corners(snapshot.excess)
     stress = np.zeros((len(averaging.nodes), 6))  # in ParaView's order: xx, yy, zz, xy, yz, xz
@@ -246,6 +265,8 @@ def _point_data(domain: Domain, snapshot: Snapshot, averaging: _Averaging) -> di
         "vertical_effective_stress_kpa": stress[:, 1].copy(),
         "creep_strain": averaging.from_points(snapshot.creep),
     }
+    if domain.seepage:
+        point_data |= _seepage_data(domain, snapshot, averaging)
     if domain.spec.can_fail:
         point_data["mechanism"] = mechanism_at_nodes(domain, snapshot.present, snapshot.mechanism)
         if any(soil.strength and soil.permeable for soil in domain.spec.materials.values()):

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from fem.model.phases import Instant
+from fem.model.schema import Spec
 from fem.results.measure.boreholes import Profile, Vertical, has_su, profile_table
 from fem.results.measure.extremes import Extremes
 from fem.results.measure.fields import Snapshot
 from fem.results.measure.probes import Gauges, Probes, named_probes, output_points
+from fem.results.measure.seepage import SEEPAGE_COLUMNS, at_points
 from fem.results.measure.split import Split
 from fem.results.measure.structures import Structures
 from fem.results.measure.timeline import Timeline
@@ -33,8 +36,13 @@ HISTORY_COLUMNS = (
 _MAX_CURVE_POINTS = 2000  # beyond which every other one is dropped
 _MOST_FRAMES = 120  # of lifts, and of stages. Of more, every second or third is kept, and so on
 _MAX_UNASKED_PROFILES = 24  # beyond which every other one is dropped, for a borehole that the model does not ask for
+_SEEPAGE_FRAMES = 12  # through all that the water does, beside those that are asked for
 
-Row = tuple[float, str, str, float, float, float, float, float]  # as in HISTORY_COLUMNS
+Row = tuple[Any, ...]  # as in `history_columns`. None is an empty cell
+
+
+def history_columns(spec: Spec) -> tuple[str, ...]:
+    return HISTORY_COLUMNS + SEEPAGE_COLUMNS if spec.seepage else HISTORY_COLUMNS
 
 
 @dataclass
@@ -111,6 +119,7 @@ class Recorder(Resumable):
         # A first stage that takes no time gives the output at time 0 itself.
         start_is_output = 0 in spec.output.times and spec.stages[0].duration > 0
         self.last = Moment(0.0, -1, 1.0, is_output=start_is_output)  # the last moment observed
+        self._previous = self.last
 
     def restore(self, saved: Saved) -> None:
         super().restore(saved)
@@ -119,12 +128,17 @@ class Recorder(Resumable):
     def stage_of(self, moment: Moment) -> int:
         return self.domain.schedule.phases[max(moment.phase, 0)].stage_number
 
+    def instant(self, moment: Moment) -> Instant:
+        """At which to read the seepage."""
+        return self.domain.schedule.actions(moment.phase, moment.load_factor).seepage
+
     def finished(self, moment: Moment) -> Mask:
         """The elements that are there, and are not still being placed."""
         return self.domain.schedule.finished(moment.phase, moment.load_factor)
 
     def observe(self, moment: Moment) -> None:
         """Note the ground as it is at this moment."""
+        self._previous = self.last
         self.last = moment
         self._note_curve(moment)
         self.timeline.observe(moment)
@@ -171,6 +185,9 @@ class Recorder(Resumable):
         excess = probes.excess_pressure(ground)
         stress = probes.at_points(ground.stress[..., 1])
         levels = self.levels()
+        seepage = np.empty((len(levels), 0))
+        if self.domain.seepage:
+            seepage = at_points(self.domain, probes, self.instant(moment))
         for k in np.flatnonzero(finished[probes.elements]):
             row = (
                 moment.time,
@@ -181,6 +198,7 @@ class Recorder(Resumable):
                 float(excess[k]),
                 float(stress[k]),
                 float(levels[k]),
+                *(None if math.isnan(value) else value for value in seepage[k].tolist()),
             )
             self.record.rows.append(row)
 
@@ -236,10 +254,17 @@ class Recorder(Resumable):
             return np.zeros_like(self.reference)
         return (self.ground.moved() - self.reference) * self.finished(self.last)[:, None, None]
 
+    def _water_has_moved_on(self, moment: Moment) -> bool:
+        if not self.domain.seepage:
+            return False
+        history = self.domain.seepage.history
+        before, after = (history.activity_at(self.instant(each)) for each in (self._previous, moment))
+        return int(_SEEPAGE_FRAMES * after) > int(_SEEPAGE_FRAMES * before)
+
     def wants_snapshot(self, moment: Moment) -> bool:
-        """At the start, at output times, and when a lift or a stage ends."""
+        """At the start, at output times, when a lift or a stage ends, and now and then as seepage goes on."""
         ends_phase = moment.load_factor == 1 and moment.phase in self._framed_phases
-        if not (moment.is_output or ends_phase):
+        if not (moment.is_output or ends_phase or self._water_has_moved_on(moment)):
             return False
         return bool(self.domain.schedule.present(moment.phase).any())
 

@@ -13,6 +13,7 @@ from fem.results.measure.doubts import doubts, idle_wetting
 from fem.results.measure.no_works import no_works_warnings, settlement_without_works
 from fem.results.measure.probes import output_points
 from fem.results.measure.recorder import Recorder
+from fem.results.measure.seepage import add_seepage_error, seepage_figures, seepage_warnings
 from fem.results.measure.surface import Surface
 from fem.results.measure.timeline import Timeline
 from fem.results.measure.warnings import run_warnings
@@ -248,6 +249,8 @@ def summarise(
     ]
     if complete:
         ground_warnings += idle_wetting(ground)
+    if domain.seepage:
+        ground_warnings += seepage_warnings(domain.seepage)
 
     summary = {
         "format_version": FORMAT_VERSION,
@@ -273,4 +276,7 @@ def summarise(
         "boreholes": recorder.last_profiles(),
         "loads": recorder.structures.figures(recorder.last) if complete else [],
     }
+    if domain.seepage:
+        summary["seepage"] = seepage_figures(domain.seepage, recorder.instant(recorder.last))
+        add_seepage_error(summary, domain)
     return summary | judged(recorder.timeline, domain.spec, summary)

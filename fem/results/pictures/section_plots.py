@@ -20,6 +20,8 @@ FIELD_TITLES = {
     "settlement_after_construction_sd_m": ("Its standard deviation", "mm", 1000),
     "strength_mobilised": ("Strength mobilised (tension dotted)", "share of strength", 1),
     "excess_pore_pressure_kpa": ("Excess pore pressure", "kPa", 1),
+    "saturation": ("Degree of saturation", "%", 100),
+    "pressure_head_m": ("Pressure head", "m", 1),
 }
 
 

@@ -20,8 +20,8 @@ from materials.support.arrays import Array, Mask
 
 
 def has_front(domain: Domain, phase: Phase) -> bool:
-    """A column's stress follows from its load alone, so no misfit can disturb it."""
-    return phase.moves_water and not domain.spec.is_column
+    """A column's stress follows from its load alone, so no misfit can disturb it. Seepage wets soil by degrees."""
+    return phase.moves_water and not (domain.spec.is_column or domain.spec.seepage)
 
 
 def note_start(ground: Ground, phase: Phase) -> None:

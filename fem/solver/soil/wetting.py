@@ -30,7 +30,7 @@ def is_wetting(ground: Ground, present: Mask) -> bool:
 
 
 class WetByWater:
-    """The part of the soil round each [element, point] that the table or a `soak` wets, in the course of a phase."""
+    """The part of the soil round each [element, point] that groundwater or a `soak` wets, in the course of a phase."""
 
     def __init__(self, domain: Domain, phase: Phase, present: Mask) -> None:
         self._water = domain.water
@@ -44,9 +44,9 @@ class WetByWater:
             self._soaked = np.maximum(self._soaked, inside)
 
     def at(self, load_factor: float) -> Array:
-        under_the_table = self._water.advance(self._phase, load_factor).saturation()
+        by_groundwater = self._water.advance(self._phase, load_factor).wetted()
         soaked = self._soaked * self._phase.of_stage(load_factor)
-        return np.asarray(np.maximum(under_the_table, soaked) * self._present[:, None])
+        return np.asarray(np.maximum(by_groundwater, soaked) * self._present[:, None])
 
 
 class ShareWetted:

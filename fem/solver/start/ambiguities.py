@@ -25,7 +25,7 @@ _STRAY = 0.05  # of a zone of drains, which may end short of a sloping outlet
 def _check_free_drainage(ground: Ground) -> None:
     """Soft ground under water is clay, whose permeability has been forgotten."""
     domain = ground.domain
-    wet = domain.water.saturation().mean(axis=1) * domain.mesh.sizes * domain.schedule.present(-1)
+    wet = domain.water.submerged().mean(axis=1) * domain.mesh.sizes * domain.schedule.present(-1)
     unsaid = []
     for zone in ground.zones:
         soil = zone.soil

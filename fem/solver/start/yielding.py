@@ -33,7 +33,7 @@ def _stand_in(ground: Ground, stress: Array) -> Ground:
     for name, soil in ground.domain.spec.materials.items():
         strength = soil.strength.mohr_coulomb() if soil.strength else None
         soils[name] = Soil.model_validate(STAND_IN | {"unit_weight": 0, "strength": strength})
-    stand_in = Ground(ground.domain.varied(materials=soils, drains={}))
+    stand_in = Ground(ground.domain.varied(materials=soils, drains={}, seepage=None))
     stand_in.become(ground.materials)
     stand_in.rest_under(stress)
     return stand_in

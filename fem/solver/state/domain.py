@@ -16,12 +16,14 @@ from fem.mesh.stage_checks import check_phases, check_section
 from fem.mesh.surfaces import levels_in_regions
 from fem.model.cautions import cautions
 from fem.model.checks import within_limit
-from fem.model.phases import Phase
+from fem.model.phases import Actions, Phase
 from fem.model.schema import Spec
 from fem.model.soil import Soil
+from fem.seepage.solution import Solution, solution_of
 from fem.solver.layout.layout import Layout
 from fem.solver.water.field import WaterField
 from fem.solver.water.flooding import Flooding
+from fem.solver.water.seeping import Reading, SeepageField, SeepageFlooding
 from materials.support.arrays import Array, Indices, Mask
 
 NO_CURVE = -1  # in place of a material, for soil that does not collapse
@@ -48,11 +50,14 @@ class Domain(Layout):
         of_regions = np.array([names.index(spec.regions[region].material) for region in mesh.region_names])
         self.materials = of_regions[mesh.region]  # of each element, at the start
         self.wetted_materials = np.array([names.index(soil.wetted or name) for name, soil in spec.materials.items()])
+        self._take_seepage()
         self.large_strain = self._has_soft_ground() if spec.large_strain is None else spec.large_strain
         self.patches = Patches(mesh)
         self.drained = np.zeros(len(mesh.facets), dtype=bool)
         for name in spec.water.drained:
             self.drained |= boundaries.select(self.named, name, ("water", "drained"))
+        for name in spec.seepage.levels if spec.seepage else ():
+            self.drained |= self.named[name]
 
         self.warnings = cautions(spec) + mesh.warnings
         if not spec.is_column:
@@ -64,15 +69,35 @@ class Domain(Layout):
         other = copy.copy(self)
         other.spec = self.spec.model_copy(update=tables)
         other.schedule = schedule or self.schedule
+        if "materials" in tables:
+            other._take_seepage(self._reading)
         return other
+
+    def _take_seepage(self, earlier: Reading | None = None) -> None:
+        """An `earlier` reading on this mesh serves again, if the seepage is the same."""
+        self.seepage: Solution | None = None
+        self._reading: Reading | None = None
+        if self.spec.seepage:
+            self.seepage = solution_of(self.spec)
+            is_same = earlier and earlier.history is self.seepage.history
+            self._reading = earlier if is_same else Reading(self.seepage.history, self)
+
+    def water_on(self, layout: Layout, actions: Actions) -> WaterField:
+        """The water of these actions, on this layout or on another of the same ground."""
+        if not self._reading:
+            return WaterField(layout, actions)
+        reading = self._reading if layout is self else Reading(self._reading.history, layout)
+        return SeepageField(reading, layout, actions)
 
     @property
     def water(self) -> WaterField:
         """At the start."""
-        return WaterField(self, self.schedule.initial)
+        return self.water_on(self, self.schedule.initial)
 
     @property
     def flooding(self) -> Flooding:
+        if self._reading:
+            return SeepageFlooding(self._reading, self, self.schedule)
         return Flooding(self, self.schedule)
 
     def _has_soft_ground(self) -> bool:

@@ -68,7 +68,7 @@ class Ground(Resumable):
     def _start_wet_under_water(self) -> None:
         """Existing ground beneath the table is of its `wetted` material from the start."""
         domain = self.domain
-        mostly_under = domain.water.saturation().mean(axis=1) > 0.5
+        mostly_under = domain.water.submerged().mean(axis=1) > 0.5
         flooded = domain.schedule.present(-1) & mostly_under
         self.become(np.where(flooded, domain.wetted_materials[domain.materials], domain.materials))
         curves = domain.collapse_curves(domain.materials, self.materials)

@@ -4,11 +4,8 @@ import bisect
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from fem.model.phases import Phase
 from fem.model.schema import Spec
-from fem.solver.state.domain import Domain
 from fem.solver.stepping.progress import Progress
 
 # A phase's first step
@@ -32,9 +29,6 @@ _MOST_LENIENCY = 30.0  # in tolerances, early in a phase
 # Other bounds
 _STRETCH = 0.1  # a step grows by up to this much, to save another before a stop
 _LEAST_GAP = 1e-3  # between an extra stop and the output time before it
-_TABLE_STEPS = 24  # while a table crosses the soil
-_MOST_TABLE_STEPS = 100  # and in all, if it comes from far beyond
-_OF_AN_ELEMENT = 0.1  # but a step need not move it less than this
 _CLOSELY = 0.4  # of the time elapsed in a phase. A spline through such steps gives a rate to about 1 %
 _OF_THE_DAY = 0.01  # but a step need not be shorter than this share of the time since the start
 
@@ -71,17 +65,6 @@ def first(progress: Progress, phase: Phase, loading: bool, timed: bool, jolted: 
     if jolted:
         return _FIRST_AFTER_JOLT
     return _FIRST_UNDER_LOAD if loading else _FIRST_AT_REST
-
-
-def longest(phase: Phase, domain: Domain) -> float:
-    """How far ahead of a moving table soil may be wetted, and so the longest step. Infinite if it stays, or jumps."""
-    whole_way, in_the_ground = domain.flooding.travel(phase)
-    if not (phase.duration and in_the_ground):
-        return math.inf
-    mesh = domain.mesh
-    element_height = np.median(np.ptp(mesh.nodes[mesh.corners, 1], axis=1))
-    in_one_step = max(_OF_AN_ELEMENT * element_height, phase.count * in_the_ground / _TABLE_STEPS)
-    return max(float(in_one_step / whole_way), phase.count / _MOST_TABLE_STEPS)
 
 
 def at_most(longest: float, progress: Progress) -> float:

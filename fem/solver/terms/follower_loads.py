@@ -44,12 +44,14 @@ class Buoyancy(Term):
     def __init__(self, ground: Ground, present: Mask, phase: Phase) -> None:
         domain = ground.domain
         mesh = domain.mesh
-        x, y = mesh.nodes[: mesh.corner_count].T
-        corners = np.ascontiguousarray(mesh.corners[present].T)
+        self._water = domain.water
+        self._present = present
+        self._phase = phase
+        self._is_steady = not phase.moves_water
+        self._depths = functools.lru_cache(2)(self._depths_at)  # for the middle and the end of a step
 
-        # At [corner, element]. The depths are those of the ground as it was drawn.
-        self._first_depths = (domain.water.advance(phase, 0.0).table(x) - y)[corners]
-        self._last_depths = (domain.water.advance(phase, 1.0).table(x) - y)[corners]
+        # At [corner, element]
+        corners = np.ascontiguousarray(mesh.corners[present].T)
         self._sunk = ground.sunk[corners]
         self._corner_dofs = domain.node_dofs[corners, -1]
 
@@ -59,11 +61,16 @@ class Buoyancy(Term):
         self._dofs = domain.node_dofs[mesh.elements[present], -1].ravel()
         self._nodal_volumes = domain.elements.weights[present] @ domain.elements.shapes
 
+    def _depths_at(self, load_factor: float) -> tuple[Array, Array]:
+        """At [corner, element], of the ground as it was drawn; and how much deeper each element gets as it sinks."""
+        depths, deepening = self._water.advance(self._phase, load_factor).sinking_depths()
+        return np.ascontiguousarray(depths[self._present].T), deepening[self._present]
+
     def lost_weight(self, x: Array, load_factor: float) -> Array:
         """The unit weight that each element has lost: that of the water it displaces, less what it takes up."""
-        depths = (1 - load_factor) * self._first_depths + load_factor * self._last_depths
+        depths, deepening = self._depths(1.0 if self._is_steady else load_factor)
         drawn_under = positive_fraction(depths)
-        now_under = positive_fraction(depths + self._sunk - x[self._corner_dofs])
+        now_under = positive_fraction(depths + deepening * (self._sunk - x[self._corner_dofs]))
         displaced = self._water_weight * (self._volumes * now_under - drawn_under)
         return displaced - self._taken_up * self._volumes * (now_under - drawn_under)
 

@@ -51,9 +51,23 @@ class WaterField:
         """The pressure beneath the table at any positions, as of water that stands on the ground."""
         return self.unit_weight * np.maximum(self.table(positions[..., 0]) - positions[..., 1], 0)
 
-    def saturation(self) -> Array:
+    def sinking_depths(self) -> tuple[Array, Array]:
+        """How far each [element, corner] is below the table; and how much more, for each metre that it sinks."""
+        mesh = self._layout.mesh
+        x, y = mesh.nodes[: mesh.corner_count].T
+        return (self.table(x) - y)[mesh.corners], np.ones(len(mesh.elements))
+
+    def submerged(self) -> Array:
         """At [element, point]: the fraction of the soil round it that is under water."""
         return positive_near(self._layout.elements.linear, self.corner_depths())
+
+    def saturation(self) -> Array:
+        """At [element, point]: how far its weight has gone from the moist to the saturated."""
+        return self.submerged()
+
+    def wetted(self) -> Array:
+        """At [element, point]: the share wetted that this water gives."""
+        return self.submerged()
 
     def aquifer_excess(self, region: str, corners: Indices) -> Array:
         """By how much an aquifer's pressure exceeds that beneath the table, at these corners of the mesh."""

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.mesh.cuts import softening_regions
-from fem.mesh.mesh import within_rings
 from fem.model.schema import Initial, Limits, MeshOptions, Output, Spec, Stage, Water
 from fem.seepage.error import Comparison, Errors, compared
 from fem.seepage.frames import collapse_saturation
@@ -23,10 +22,11 @@ _FIRST_STEP_TOLERANCE = {1: 2e-3, 2: 1e-2}  # by dimension, on the coarsest mesh
 _TIGHTENING = 5  # of that, for each finer mesh
 _AIM = {1: 0.25, 2: 1.0}  # of the tolerance. A column costs little
 _AIM_FOR_WETTING = 0.5  # of that again, since its error adds to that of the mesh for settlement
+SATURATION_ALLOWANCE = 2.5  # times the tolerance. Nothing is judged by saturation, which jumps at a front
 _COVERED = 0.9  # of the difference between two histories, in the elements that are halved
 _MOST_MESHES = 8
 _MOST_NODES = 20_000
-_MOST_WORK = 4e6  # nodes times steps, unless the model sets a limit on its unknowns. It takes about a minute
+_MOST_WORK = 3e7  # nodes times steps, which takes about a minute
 _MORE_STEPS = 1.8  # on a mesh that is twice as fine
 _KEPT = 4  # solutions
 
@@ -41,8 +41,14 @@ class Solution(NamedTuple):
     tolerance: float
 
     @property
+    def beyond_tolerance(self) -> dict[str, float]:
+        """Those errors that are, by name."""
+        allowed = Errors(*[self.tolerance] * len(self.errors))._replace(saturation=SATURATION_ALLOWANCE * self.tolerance)
+        return {name: error for name, error in self.errors._asdict().items() if error > getattr(allowed, name)}
+
+    @property
     def within_tolerance(self) -> bool:
-        return max(self.errors) <= self.tolerance
+        return not self.beyond_tolerance
 
 
 def _for_seepage(spec: Spec) -> Spec:
@@ -93,7 +99,7 @@ def _to_halve(history: History, comparison: Comparison, aims: Errors) -> Mask:
         largest_first = np.argsort(-indicator, kind="stable")
         before = np.cumsum(indicator[largest_first]) - indicator[largest_first]
         marked[mesh.corners[largest_first[before < _COVERED * indicator.sum()]]] = True
-    return np.asarray(within_rings(mesh.corners, marked, 0)[mesh.corners].any(axis=1))
+    return np.asarray(marked[mesh.corners].any(axis=1))
 
 
 def _solved(spec: Spec) -> Solution:
@@ -102,7 +108,7 @@ def _solved(spec: Spec) -> Solution:
         raise InputError("needs soil that water flows through, with a `permeability` and `retention`.", ("seepage",))
     dimension = soils.mesh.dimension
     aim = _AIM[dimension] * spec.mesh.tolerance
-    aims = Errors(wetting=_AIM_FOR_WETTING * aim, pressure=aim, saturation=aim, flow=aim)
+    aims = Errors(wetting=_AIM_FOR_WETTING * aim, pressure=aim, saturation=SATURATION_ALLOWANCE * aim, flow=aim)
     step_tolerance = _FIRST_STEP_TOLERANCE[dimension]
     history = march(soils, step_tolerance)
     chosen = np.ones(len(soils.mesh.elements), dtype=bool)

@@ -63,12 +63,12 @@ def seepage_figures(solution: Solution, instant: Instant) -> dict[str, Any]:
 def seepage_warnings(solution: Solution) -> list[str]:
     if solution.within_tolerance:
         return []
-    beyond = {name: error for name, error in solution.errors._asdict().items() if error > solution.tolerance}
+    beyond = solution.beyond_tolerance
     phrases = [f"{figure(100 * error, 2)} % in {_ERROR_NAMES[name]}" for name, error in beyond.items()]
     return [
         f"Seepage misses the tolerance of {100 * solution.tolerance:g} %: its finest mesh, of "
         f"{solution.history.mesh.corner_count:,} nodes, leaves about {' and '.join(phrases)}. "
-        "To go on, raise unknowns under [limits]."
+        "The stated errors include that. A smaller section, or fewer stages, would leave room for a finer one."
     ]
 
 

@@ -24,6 +24,10 @@ _LEVEL = 1e-7  # of the head: a link with a smaller drop is level
 _MOST_DRYING = 0.02  # the least share of a node's variable that one correction leaves
 _MOST_SUCKING = 10.0  # times its suction, which one correction may leave
 _FIRST_SUCTION = 0.1  # m, beyond that
+# A correction is made to the head itself if it is less than this share of the suction plus this head. That is about
+# a row of the tables, within which the variable cannot be inverted exactly.
+_SMALL = 0.01
+_NEAR = 1e-3
 _JUST_SATURATED = 1e-12  # m
 
 
@@ -210,7 +214,7 @@ def correct(
         head = heads[node]
         new = head + changes[node] / nodes[node, STIFFNESS]
         stays_saturated = head > 0 and new > 0
-        is_small = head < 0 and abs(new - head) < -0.005 * head and new > -suctions[-1]
+        is_small = head <= 0 and -suctions[-1] < new <= 0 and abs(new - head) < _SMALL * (_NEAR - head)
         if not (stays_saturated or is_small):
             variable = max(nodes[node, VARIABLE] + changes[node], _MOST_DRYING * nodes[node, VARIABLE])
             new = _head_of(tables, suctions, curves, sizes, first[node], first[node + 1], rate, variable)

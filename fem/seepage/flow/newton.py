@@ -11,6 +11,10 @@ from fem.seepage.flow.loops import CEILING, LEAST, MOST, PORES, WATER
 from materials.support.arrays import Array, Indices, Mask
 
 _MOST_ITERATIONS = 40  # a table may cross many nodes in a step, and Newton's method takes them one by one
+# With a small n, the permeability bends so sharply at saturation that full corrections can go round in a circle.
+_FREE_ITERATIONS = 5  # after which one that has made no progress is damped
+_PROGRESS = 0.9
+_DAMPING = 0.5
 _LINEAR_TOLERANCE = 1e-3
 _MISPLACED = 1e-4  # of the water that a step stores and lets through
 _LOST = 5e-6  # of the water that it lets through
@@ -118,14 +122,14 @@ class Richards:
         supply, outlets = conditions
         return loops.balance(self._nodes, heads, outlets, supply, before, rate, self._surplus, outflow, self._held)
 
-    def _correct(self, heads: Array, outlets: Array, rate: float) -> None:
+    def _correct(self, heads: Array, outlets: Array, rate: float, damping: float) -> None:
         """Raises NoSolution."""
         network = self.network
         matrix = self._matrix
         slots = (network.link_nodes, network.link_slots, network.diagonal)
         loops.assemble(*slots, self._slopes, self._nodes, self._held, rate, matrix.values)
         matrix.changed(False, 1 / rate)
-        changes = matrix.solve(self._surplus, _LINEAR_TOLERANCE)
+        changes = damping * matrix.solve(self._surplus, _LINEAR_TOLERANCE)
         loops.correct(*self._soil, network.sizes, self._nodes, outlets, self._held, changes, rate, heads)
 
     def step(self, guess: Array, before: Array, dt: float, conditions: Conditions, negligible: float) -> Flow:
@@ -136,14 +140,17 @@ class Richards:
         rate = 1 / dt
         heads = conditions.allowed(guess)
         outflow = np.empty(len(heads))
+        least_unbalanced = np.inf
         for iteration in range(_MOST_ITERATIONS):
             self._evaluate(heads, rate)
             net, unbalanced, stored, crossing, variables = self._balance(heads, conditions, before, rate, outflow)
             least = negligible * rate + _ROUND_OFF * variables
             if unbalanced <= _MISPLACED * (stored + crossing) + least and abs(net) <= _LOST * crossing + least:
                 return self._flow(heads, outflow, iteration)
+            is_circling = iteration >= _FREE_ITERATIONS and unbalanced > _PROGRESS * least_unbalanced
+            least_unbalanced = min(least_unbalanced, unbalanced)
             try:
-                self._correct(heads, conditions.outlets, rate)
+                self._correct(heads, conditions.outlets, rate, _DAMPING if is_circling else 1.0)
             except NoSolution:
                 break
         raise NoBalance(int(np.nan_to_num(np.abs(self._surplus), nan=np.inf).argmax()))

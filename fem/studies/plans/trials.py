@@ -132,7 +132,9 @@ class Trials:
         at_first = spec_of(self.variant(self.first)).stages
         at_last = spec_of(self.variant(self.last)).stages
         count = 0
-        most = min(spec.reference_stage, first_stage_followed(spec) - 1)
+        most = spec.reference_stage
+        if spec.follows_surface:  # whose curve needs the reading before its first stage
+            most = min(most, first_stage_followed(spec) - 1)
         while count < most and at_first[count] == at_last[count]:
             count += 1
         return count

@@ -22,7 +22,7 @@ sys.path.append(str(ROOT / "tests"))
 import families
 
 COUNTS = {"column": 40, "section": 20, "valley_on_clay": 10, "wetted_valley": 6}
-FIRST_SEED = 100  # the constants of refining were chosen on earlier ones
+FIRST_SEED = 200  # the constants of refining were chosen on earlier ones
 
 
 def figures(survey: Survey) -> np.ndarray:

@@ -51,7 +51,7 @@ TAIL = """
 `benchmarks/mesh_error.py` runs synthetic, seeded sites, on the mesh that creepfem chooses and on a given one. The
 sections are banks, strip loads and tanks on clay, and valley fills on rock. The truth is the chosen mesh halved,
 and halved again at its faces. For a column, it is a mesh 16 times as fine. Settlement is that after construction.
-The seeds start at 100, and the estimate was not tuned to them.
+The seeds start at 200, and the estimate was not tuned to them.
 
 | Result | Mesh | True error at most twice the estimate | Estimate divided by true error, median | Largest true error |
 |---|---|---|---|---|

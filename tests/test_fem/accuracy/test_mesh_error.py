@@ -8,6 +8,8 @@ from helpers import CLAY, EXAMPLES, box, case, contents, final, interrupt_after,
 import fem
 from fem.accuracy import refinement
 from fem.accuracy.drainage import halvings_in_thin_layers
+from fem.accuracy.estimate import MeshError
+from fem.accuracy.survey import Doubt
 from fem.mesh.build import build_mesh
 from fem.mesh.coarsen import coarsened
 from fem.mesh.grid import rectangles
@@ -163,3 +165,33 @@ def test_only_a_layer_with_few_rows_that_is_still_draining_must_be_halved(rows, 
     present = ground.saturated = np.ones(12 * rows, dtype=bool)
     ground.x[ground.domain.first_pressure :] = excess
     assert set(halvings_in_thin_layers(ground, present)) == {halvings}
+
+
+def test_a_soaked_slope_is_not_refined_after_the_slip_at_its_toe_and_says_that_it_is_in_doubt():
+    dry = {"law": "elastic", "E": 3e4, "strength": {"cohesion": 34, "friction_angle": 26}, "wetted": "wet"}
+    outline = [[0, -6], [70, -6], [70, 20], [52, 20], [20, 0], [0, 0]]
+    tables = section({"slope": outline}, [{"name": "Rain", "duration": 3, "soak": {"depth": 2}}], dry)
+    wet = {"law": "elastic", "E": 2e4, "unit_weight": 20, "strength": {"cohesion": 9, "friction_angle": 22}}
+    tables["materials"]["wet"] = wet
+    meshes = set()
+    result = fem.run(fem.Model(**tables | {"mesh": {}}), progress=lambda _, text: meshes.add(text.split(":")[0]))
+    assert meshes == {"Mesh 1", "Done"} and not result.warnings
+    assert error_of(result)["settlement_after_construction_m"] >= 2e-5 * 26
+
+
+def test_an_error_that_slip_keeps_from_falling_ends_the_rounds():
+    def error(share, falls_slowly):
+        return MeshError([1.0], np.zeros(1), share, share, None, 0.0, 0.02, falls_slowly, Doubt(0, 0, 0))
+
+    assert refinement._wants_a_round(error(0.018, False), None)
+    assert not refinement._wants_a_round(error(0.018, True), None)
+    assert refinement._wants_a_round(error(0.03, True), error(0.06, True))
+    assert not refinement._wants_a_round(error(0.03, True), error(0.032, True))
+
+
+def test_a_given_mesh_with_few_rows_under_a_rising_table_shows_its_error():
+    """The settlement tends to 0.511 m as the rows in the band go to 4, 9 and 17."""
+    tables = families.wetted_valley(104)
+    result = run(tables, mesh={"size": 14}, solver={"tolerance": 1e-2})
+    found = result.summary["surface_after_construction"]["largest_settlement_m"]
+    assert found - 0.511 == pytest.approx(error_of(result)["settlement_after_construction_m"], rel=0.5)

@@ -80,3 +80,17 @@ def test_examples_are_written_out_and_edits_are_kept(tmp_path, capsys):
     assert main(["example", "--out", str(tmp_path)]) == 2
     assert (tmp_path / "valley_fill.toml").read_text() == "mine"
     assert "differs from the example" in capsys.readouterr().err
+
+
+def test_very_many_lifts_keep_a_bounded_number_of_frames_with_those_that_matter(tmp_path, monkeypatch):
+    monkeypatch.setattr("fem.results.measure.recorder._MOST_FRAMES", 4)
+    tables = {
+        "geometry": "column",
+        "materials": {"fill": {"law": "elastic", "E": 2e4, "unit_weight": 19}},
+        "regions": {"fill": {"material": "fill", "y": [0, 10]}},
+        "stages": [{"name": "Fill", "duration": 10, "place": "fill", "lifts": 10}, {"name": "Wait", "duration": 5}],
+        "output": {"times": [1]},
+    }
+    fem.run(fem.Model(**tables), tmp_path, report=False)
+    entries = ET.parse(tmp_path / "results.pvd").findall(".//DataSet")
+    assert [float(entry.get("timestep")) for entry in entries] == [1, 3, 6, 9, 10, 15]

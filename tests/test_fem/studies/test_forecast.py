@@ -75,7 +75,9 @@ def test_singular_replicates_vary_together_and_lognormal_ones_keep_the_mean(tmp_
     )
     assert result.parameters["soil.E1"] / result.parameters["soil.E0"] == pytest.approx(4 / 3)
     assert result.parameters["soil.E0"].mean() == pytest.approx(3000, rel=0.02)
-    assert "a total or a footer, 'Mean': line 4" in result.warnings[0] and "2 replicates cannot show" in result.warnings[1]
+    assert (
+        "a total or a footer, 'Mean': line 4" in result.warnings[0] and "2 replicates cannot show" in result.warnings[1]
+    )
 
 
 def test_a_fits_covariance_is_sampled(tmp_path):

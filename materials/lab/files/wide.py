@@ -64,17 +64,13 @@ def unit_of(table: Table, header: str, measure: str | None) -> str | None:
     return None
 
 
-def _filled(table: Table) -> list[Column]:
-    return [column for column in table.columns if any(map(cells.is_value, table.cells(column)))]
-
-
 def loads_in_headers(table: Table) -> dict[int, float]:
     """The load of each column of readings that is headed like "100 kPa" or "δs100", by the column's index."""
     loads = {}
     for column in table.columns:
         _, load = headers.split_load(column.header)
         is_a_time = not {column.role, column.called}.isdisjoint({"time", "date"})
-        if load and not is_a_time and not all(map(cells.is_blank, table.cells(column))):
+        if load and not is_a_time and table.is_filled(column):
             loads[column.index] = load
     return loads
 
@@ -122,7 +118,7 @@ def _stacked(table: Table, key: Column, groups: _Groups, moved: set[int]) -> Tab
 def _has_a_row_for_each_specimen(table: Table) -> bool:
     """Whether names, states or other words tell its rows apart. If not, they may be readings in time."""
     described = table.having("hole", "specimen", *State._fields)
-    described += [column for column in table.columns if not any(map(cells.is_value, table.cells(column)))]
+    described += [column for column in table.columns if not table.has_values(column)]
     descriptions = set(zip(*map(table.labels, described), strict=True))
     return len(table.rows) in (1, len(descriptions))
 
@@ -162,7 +158,8 @@ def _by_load(table: Table) -> list[Table]:
 
 def _by_state(table: Table) -> Table:
     """For a table with a column for each specimen, headed like "w = 12 %" or "δs at 4 m"."""
-    columns = {column.header: column for column in _filled(table) if state_in(column.header).known()}
+    with_states = [column for column in table.columns if state_in(column.header).known()]
+    columns = {column.header: column for column in with_states if table.has_values(column)}
     if len({state_in(header) for header in columns}) < max(len(columns), 2):
         return table
     gathered = _gathered(table, next(iter(columns)), list(columns.values()))

@@ -101,9 +101,9 @@ def _duration(text: str) -> float | None:
     return sum(size * float(match[unit] or 0) for unit, size in seconds.items())
 
 
-def _mark_shown(cell: Cell) -> str | None:
+def _mark_shown(cell: str) -> str | None:
     """The decimal mark that one cell shows. 1,200 shows neither; 1,2 and 0,125 and 1.200,5 show a comma."""
-    if not isinstance(cell, str) or len(cell) >= _LONGEST:
+    if len(cell) >= _LONGEST:
         return None
     match = _NUMBER.fullmatch(cell)
     if not match or is_date(cell):
@@ -119,7 +119,10 @@ def _mark_shown(cell: Cell) -> str | None:
 
 def decimal_mark(cells: Iterable[Cell]) -> str | None:
     """The decimal mark that most of these cells show, if any shows one."""
-    votes = Counter(map(_mark_shown, cells))
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    if not any("," in text for text in texts):  # so the first that shows a mark settles it
+        return next(filter(None, map(_mark_shown, texts)), None)
+    votes = Counter(map(_mark_shown, texts))
     if votes[","] > votes["."]:
         return ","
     return "." if votes["."] else None

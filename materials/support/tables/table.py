@@ -163,11 +163,11 @@ class Table:
         """The columns that hold something, but that no note has named so far, as the notes name all that are read."""
         notes = " ".join(self.notes)
         columns = [column for column in self.columns if column.role not in LABELS and str(column) not in notes]
-        return [column for column in columns if not all(map(cells.is_blank, self.cells(column)))]
+        return list(filter(self.is_filled, columns))
 
     def name_unused_columns(self) -> None:
         """Name in the notes the columns of numbers that a reader has not used."""
-        unused = [str(column) for column in self.unmentioned() if any(map(cells.is_value, self.cells(column)))]
+        unused = [str(column) for column in self.unmentioned() if self.has_values(column)]
         if unused:
             self.notes.append(f"left out, not being needed: {', '.join(unused)}")
 
@@ -185,8 +185,7 @@ class Table:
 
     def having(self, *roles: str) -> list[Column]:
         """The columns that have one of these roles, and are not blank."""
-        columns = [column for column in self.columns if column.role in roles]
-        return [column for column in columns if not all(map(cells.is_blank, self.cells(column)))]
+        return [column for column in self.columns if column.role in roles and self.is_filled(column)]
 
     def find(self, role: str) -> Column | None:
         return self.one_of(self.having(role), role)
@@ -266,6 +265,13 @@ class Table:
 
     def cells(self, column: Column) -> list[cells.Cell]:
         return [row.cell(column.index) for row in self.rows]
+
+    def is_filled(self, column: Column) -> bool:
+        """Whether any of its cells is not blank."""
+        return not all(cells.is_blank(row.cell(column.index)) for row in self.rows)
+
+    def has_values(self, column: Column) -> bool:
+        return any(cells.is_value(row.cell(column.index)) for row in self.rows)
 
     def labels(self, column: Column) -> list[str]:
         """Text, with a blank taken to repeat the one above, as under a merged cell."""

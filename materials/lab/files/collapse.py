@@ -11,7 +11,7 @@ from materials.lab.files.collapse_curves import Points, curves_among
 from materials.lab.files.history import Options
 from materials.lab.files.readings import MEASURES
 from materials.lab.files.states import e0_column
-from materials.lab.files.titles import stated
+from materials.lab.files.titles import stated, stated_height, stated_load
 from materials.lab.record import CollapseTest
 from materials.lab.soaking import SCATTER, check_not_swapped, wetness, without_soaked_end
 from materials.support.arrays import Array, Indices
@@ -40,7 +40,7 @@ def _measured_pair(table: Table) -> tuple[Column, Column] | None:
         return None
     # A column that is called only "Dry (mm)" or "Soaked (mm)" is a displacement.
     for column in table.columns:
-        is_length = headers.known_unit(column.unit or "") in headers.LENGTHS
+        is_length = headers.known_unit(column.unit) in headers.LENGTHS
         if column.role is None and is_length and wetness(column.name) is not None:
             column.role = "displacement"
     apparatus.prefer_net_column(table)
@@ -63,7 +63,7 @@ def _first_heights(table: Table, options: Options) -> Array | float:
     columns = [column for column in table.having("height") if _BEFORE_ANY_LOAD.search(column.name)]
     if columns and not options.height:
         return table.filled_down(table.numbers(columns[0], "m"))
-    height = options.height or stated(table, "height")
+    height = options.height or stated_height(table)
     if not height:
         raise table.error('it does not give the specimen\'s first height. Give it: --height "20 mm".')
     return height
@@ -97,7 +97,7 @@ def _stress(table: Table, load: float | None) -> Array:
     column = table.find("stress")
     if column:
         return table.numbers(column, "kPa", "kPa")
-    load = load or stated(table, "stress") or headers.load_in(table.sheet.name)
+    load = load or stated_load(table)
     if not load:
         raise table.error(
             "it does not say under what stress its specimens were soaked. That is often 200 kPa, and more for deep "

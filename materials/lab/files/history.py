@@ -10,7 +10,7 @@ from materials.lab.files.movement import total_movement
 from materials.lab.files.readings import Readings
 from materials.lab.files.sense import check_sense
 from materials.lab.files.steps import Steps, reads_before_load, timed_steps, untimed_steps
-from materials.lab.files.titles import stated
+from materials.lab.files.titles import stated, stated_height
 from materials.lab.record import LabTest, step_starts
 from materials.support.arrays import Array
 
@@ -202,7 +202,7 @@ def _specimen_in_words(
 def lab_test(readings: Readings, options: Options, name: str) -> LabTest:
     """The test that these readings make, with notes on how they were understood."""
     _check_length(readings, name)
-    height = options.height or stated(readings.first_table, "height")
+    height = options.height or stated_height(readings.first_table)
     if height and height > _TALLEST:
         cause = f'a specimen {height:g} m high is unlikely. A bare number is in m: write "{height:g} mm".'
         raise InputError(cause, place="--height")

@@ -8,10 +8,8 @@ from materials.lab.files import apparatus
 from materials.lab.files.division import by_specimen
 from materials.lab.files.gauge import names_a_gauge
 from materials.lab.files.readings import MEASURES, Readings, joined
-from materials.lab.files.states import (
-    properties_of,
-)
-from materials.lab.files.titles import announced_stress, stated
+from materials.lab.files.states import properties_of
+from materials.lab.files.titles import announced_stress, stated_load
 from materials.lab.files.wide import loads_by_specimen, loads_in_headers, measure_of, unit_of
 from materials.support.arrays import Array
 from materials.support.tables import headers, times
@@ -89,7 +87,7 @@ def _stress_in_column(table: Table, column: Column) -> Array:
 def _only_load(table: Table, load: float | None, summary_load: float | None) -> float:
     """The load on a table that holds one step, from the first source that gives it."""
     sheet = table.sheet.name
-    load = load or stated(table, "stress") or headers.load_in(sheet)
+    load = load or stated_load(table)
     if not load:
         load = next(iter(loads_in_headers(table).values()), None)
     if load:
@@ -182,7 +180,7 @@ def _measure(table: Table) -> str:
 def _displacement_beside(table: Table, stress: Array) -> Array | None:
     """The specimen's own, in m, in a table of void ratios. A dial's readings will not do, as they may have any zero."""
     columns = [column for column in table.having("displacement") if not names_a_gauge(column.header)]
-    if len(columns) != 1 or headers.known_unit(columns[0].unit or "") not in headers.LENGTHS:
+    if len(columns) != 1 or headers.known_unit(columns[0].unit) not in headers.LENGTHS:
         return None
     (column,) = columns
     displacement = table.bare_numbers(column) * headers.size_of(column.unit or "", "m")

@@ -4,59 +4,30 @@ import math
 import re
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from materials.lab.files.titles import words_before
+from materials.lab.files.titles import NUMBER, mentions
 from materials.lab.state import State
 from materials.support.arrays import Array
 from materials.support.tables import cells, headers
 from materials.support.tables.layout import Column
 from materials.support.tables.table import Table
 
-
-class _Figure(NamedTuple):
-    """How a figure is written. It is on the first of its `scales` that makes it plausible."""
-
-    words: str
-    letters: str
-    plausible: tuple[float, float]
-    scales: tuple[float, ...]
-
-
 _FRACTION_OR_PER_CENT = (1, 0.01)
 _DENSITY_SCALES = (1, 1 / 9.81, 0.016018, 0.001)  # to g/cm3 from that, kN/m3, lb/ft3 and kg/m3
-_DENSITIES = (0.3, 2.7)
-_DRY_DENSITY = r"dry[ _](?:density|unit weight)|干(?:密度|容重|重度)"
-_RHO_D = r"(?:ρ|rho|γ) ?_?d"
-_FIGURES = {
-    "compaction": _Figure(
-        r"(?:degree of |relative )?compaction(?: degree)?|压实度|压实系数", r"K|λc?", (0.5, 1.15), _FRACTION_OR_PER_CENT
-    ),
-    "dry_density": _Figure(_DRY_DENSITY, _RHO_D, _DENSITIES, _DENSITY_SCALES),
-    "water_content": _Figure(
-        r"(?:water|moisture)[ _]content|moisture|含水[率量]", r"[wωW]0?", (0.01, 1.0), _FRACTION_OR_PER_CENT
-    ),
-    "depth": _Figure(r"depth|深度|埋深", r"depth", (0, 500), (1,)),
-    "max_dry_density": _Figure(
-        rf"(?:max(?:imum|\.)?[ _]|最大)(?:{_DRY_DENSITY})", rf"{_RHO_D}[ ,_]?max|MDD", _DENSITIES, _DENSITY_SCALES
-    ),
-    "density": _Figure(r"density|密度", r"ρ", _DENSITIES, _DENSITY_SCALES),  # with its water
+# The least and greatest that a figure can be, and its scales. It is on the first of them that makes it so.
+_DENSITY = (0.3, 2.7, _DENSITY_SCALES)
+_PLAUSIBLE: dict[str, tuple[float, float, tuple[float, ...]]] = {
+    "compaction": (0.5, 1.15, _FRACTION_OR_PER_CENT),
+    "dry_density": _DENSITY,
+    "water_content": (0.01, 1.0, _FRACTION_OR_PER_CENT),
+    "depth": (0, 500, (1,)),
+    "max_dry_density": _DENSITY,
+    "density": _DENSITY,  # with its water
 }
-_NUMBER = r"\d+(?:[.,]\d+)?"
-_RANGE = re.compile(rf"(?P<number>{_NUMBER})\s*m?\s*(?:[-~–—至]|to)\s*(?P<upper>{_NUMBER})\s*m?")
-# What follows a label, as in "w (%): 13.5", "w_13.5%" and "Depth: 2.0-2.2 m"
-_VALUE = (
-    r"\s*(?:[(（\[/]\s*(?P<unit_before>%|-|[a-zA-Z]+(?:/c?m\^?3)?)\s*[)）\]]?)?"
-    r"\s*[:=：_]?"
-    rf"\s*(?P<number>{_NUMBER})(?![\d.,]*e-?\d)"  # but not a number with an exponent
-    rf"(?:\s*[-~–—至]\s*(?P<upper>{_NUMBER}))?"
-    r"\s*(?P<unit_after>%|(?:[cm]m|ft)\b)?"
-)
-_DEPTH_IN_A_NAME = re.compile(rf"(?<![\d.])(\d+(?:\.\d+)?(?:~{_NUMBER})?) ?[m米](?![a-zA-Z\d])")  # as in "TJ1 4.0m"
-_NUMBERED = r"W\d+|[Kw]\d"  # as a specimen or a borehole is
-_ANOTHER_FIGURE = rf"{headers.ANOTHER_STATE}|(hole|pit|water|table|total)\W*$|[孔井]$|水位"
+_RANGE = re.compile(rf"({NUMBER})\s*m?\s*(?:[-~–—至]|to)\s*({NUMBER})\s*m?")
+_DEPTH_IN_A_NAME = re.compile(rf"(?<![\d.])(\d+(?:\.\d+)?(?:~{NUMBER})?) ?[m米](?![a-zA-Z\d])")  # as in "TJ1 4.0m"
 _STATED = re.compile(r"([^\W\d][^:=;\d]*?)\s*[:=]\s*([^\s;:=]+(?: %| [a-zA-Z/]{1,5}\d?(?= |$))?)")  # "Lime: 3 %"
 # Labels of what belongs to the paperwork, and not to the soil.
 _PAPERWORK = re.compile(
@@ -68,35 +39,27 @@ _PAPERWORK = re.compile(
 
 def _scaled(values: Array, name: str, unit: str | None) -> Array | None:
     """In the figure's own unit. None if they are not plausible in any that it comes in."""
-    figure = _FIGURES[name]
-    scales = figure.scales
-    if name == "depth" and headers.known_unit(unit or "") in headers.LENGTHS:
+    low, high, scales = _PLAUSIBLE[name]
+    if name == "depth" and headers.known_unit(unit) in headers.LENGTHS:
         scales = (headers.size_of(unit or "", "m"),)
     elif unit == "%" and scales == _FRACTION_OR_PER_CENT:
         scales = (0.01,)
-    low, high = figure.plausible
     for scale in scales:
         if scale * np.nanmax(values) <= high:
             return (scale * values).round(9) if scale * np.nanmin(values) >= low else None
     return None
 
 
-def _middle(match: re.Match[str]) -> float:
+def _middle(*ends: str | None) -> float:
     """Of a range of numbers. One number is its own."""
-    ends = [float(end.replace(",", ".")) for end in (match["number"], match["upper"]) if end]
-    return float(np.mean(ends))
+    return float(np.mean([float(end.replace(",", ".")) for end in ends if end]))
 
 
 def _in_text(text: str, name: str) -> float | None:
-    """As in "K = 0.90, w = 13.5 %", "K90_w13" or "压实度93%". An optimum or final water content is another figure."""
-    figure = _FIGURES[name]
-    words_then_letters = rf"(?i:{figure.words})(?:\s*\(?(?:{figure.letters}|h)\)?)?"
-    letters_alone = rf"(?<![A-Za-z])(?:{figure.letters})"
-    for match in re.finditer(f"(?:{words_then_letters}|{letters_alone}){_VALUE}", headers.simplified(text)):
-        if re.fullmatch(_NUMBERED, match[0].strip()) or re.search(_ANOTHER_FIGURE, words_before(match), re.I):
-            continue
-        number = _middle(match) if name == "depth" else float(match["number"].replace(",", "."))
-        values = _scaled(np.array([number]), name, match["unit_after"] or match["unit_before"])
+    """As in "K = 0.90, w = 13.5 %", "K90_w13" or "压实度93%". The first that is plausible counts."""
+    for number, upper, unit in mentions(text, name):
+        value = _middle(number, upper) if name == "depth" else _middle(number)
+        values = _scaled(np.array([value]), name, unit)
         if values is not None:
             return float(values[0])
     return None
@@ -142,7 +105,7 @@ def _depths(table: Table, column: Column) -> Array:
     for row, cell in enumerate(table.cells(column)):
         extent = _RANGE.fullmatch(str(cell))
         if extent:
-            depths[row] = _middle(extent)
+            depths[row] = _middle(*extent.groups())
         elif cells.is_value(cell):
             depths[row] = abs(table.number(column, row))
         elif not cells.is_blank(cell) or row == 0 or names[row] != names[row - 1]:
@@ -162,7 +125,7 @@ def state_column(table: Table, name: str) -> Array | None:
     if not np.isfinite(numbers).any():
         return None
     values = _scaled(table.filled_down(numbers), name, table.unit(column))
-    if values is None and name == "compaction" and re.search(_FIGURES[name].words, column.name, re.I):
+    if values is None and name == "compaction" and len(column.name) > 2:  # a lone K may be something else
         raise table.error(f"{column} has {np.nanmax(numbers):g}, which is no degree of compaction.")
     return values
 

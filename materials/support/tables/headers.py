@@ -143,7 +143,7 @@ def simplified(text: str) -> str:
     return text.translate(_SIMPLIFIED)
 
 
-def known_unit(text: str) -> str | None:
+def known_unit(text: str | None) -> str | None:
     """The usual name of a unit as laboratories spell it, in or out of brackets."""
     if not text:
         return None
@@ -235,7 +235,7 @@ def role_of(name: str, unit: str | None = None) -> str | None:
     if best == "other" or _SPEED.fullmatch(unit or ""):
         return None
 
-    is_length = known_unit(unit or "") in LENGTHS
+    is_length = known_unit(unit) in LENGTHS
     if (is_length or kind_of(name) in ("total", "previous")) and is_part(name):  # "Cumulative (mm)"
         return "displacement" if is_length or not unit else None
 

@@ -197,7 +197,7 @@ def _is_lower_half(names: Row, lower: Row) -> bool:
         lower_name, lower_unit = headers.split_header(str(cell))
         is_shared = not upper_name or names.cells.count(above) > 1 or _is_load(above)
         divides = is_shared or headers.is_part(lower_name)
-        adds_unit = headers.known_unit(lower_unit or "") and not upper_unit
+        adds_unit = headers.known_unit(lower_unit) and not upper_unit
         if divides or adds_unit:
             return True
     return _is_loads(lower)

@@ -10,7 +10,7 @@ from materials.lab.files.gauge import names_a_gauge
 from materials.lab.files.readings import MEASURES, Readings, joined
 from materials.lab.files.states import properties_of
 from materials.lab.files.titles import announced_stress, stated_load
-from materials.lab.files.wide import loads_by_specimen, loads_in_headers, measure_of, unit_of
+from materials.lab.files.wide import gathered, loads_by_specimen, loads_in_headers
 from materials.support.arrays import Array
 from materials.support.tables import headers, times
 from materials.support.tables.layout import Column
@@ -117,24 +117,20 @@ def _stress(table: Table, column: Column | None, load: float | None, summary_loa
     return np.full(len(table.rows), _only_load(table, load, summary_load))
 
 
-def _side_by_side(table: Table, loads: dict[int, float], clocks: dict[int, Array], name: str) -> Readings:
+def _side_by_side(table: Table, loads: dict[Column, float], clocks: dict[Column, Array], name: str) -> Readings:
     """The readings of a table with a column for each of these `loads`. `clocks` has the times, by column."""
-    columns = [table.columns[index] for index in loads]
-    measure = measure_of(table, headers.split_load(columns[0].header)[0])
     steps = []
     read_columns = []
-    for column in columns:
-        time = clocks[column.index]
-        column.unit = unit_of(table, f"{column.header} ({column.unit})", measure)
-        if measure in MEASURES:
-            column.role = measure
-        elif column.unit:
-            column.role = "strain" if column.unit == "%" else "displacement"
-        else:
+    for column in loads:
+        time = clocks[column]
+        held = gathered(table, headers.split_load(column.header)[0], [column])
+        if held.role not in MEASURES:
             raise table.error(
                 "it has a column for each load, but does not say what they hold. "
                 "Give it: --unit displacement=mm or --unit strain=%."
             )
+        column.role = held.role
+        column.unit = held.unit
         warnings: list[str] = []
         values = _measured(table, column, warnings)
         rows = table.complete(time, values)
@@ -143,7 +139,7 @@ def _side_by_side(table: Table, loads: dict[int, float], clocks: dict[int, Array
         step = Readings(
             measure=column.role,
             values=values[rows],
-            stress=np.full(len(rows), loads[column.index]),
+            stress=np.full(len(rows), loads[column]),
             time=time[rows],
             origins=[(table, int(row)) for row in rows],
             warnings=warnings,
@@ -235,7 +231,7 @@ def readings_in(table: Table, load: float | None, summary_load: float | None) ->
     time_columns = table.having("time")
     under_no_load = [column for column in time_columns if not headers.load_in(column.header)]
     if len(loads) > 1 and len(time_columns) == len(loads):  # a pair of columns for each load
-        clocks = {index: table.numbers(column, "d") for index, column in zip(loads, time_columns, strict=True)}
+        clocks = {column: table.numbers(own, "d") for column, own in zip(loads, time_columns, strict=True)}
     else:
         if len(loads) > 1 and under_no_load:  # which is the time gone by. Under each load there may be a time of day
             for column in table.having("time", "date"):

@@ -10,7 +10,6 @@ from materials.support.tables.sheets import Sheet
 
 _WITHIN = 40  # rows from the top, in which such loads are looked for
 _LEAST_KPA = 10  # of a second load. Smaller numbers under such a label are readings
-_STRESS_UNITS = ("kPa", "MPa", "kgf/cm2", "tf/m2", "psi", "psf", "ksf", "tsf")
 
 
 def _label_and_numbers(row: Row) -> tuple[str, list[int]]:
@@ -46,12 +45,12 @@ def _turned(sheet: Sheet, first: int) -> Sheet:
 
 
 def _start_of_rows_as_columns(rows: list[Row]) -> int | None:
-    """For a table with a row of loads or of times, and a row under it for each thing that was measured."""
+    """For a table with a row of loads, times or depths, and a row under it for each thing that was measured."""
     for index, (row, below) in enumerate(itertools.pairwise(rows[:_WITHIN])):
         label, numbers = _label_and_numbers(row)
         label_below, _ = _label_and_numbers(below)
-        role = headers.role_of_header(label)
-        if role in ("stress", "time") and _names_a_quantity(label_below) and not _has_rows_of_readings(rows[index:]):
+        runs_across = headers.role_of_header(label) in ("stress", "time", "depth")
+        if runs_across and _names_a_quantity(label_below) and not _has_rows_of_readings(rows[index:]):
             first = index
             while first and len(rows[first - 1].filled()) > len(numbers) and _heads_a_row(rows[first - 1]):
                 first -= 1
@@ -73,8 +72,8 @@ def _has_rows_of_readings(rows: list[Row]) -> bool:
 
 def _unit_of_loads(label: str) -> str | None:
     """If the label says that numbers beside it or under it are loads."""
-    for unit in _STRESS_UNITS:
-        if unit.lower() in label.lower():
+    for unit in headers.units_in(label):
+        if headers.load_in(f"1 {unit}"):
             return unit
     if "collapse" in headers.roles_in(headers.split_header(label)[0]):  # which is always reported against kPa
         return "kPa"
@@ -105,15 +104,17 @@ def _runs_of_bare_numbers(row: Row, above: list[Row]) -> list[list[int]]:
 
 
 def _unit_of_run(row: Row, run: list[int], above: list[Row]) -> str | None:
-    """If these numbers are loads, by a label beside them, or by one above that spans them as they rise."""
+    """If these numbers are loads, by a label beside them, or by one above that spans them in order."""
     if len(run) < 2 or run[0] == 0:
         return None
     beside = str(row.cell(run[0] - 1))
     if "stress" in headers.roles_in(beside):
         return _unit_of_loads(beside)
-    first, second = (float(row.cells[place]) for place in run[:2])
+    loads = [float(row.cells[place]) for place in run]
+    if loads == sorted(loads, reverse=True):
+        loads.reverse()
     unit = _unit_of_loads(_spanning_label(above, run))
-    if first >= second or (unit == "kPa" and second < _LEAST_KPA):
+    if loads[0] >= loads[1] or (unit == "kPa" and loads[1] < _LEAST_KPA):
         return None
     return unit
 

@@ -152,12 +152,17 @@ def row_states(table: Table, columns: dict[str, Array]) -> list[State]:
 
 
 def e0_column(table: Table) -> list[float | None]:
-    """The void ratio at the start, for each row. It is None where no column gives one."""
+    """The void ratio at the start, for each row, or None. A blank repeats the one above, but not another specimen's."""
     column = table.find("e0")
     if column is None:
         return [None] * len(table.rows)
-    values = table.filled_down(table.numbers(column, "", ""))
-    return [value if value > 0 else None for value in values.tolist()]
+    latest: dict[str, float] = {}
+    values = []
+    for name, value in zip(specimen_names(table), table.numbers(column, "", "").tolist(), strict=True):
+        if value > 0:
+            latest[name] = value
+        values.append(latest.get(name))
+    return values
 
 
 def specimen_names(table: Table) -> list[str]:

@@ -1,12 +1,11 @@
 """Tables with a column for each load or for each specimen, and what those columns hold."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 
 from materials.lab.files.apparatus import is_net
 from materials.lab.files.readings import MEASURES
-from materials.lab.files.states import state_in
+from materials.lab.files.states import property_columns, state_in
 from materials.lab.soaking import wetness
 from materials.lab.state import State
 from materials.support.tables import cells, headers
@@ -32,59 +31,53 @@ def _measure_in(text: str) -> str | None:
         return "collapse"
     if not {"other", "e0", "self_weight", "apparatus"}.isdisjoint(roles):
         return None
+    if name.endswith(" e"):  # under a header that spans several loads
+        return "void_ratio"
     return next((role for role in roles if role in MEASURES), None)
 
 
-def measure_of(table: Table, header: str) -> str | None:
-    """What a column holds whose header is mostly a load or a state, if --unit, that header or a caption says."""
-    for role in _MEASURED:
-        if role in table.hints.units:
-            return role
-    for text in (header, *_captions(table)):
-        measure = _measure_in(text)
-        if measure:
-            return measure
-    return None
+def _held_in(table: Table, header: str, unit: str | None) -> tuple[str | None, str | None]:
+    """The role and unit of a column whose header is mostly a load or a state, by --unit, that header or a caption."""
+    texts = [header, *_captions(table)]
+    measures = [role for role in _MEASURED if role in table.hints.units]
+    measures += filter(None, map(_measure_in, texts))
+    measure = next(iter(measures), None)
 
-
-def _is_unit_of_readings(text: str) -> bool:
-    """As "mm", "%" and a dial's "0.01 mm" are."""
-    return headers.known_unit(re.sub(r"^[x×]?\s*0\.0*1\s*", "", text)) in _UNITS_OF_READINGS
-
-
-def unit_of(table: Table, header: str, measure: str | None) -> str | None:
-    """Of such a column: the first unit of movement in its header, or else in the text round the table."""
-    texts = [header, *_captions(table), *table.titles]
+    texts += table.titles
     if measure in ("collapse", "void_ratio"):
         texts = [text for text in texts if _measure_in(text) == measure]
-    for text in texts:
-        for word in re.findall(r"(?:0\.0*1 ?)?(?:[a-zA-Zμ]+|[毫微]米)|(?<![\d ])\s?%", text):
-            if _is_unit_of_readings(word.strip()):
-                return word.strip()
-    return None
+    for word in headers.units_in(" ; ".join([unit or "", *texts])):
+        if headers.known_unit(word.lstrip("0.1 ")) in _UNITS_OF_READINGS:
+            return measure or ("strain" if word == "%" else "displacement"), word
+    return measure, None
 
 
-def loads_in_headers(table: Table) -> dict[int, float]:
-    """The load of each column of readings that is headed like "100 kPa" or "δs100", by the column's index."""
-    loads = {}
-    for column in table.columns:
-        _, load = headers.split_load(column.header)
-        is_a_time = not {column.role, column.called}.isdisjoint({"time", "date"})
-        if load and not is_a_time and table.is_filled(column):
-            loads[column.index] = load
-    return loads
+def load_of(table: Table, column: Column) -> float | None:
+    """In kPa, if it is a column of readings that is headed like "100 kPa" or "δs100"."""
+    _, load = headers.split_load(column.header)
+    if load is None or not {column.role, column.called}.isdisjoint({"time", "date"}):
+        return None
+    values = list(filter(cells.is_value, table.cells(column)))
+    is_a_clock = bool(values) and cells.is_clock(values[0])
+    return load if table.is_filled(column) and not is_a_clock else None
 
 
-def _gathered(table: Table, header: str, columns: Sequence[Column]) -> Column:
-    """The one column that takes the cells of these. It has no place yet."""
-    measure = measure_of(table, header)
-    unit = unit_of(table, f"{header} ({columns[0].unit})", measure)
-    if measure is None and unit:
-        measure = "strain" if unit == "%" else "displacement"
+def loads_in_headers(table: Table) -> dict[Column, float]:
+    """Of the columns that are under a load."""
+    loads = {column: load_of(table, column) for column in table.columns}
+    return {column: load for column, load in loads.items() if load}
+
+
+def gathered(table: Table, header: str, columns: Sequence[Column]) -> Column:
+    """The one column that stands for these, which have this header but for their loads or states."""
+    unit = columns[0].unit
+    if unit == "%" and state_in(header).known():  # as in "w = 12 %"
+        unit = None
+    role, unit = _held_in(table, header, unit)
     label = str(columns[0])
     if len(columns) > 1:
         label += f" to {columns[-1]}"
-    return Column(0, header, headers.split_header(header)[0], unit, measure, label)
+    return Column(0, header, headers.split_header(header)[0], unit, role, label)
 
 
 def _stacked(table: Table, key: Column, groups: _Groups, moved: set[int]) -> Table:
@@ -115,39 +108,54 @@ def _stacked(table: Table, key: Column, groups: _Groups, moved: set[int]) -> Tab
     return table.with_rows(rows, [key, *groups])
 
 
+def _columns_of_words(table: Table) -> list[Column]:
+    return [column for column in table.columns if table.is_filled(column) and not table.has_values(column)]
+
+
 def _has_a_row_for_each_specimen(table: Table) -> bool:
     """Whether names, states or other words tell its rows apart. If not, they may be readings in time."""
-    described = table.having("hole", "specimen", *State._fields)
-    described += [column for column in table.columns if not table.has_values(column)]
+    described = table.having("hole", "specimen", *State._fields) + _columns_of_words(table)
     descriptions = set(zip(*map(table.labels, described), strict=True))
     return len(table.rows) in (1, len(descriptions))
 
 
 def _by_load(table: Table) -> list[Table]:
     """For a summary, which has a row for each specimen and no times. Collapse gets a table of its own."""
-    by_header: dict[str, dict[cells.Cell, Column]] = {}
-    for index, load in loads_in_headers(table).items():
-        header, _ = headers.split_load(table.columns[index].header)
+    by_header: dict[str, dict[float, Column]] = {}
+    for column in table.columns:
+        load = load_of(table, column)
+        if load is None:
+            continue
+        header, _ = headers.split_load(column.header)
         columns = by_header.setdefault(header, {})
         if load in columns:
-            raise table.error(f"{columns[load]} and {table.columns[index]} are under the same load. Leave one out.")
-        columns[load] = table.columns[index]
+            raise table.error(f"{columns[load]} and {column} are under the same load. Leave one out.")
+        columns[load] = column
 
     collapse: _Groups = {}
     compression: _Groups = {}
     moved: set[int] = set()
     for header, columns in by_header.items():
-        gathered = _gathered(table, header, list(columns.values()))
+        if list(columns) == sorted(columns, reverse=True):  # no test only unloads, so they run from right to left
+            columns = dict(reversed(columns.items()))
+        one = gathered(table, header, list(columns.values()))
         is_a_result = "other" in headers.roles_in(header) and not _measure_in(header)  # such as a modulus
-        if is_a_result or gathered.role is None:
+        if is_a_result or one.role is None:
             continue
-        if gathered.role == "collapse" and (len(columns) > 1 or _measure_in(header)):
-            collapse[gathered] = columns
-        elif gathered.role != "collapse" and len(columns) > 2 and _has_a_row_for_each_specimen(table):
-            compression[gathered] = columns
+        if one.role == "collapse" and (len(columns) > 1 or _measure_in(header)):
+            collapse[one] = columns
+        elif one.role != "collapse" and len(columns) > 2 and _has_a_row_for_each_specimen(table):
+            compression[one] = columns
         else:
             continue
         moved.update(column.index for column in columns.values())
+
+    # Words that tell the rows apart are the specimens' names, unless their header makes them a property.
+    if compression and not table.having("specimen"):
+        properties = property_columns(table)
+        for column in _columns_of_words(table):
+            if column.role is None and column.header not in properties:
+                column.role = "specimen"
 
     tables = []
     for groups in filter(None, [compression, collapse]):
@@ -162,12 +170,12 @@ def _by_state(table: Table) -> Table:
     columns = {column.header: column for column in with_states if table.has_values(column)}
     if len({state_in(header) for header in columns}) < max(len(columns), 2):
         return table
-    gathered = _gathered(table, next(iter(columns)), list(columns.values()))
-    if gathered.role is None:
+    one = gathered(table, next(iter(columns)), list(columns.values()))
+    if one.role is None:
         return table
-    gathered.name = gathered.role
+    one.name = one.role
     names = Column(0, "", "", None, "specimen", "the headers")
-    return _stacked(table, names, {gathered: columns}, {column.index for column in columns.values()})
+    return _stacked(table, names, {one: columns}, {column.index for column in columns.values()})
 
 
 def stacked(table: Table) -> list[Table]:
@@ -177,23 +185,23 @@ def stacked(table: Table) -> list[Table]:
     loaded = loads_in_headers(table)
     if not loaded:
         return [_by_state(table)]
-    has_stress = any(column.index not in loaded for column in table.having("stress", "deviator"))
+    has_stress = any(column not in loaded for column in table.having("stress", "deviator"))
     if has_stress or table.having("time"):
         return [table]
     return _by_load(table)
 
 
-def loads_by_specimen(table: Table) -> dict[str, dict[int, float]]:
+def loads_by_specimen(table: Table) -> dict[str, dict[Column, float]]:
     """`loads_in_headers` for each specimen, where the words beside the loads tell several apart."""
     loads = loads_in_headers(table)
-    words = {index: headers.split_load(table.columns[index].header)[0] for index in loads}
+    words = {column: headers.split_load(column.header)[0] for column in loads}
     counts = Counter(words.values())
-    groups: dict[str, dict[int, float]] = {}
+    groups: dict[str, dict[Column, float]] = {}
     name = next(iter(counts), "")
-    for index, load in loads.items():
-        if counts[words[index]] > 1:  # a lone column, such as that of a soaking, goes on from the one before
-            name = words[index]
-        groups.setdefault(name, {})[index] = load
+    for column, load in loads.items():
+        if counts[words[column]] > 1:  # a lone column, such as that of a soaking, goes on from the one before
+            name = words[column]
+        groups.setdefault(name, {})[column] = load
     first_loads = {next(iter(group.values())) for group in groups.values()}
     if len(groups) < 2 or len(first_loads) > 1:  # as with "Loading" and "Unloading"
         return {"": loads}

@@ -11,6 +11,7 @@ _DELIMITERS = ("\t", ";", "|", ",", " ")  # in order of preference
 _NEARLY_BEST = 0.8  # of the best score, with which a delimiter that is preferred still wins
 _WIDE_GAP = re.compile(r"\s{2,}|\t")
 _ANY_GAP = re.compile(r"\s+(?![\s(\[（]|\d{1,2}:\d\d)")  # but not before a bracket or a time of day
+_PUNCTUATED = re.compile(r"[,;]$|[^\W\d][,;]\d")
 _SPACED_NUMBERS = re.compile(r"[-\d.]+(\s+[-\d.]+)+")
 
 
@@ -83,9 +84,9 @@ def split(lines: list[str], delimiter: str) -> list[Row]:
 
 
 def _shows_another_delimiter(cell: str, delimiter: str) -> bool:
-    """As `1,` does among cells that were parted at spaces, and `5 12` among those parted at commas."""
+    """As `1,` and `min,50` do among cells that were parted at spaces, and `5 12` among those parted at commas."""
     if delimiter == " ":
-        return cell.endswith((",", ";"))
+        return bool(_PUNCTUATED.search(cell))
     if delimiter == ",":
         return bool(_SPACED_NUMBERS.fullmatch(cell)) and not is_value(cell)
     return False

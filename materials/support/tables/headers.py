@@ -18,24 +18,24 @@ _AS_PREPARED = rf"^(?!.*({ANOTHER_STATE}))"
 _ROLES = {
     "compaction": rf"{_AS_PREPARED}((degree of |relative )?compaction( degree| k)?$|k$|λc?$|.*压实(度|系数))",
     "max_dry_density": r"(max|最大).*(dry density|干密度)|^(ρ|rho) ?d ?max$|^mdd$",
-    "dry_density": rf"{_AS_PREPARED}(.*(dry (density|unit weight)|干(密度|容重|重度))|(ρ|rho|γ|gamma) ?d0?$)",
+    "dry_density": rf"{_AS_PREPARED}(.*(dry (density|unit weight)|干(密度|容重|重度))|(ρ|rho|γ|gamma) ?d(0?$|ry\b))",
     "density": r"^((bulk|wet|natural|initial|moist) )?(density|unit weight)|^(天然|湿)?(密度|容重|重度)|^[ργ]0?$",
     "water_content": rf"{_AS_PREPARED}(.*((water|moisture) content|含水[率量])|moisture$|[wω]0?$)",
     "depth": (
         r"^((sampl\w+|specimen|test|top) )?depth( (from|top|h|z|bgl|of \w+|below \w+))?$|"
-        r"^(取[土样]|[土试]样)?(深度|埋深)[hz]?$"
+        r"^(取[土样]|[土试]样)?(深度|埋深)[hz起自]?$"
     ),
-    "e0": r"^e ?0$|^(initial void ratio|初始孔隙比)|(void ratio|孔隙比) ?e ?0$",
+    "e0": r"^(?!.*(modul|模量|[/+])).*(?<![a-z])e ?0$|^(initial void ratio|初始孔隙比)",
     "initial_pressure": r"起始压力|^p ?sh$|collaps.*(initia|threshold|onset)|(initial|threshold|onset).*collaps",
     "self_weight": r"自重湿陷性?系数|δ ?zs|(self ?weight|overburden).*collaps|collaps.*(self ?weight|overburden)",
     "collapse": (
         r"collaps\w* (coef|strain|potential|index)|coef\w* of collaps|^collapse$|湿陷性?系数|(δ|delta) ?s(?![a-z])"
     ),
     "apparatus": (
-        rf"^(?!.*({NET}))(.*(apparatus|machine|equipment|instrument|system|frame)\S* (own )?"
+        rf"^(?!.*({NET}))(.*(apparatus|machine|equipment|instrument|system|frame|\brig|oedometer(?= defl))\S* (own )?"
         r"(deform|deflect|compress|correct|compliance|calibrat)|.*(deform|deflect|correct)\w* (of|for) (the )?"
         r"(apparatus|machine)|(apparatus|compliance|calibration|correction)( correction)?$|"
-        r".*(仪器|设备).{0,3}(变形|校正|修正|误差)|(校正|修正)[值量]$)"
+        r".*(仪器|设备|固结仪).{0,3}(变形|校正|修正|误差)|(校正|修正)[值量]$)"
     ),
     "other": (
         r"rate\b|interval|pore|back|sqrt|root|\blo?g\b|√|radial|lateral|horizontal|volum|temp|fitted|fill|modulus|"
@@ -126,10 +126,15 @@ _UNITS = {
 _SPELLED = {spelling: unit for unit, spellings in _UNITS.items() for spelling in spellings}
 
 _MULTIPLE_AND_UNIT = re.compile(r"[x×]?\s*((?:\d+\.?\d*(?:e-?\d+)?)?)\s*(.*)", re.S)  # it matches any text
+_DIVISION = r"0\.0*1 ?"  # of a dial
+_UNIT_IN_WORDS = re.compile(
+    rf"(?:(?<![\d.]){_DIVISION})?(?P<name>[a-zA-Zμ]+(?:/(?:c?m|ft)2)?|[毫微]米|[千兆]帕|(?<!\d)(?<!\d )%)"
+)
 _LOAD = re.compile(r"(?<![\d.,])(\d+(?:\.\d+)?|\d+,\d\d?)\s*\(?(kpa|mpa|千帕|kn/m2|kgf?/cm2|tf?/m2|[tkp]sf|psi)", re.I)
 _LOAD_IN_WORDS = re.compile(rf"\(?(\bat |\bunder |@|p ?= ?)?{_LOAD.pattern}\)?下?", re.I)
 # As in δs200 and e100, which are in kPa. One digit could be in another unit.
-_LOAD_AS_SUBSCRIPT = re.compile(r"((?i:δ ?s)|e|.*湿陷系数(?i: ?δ ?s)?)[ _,(]*([1-9]\d{1,3}(?:\.5)?)\)?( ?[(/].*)?")
+_SUBSCRIPTED = r"(?:.*[ \u4e00-\u9fff])?(?:(?i:δ ?s)|e)|.*湿陷系数"
+_LOAD_AS_SUBSCRIPT = re.compile(rf"({_SUBSCRIPTED})[ _,(]*([1-9]\d{{1,3}}(?:\.5)?)\)?( ?[(/].*)?")
 _FACTOR = re.compile(r"(\sx|\w\s*[×*/])\s*(10|0[.,]0*1|1e)|\s10\s*(\^|-\d)|microstr|millistr|per ?mil|‰", re.I)
 _IN_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _BEFORE_UNIT = re.compile(r" in |[/_, ]+|(?=%)|(?<=[\u4e00-\u9fff])(?=[a-zA-Z])")  # the last is after Chinese
@@ -162,6 +167,16 @@ def size_of(unit: str, target: str) -> float:
     if not name and target:
         raise InputError(f"'{unit}' is not a unit of the kind {target}.")
     return quantity(f"{multiple or 1} {name}", target)
+
+
+def units_in(text: str) -> list[str]:
+    """Those that stand anywhere in the text, each with any factor such as a dial's in "0.01 mm"."""
+    return [match[0] for match in _UNIT_IN_WORDS.finditer(text) if known_unit(match["name"])]
+
+
+def is_division(text: str) -> bool:
+    """Whether it is the unit of a dial, such as "0.01 mm"."""
+    return bool(re.fullmatch(rf"[x×]? ?{_DIVISION}(mm|毫米)", text))
 
 
 def load_in(text: str) -> float | None:

@@ -68,11 +68,15 @@ def _is_damaged(row: Row, width: int) -> bool:
     return not any(WORD.match(text) for text in texts)
 
 
+def _is_unit(text: str) -> bool:
+    return headers.known_unit(text) is not None or text.startswith(("(", "[")) or headers.is_division(text)
+
+
 def _is_units(row: Row) -> bool:
     """Whether most of its cells are units."""
     texts = [str(cell) for cell in row.filled()]
     texts = [text for text in texts if text.lower() not in ("unit", "units", "单位")]
-    units = [text for text in texts if headers.known_unit(text) is not None or text.startswith(("(", "["))]
+    units = [text for text in texts if _is_unit(text)]
     return 2 * len(units) > len(texts)
 
 
@@ -88,11 +92,27 @@ def _is_loads(row: Row) -> bool:
     return bool(values) and all(map(_is_load, values))
 
 
+def _holds_readings(row: Row) -> bool:
+    """Loads that head the columns are none, and nor is a dial's unit under each."""
+    values = [str(cell) for cell in row.cells if cells.is_value(cell)]
+    are_units = len(values) > 1 and all(map(headers.is_division, values))
+    return row.holds_data() and not _is_loads(row) and not are_units
+
+
 def _is_facts(row: Row) -> bool:
     """Whether each of its values follows a label of its own, as in "Height | 20 mm | e0 | 0.8"."""
     filled = row.filled()
     places = [k for k, cell in enumerate(filled) if cells.is_value(cell) and not _is_load(cell)]
     return bool(places) and all(k > 0 and not cells.is_value(filled[k - 1]) for k in places)
+
+
+def _with_colons(facts: Row) -> str:
+    text = ""
+    for cell in facts.filled():
+        if cells.is_value(cell) and not text.endswith((":", "=")):
+            text += ":"
+        text += f" {cell}"
+    return text.strip()
 
 
 def _named_columns(row: Row, known: Sequence[str]) -> list[Column]:
@@ -229,8 +249,8 @@ class Layout:
     body: list[Row]
 
     def title_texts(self) -> list[str]:
-        """A row of labels over a row of their values is read as one title."""
-        texts = [row.text() for row in self.titles]
+        """With a colon between each label and its value, which may be in the cell beside it or under it."""
+        texts = [_with_colons(row) if _is_facts(row) else row.text() for row in self.titles]
         for index, (labels, values) in enumerate(itertools.pairwise(self.titles)):
             places = [k for k, cell in enumerate(values.cells) if cell != ""]
             is_under_labels = len(places) > 1 and all(labels.cell(k) for k in places)
@@ -245,7 +265,7 @@ class Layout:
         """Those of the titles that are rows of numbers, with no labels to say what they are."""
         lines = set()
         for row, text in zip(self.titles, self.title_texts(), strict=True):
-            if _is_data(row) and not _is_facts(row) and not FACT.search(text):
+            if _is_data(row) and not FACT.search(text):
                 lines.add(row.line)
         return lines
 
@@ -277,7 +297,7 @@ def _without_header(rows: list[Row], start: int) -> Layout:
 
 def _with_header(rows: list[Row], header: int) -> Layout:
     start = header + 1
-    while start < len(rows) and (not rows[start].holds_data() or _is_loads(rows[start])):
+    while start < len(rows) and not _holds_readings(rows[start]):
         start += 1
     fullest = max(rows[start : start + 5], key=Row.count_values, default=Row(0, []))
     top = header

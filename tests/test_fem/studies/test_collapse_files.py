@@ -56,6 +56,11 @@ def test_forms_of_tests_by_density(tmp_path, form):
     assert dense == {"dry_density": pytest.approx(1.5), "collapse": {"stress": LOADS, "strain": DENSE}}
 
 
+def test_the_per_cent_of_a_water_content_is_not_that_of_its_column(tmp_path):
+    drier, wetter = read(tmp_path, "Collapse coefficient\np (kPa),w = 10 %,w = 18 %\n100,0.04,0.01\n200,0.07,0.02")
+    assert (drier.strain.tolist(), wetter.water_content) == ([0.04, 0.07], 0.18)
+
+
 def test_specimens_under_one_load_keep_their_densities(tmp_path):
     tests = read(tmp_path, "干密度,压力(kPa),湿陷系数\n1.24,200,0.15\n1.4,200,0.05\n1.55,200,0.004")
     assert [row["collapse"]["strain"] for row in fem.fit(tests).material["series"]] == [[0.15], [0.05], [0.004]]
@@ -104,6 +109,9 @@ BY_DEPTH = {
     "bare loads under a name": "土样编号,深度(m),各级压力(kPa)下的湿陷系数δs,,\n,,100,200,400" + WIDE,
     "per cent": "Sample,Depth (m),δs100 (%),δs200 (%),δs400 (%)\nA,2,3,6,8\nB,4,1,2,3",
     "a column each": "Collapse coefficient\nStress (kPa),2 m,4 m\n100,0.03,0.01\n200,0.06,0.02\n400,0.08,0.03",
+    "per cent before the load": "Sample,Depth (m),Collapse (%) at 100 kPa,Collapse (%) at 200 kPa,"
+    "Collapse (%) at 400 kPa\nA,2,3,6,8\nB,4,1,2,3",
+    "depths across": "深度(m),2,4\nδs100,0.03,0.01\nδs200,0.06,0.02\nδs400,0.08,0.03",
     "on its side": "压力(kPa),100,200,400\nδs 2m,0.03,0.06,0.08\nδs 4m,0.01,0.02,0.03",
 }
 

@@ -79,6 +79,13 @@ SHEETS = {
     "1,8:01,0.18,8:01,0.45,8:01,0.83\n10,8:10,0.2,8:10,0.49,8:10,0.89\n135,10:15,0.22,10:15,0.53,10:15,0.95\n"
     "仪器变形量(mm),,0.02,,0.03,,0.05",
     "a blank first column": "".join(f",{line}\n" for line in f"Settlement (mm)\n{LOADS}{GROSS}{MACHINE}".splitlines()),
+    "a dial's unit under each load": "时间(min),0.05MPa,0.1MPa,0.2MPa\n,0.01mm,0.01mm,0.01mm\n"
+    "1,16,42,78\n10,18,46,84\n135,20,50,90\n",
+    "a clock by any name under each load": ",50 kPa,,100 kPa,,200 kPa,\nTime (min)"
+    + ",Clock,Reading (mm)" * 3
+    + "\n1,8:01,0.16,8:01,0.42,8:01,0.78\n10,8:10,0.18,8:10,0.46,8:10,0.84\n135,10:15,0.2,10:15,0.5,10:15,0.9",
+    "facts that name another measure": f"Height (mm),20,Initial void ratio,0.8\nSettlement (mm)\n{LOADS}{NET}",
+    "spaces before the units": down_the_page("Time,Load (kPa),Settlement (mm)", "{t} min,{load},{net}"),
     "Chinese times": with_times("1分钟", "10分", "2小时15分"),
     "times with primes": with_times("60″", "10′", "2h15′00″"),
     "times with spaces": with_times("0 min 60 s", "10 min", "2 h 15 min"),
@@ -115,6 +122,8 @@ def test_forms_of_a_record_sheet(tmp_path, form):
         "试样高度,20mm,初始孔隙比,0.8,干密度,1.5g/cm3,含水率,13%",
         "试样高度h0(mm):,20,试验日期:,2024-03-12\n含水率(%):,13,干密度(g/cm³):,1.5,e0:,0.8",
         "Height (mm),Initial void ratio,Dry density (kg/m3),Water content (%)\n20,0.8,1500,13",
+        "环刀高度:20mm 试验前孔隙比e0=0.8 干密度1.5 含水率13%,,",
+        "H0 = 2 cm; e0 = 0.8; ρd = 1.5; w = 13 %,,",
         '"Height = 20,0 mm; e0 = 0,8; ρd = 1,50; w = 13 %"',
     ],
 )
@@ -225,7 +234,15 @@ VOID_RATIOS = {
     "with a column of e0": "e0,Load (kPa),e\n0.8,50,0.782\n,100,0.755\n,200,0.719",
     "on their side": "压力(kPa),0,50,100,200\n孔隙比,0.8,0.782,0.755,0.719",
     "in a summary": "土样编号,孔隙比,e50,e100,e200,压缩系数(100-200kPa)\nA,0.8,0.782,0.755,0.719,0.36",
+    "under a name": "Sample,Values,,,\n,e0,e50,e100,e200\nA,0.8,0.782,0.755,0.719",
+    "from right to left": "Sample,Void ratio,,,\n,e200,e100,e50,e0\nA,0.719,0.755,0.782,0.8",
+    "with a load of zero": "土样编号,各级压力(kPa)下孔隙比,,,\n,200,100,50,0\nA,0.719,0.755,0.782,0.8",
 }
+
+
+def test_each_row_of_a_summary_is_its_own_specimen(tmp_path):
+    first, second = read_text(tmp_path, "编号,e0,e50,e100,e200\nA,0.8,0.782,0.755,0.719\nB,,0.9,0.88,0.85")
+    assert (first.name, first.e0, second.name, second.e0, second.initial_stress) == ("A", 0.8, "B", 0.9, 50)
 
 
 @pytest.mark.parametrize("form", VOID_RATIOS)

@@ -211,7 +211,7 @@ def fit(
     lab_tests, collapse_tests = sorted_out(tests)
     collapse, warnings = collapse_by_state(collapse_tests)
     pit = pit_figures(collapse_tests, _within(unit_weight, "kN/m3", _UNIT_WEIGHTS, "--unit-weight"))
-    warnings += pit_warnings(pit) + cautions.on_holes(tests)
+    warnings += pit_warnings(pit) + cautions.on_holes(tests) + cautions.on_depths_in_names(tests)
     for collapse_test in collapse_tests:
         warnings.extend(collapse_test.warnings)
 

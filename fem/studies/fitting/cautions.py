@@ -5,6 +5,7 @@ from typing import Any
 
 from fem.studies.fitting.method import consolidates
 from fem.studies.fitting.states import by_state, differences, holes
+from materials.lab.files.states import state_in
 from materials.lab.fitting import Fit
 from materials.lab.ranking import FIFTY_YEARS, Ranked, impossibility, strain_after
 from materials.lab.record import CollapseTest, LabTest
@@ -80,6 +81,17 @@ def _on_repeats(tests: list[LabTest]) -> list[str]:
             "To fit one alone, give --specimen."
         )
     return warnings
+
+
+def on_depths_in_names(tests: Sequence[LabTest | CollapseTest]) -> list[str]:
+    """A warning if tests are kept apart by a bare length in their names, which may be something else."""
+    names = [f"'{test.name}'" for test in tests if test.depth is not None and test.depth == state_in(test.name).depth]
+    if len(names) < 2 or len({test.depth for test in tests}) < 2:
+        return []
+    return [
+        f"The lengths in the names {', '.join(names)} are taken as depths, so the material varies with depth. "
+        "If they are no depths, rename the tests."
+    ]
 
 
 def on_holes(tests: Sequence[LabTest | CollapseTest]) -> list[str]:

@@ -97,6 +97,14 @@ def test_oedometer_tests_from_two_depths_give_a_profile():
     assert fem.fit(tests, "elastic").material["Eoed"] == {"depth": [2, 8], "value": pytest.approx([1e4, 2e4], rel=1e-3)}
 
 
+def test_a_length_in_a_files_name_counts_only_among_several_and_with_a_warning(tmp_path):
+    tests = []
+    for name, last in (("a_30m.csv", 0.02), ("a_60m.csv", 0.01)):
+        tests += read(tmp_path, f"Load (kPa),Strain\n100,{last / 4}\n200,{last / 2}\n400,{last}", name)
+    assert fem.fit(tests[0], "elastic").material["Eoed"] == pytest.approx(2e4, rel=1e-3)
+    assert "'a_30m', 'a_60m' are taken as depths" in " ".join(fem.fit(tests, "elastic").warnings)
+
+
 WIDE = "\nA,2,0.03,0.06,0.08\nB,4,0.01,0.02,0.03"
 BY_DEPTH = {
     "down the page": "Depth (m),Stress (kPa),Collapse coefficient" + rows("{},{},{}", 2, 4),

@@ -190,6 +190,15 @@ def _swelling_slope(test: LabTest) -> float | None:
     return float((strain[top] - strain[bottom]) / (log_stress[top] - log_stress[bottom]))
 
 
+def seating_stress(test: LabTest) -> float | None:
+    """Where a line through the first step's end, with the slope of unloading, has no strain, if there is one."""
+    slope = _swelling_slope(test)
+    log_stress, strain = _compression_curve(test, loading(test).first_loading)
+    if slope is None or slope <= 0 or strain[0] <= 0:
+        return None
+    return float(10 ** (log_stress[0] - strain[0] / slope))
+
+
 def _preconsolidation(test: LabTest, intercept: float, slope: float) -> float | None:
     """Pacheco Silva's construction, on this virgin line."""
     log_stress, strain = _compression_curve(test, loading(test).first_loading)

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from materials.errors import AnalysisError, InputError
-from materials.families.law import Law
+from materials.families.law import MIN_STRESS, Law
+from materials.lab.classical import seating_stress
 from materials.lab.fit_plots import draw_fit
 from materials.lab.fixed_values import fixed_values
 from materials.lab.forward import Forward
@@ -23,6 +24,7 @@ from materials.support.shown import Sections, Shown, axes_for, data_frame, sente
 
 _MOST_READINGS = 400  # a step; more add time, not knowledge
 _UNDETERMINED = 0.5  # a standard error of the logarithm, or in tenths of the range
+_CLEARLY_BETTER = 0.5  # times another fit's rms misfit
 _POOR_FIT = 0.03  # of the largest strain
 
 
@@ -257,6 +259,28 @@ def fit_one(
     )
 
 
+def _seated_if_better(from_zero: Fit, law: type[Law], fixed: Mapping[str, Any]) -> Fit:
+    """The fit from a seating stress that the file does not state, if the readings clearly show one.
+
+    In a law of log stress, the first step's strain depends as much on where it starts as on the swelling slope.
+    An absolute preconsolidation makes the material the same from any start.
+    """
+    test = from_zero.test
+    if test.initial_stress or test.cell_pressure is not None or "preconsolidation" not in from_zero.values:
+        return from_zero
+    stress = seating_stress(test)
+    if stress is None or stress < MIN_STRESS.default / 2:  # which the law hardly tells from zero
+        return from_zero
+    seated = fit_one(replace(test, initial_stress=stress), law, fixed, Forward())
+    if seated.rms > _CLEARLY_BETTER * from_zero.rms:
+        return from_zero
+    warning = (
+        f"Strain is taken to count from {stress:.2g} kPa, since the first step is smaller than the slope of unloading "
+        "gives from zero. If you know the seating stress, give --initial-stress."
+    )
+    return replace(seated, warnings=[*seated.warnings, warning])
+
+
 def table_of(levels: list[Fit]) -> Material:
     """One material with a row for each of these fits, which are at single loads."""
     levels = sorted(levels, key=lambda level: level.test.stress.max())
@@ -326,4 +350,5 @@ def fit(
     """
     if by_level:
         return _fit_by_level(test, find_law(law), fixed or {}, method)
-    return fit_one(test, find_law(law), fixed or {}, Forward())
+    from_zero = fit_one(test, find_law(law), fixed or {}, Forward())
+    return _seated_if_better(from_zero, find_law(law), fixed or {})

@@ -16,6 +16,7 @@ from materials.support.tables import headers
 from materials.support.tables.ways import first_reason
 
 _CHANGE = re.compile(r"change|delta|diff|[δΔ]|变化", re.I)
+_FAR_SOFTER = 1.5  # times the first step's movement for each kPa, which is more than steps scatter
 _COMPRESSES = "the soil would compress as it is unloaded"
 
 
@@ -153,6 +154,21 @@ def against_running_and_restarting(readings: Readings, running: Counted, opens_w
     if changes.timed:
         return _against_for_curves(readings, running, changes, opens_with_zero)
     return _against_for_step_ends(readings, running, changes)
+
+
+def softens_if_restarting(running: Counted) -> bool:
+    """Whether readings that rise through three loads or more would, if they restart, be of a soil that gives way.
+
+    Confined soil stiffens under load unless it yields, and one that yields does not keep its first step's shape.
+    """
+    steps = running.steps
+    load_changes = np.diff(running.loads, prepend=0)
+    ends = running.values[steps.last]
+    starts = running.values[steps.first]
+    if len(ends) < 3 or (load_changes <= 0).any() or (starts[1:] <= ends[:-1]).any():
+        return False
+    first, *later = ends / load_changes
+    return bool(min(later) > _FAR_SOFTER * first > 0)
 
 
 def _unexplained(witness: Array, totals: Array) -> float:

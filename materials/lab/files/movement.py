@@ -71,6 +71,17 @@ def _objections(
         if may_restart and (readings.side_by_side or not against["runs-on"]):
             against["separate"] = ""
 
+        # One column that only ever rises is one specimen's totals, if the soil is unlikely otherwise.
+        in_one_column = not readings.side_by_side and len(readings.tables) == 1
+        if "separate" in against and in_one_column and evidence.softens_if_restarting(runs_on.counted):
+            against["restarts"] = "the soil would be far softer under every later load than under the first"
+            against["separate"] = "the loads follow one another in one column"
+            readings.warnings.append(
+                "The readings are taken as one specimen's running totals, although each step has the first one's "
+                "shape from zero. If the gauge was zeroed at each load, give --movement restarts. If each load had "
+                "a specimen of its own, give --movement separate."
+            )
+
     if steps.timed and evidence.is_humped(restarts.counted):
         against = dict.fromkeys(against, "the readings fall back under a steady load")
         called_an_increment = headers.kind_of(readings.header) == "increment"

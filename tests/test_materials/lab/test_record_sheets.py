@@ -138,8 +138,18 @@ def test_a_title_keeps_its_own_decimal_mark():
 
 
 def test_traditional_chinese_in_gbk():
-    (test,) = read_tests(INPUTS / "traditional_gbk.csv", height="20 mm", movement="runs-on")
-    assert test.strain[-1] == pytest.approx(0.85 / 20)
+    (test,) = read_tests(INPUTS / "traditional_gbk.csv", height="20 mm")
+    assert test.strain[-1] == pytest.approx(0.85 / 20) and "--movement restarts" in test.warnings[0]
+
+
+def test_rising_steps_that_a_soil_could_give_from_zero_are_left_open(tmp_path):
+    rows = [
+        f"{load},{minute},{end * share:.3f}"
+        for load, end in ((50, 0.2), (100, 0.27), (200, 0.45))
+        for minute, share in ((1, 0.8), (10, 0.87), (100, 0.94), (1440, 1))
+    ]
+    with pytest.raises(InputError, match="--movement restarts"):
+        read_text(tmp_path, "\n".join(["Load (kPa),Time (min),Settlement (mm)", *rows]), height="20 mm")
 
 
 def save_book(path, sheets):
@@ -223,7 +233,8 @@ def test_one_e0_does_not_serve_two_soils():
 def test_a_fitted_preconsolidation_is_absolute():
     (test,) = read_tests(INPUTS / "preconsolidated.csv")
     material = fit(test, "isotache", fixed={"Ca": 0}).material.to_dict()
-    assert material["preconsolidation"] == pytest.approx(100, rel=0.05) and "POP" not in material
+    assert material["preconsolidation"] == pytest.approx(100, rel=0.01) and "POP" not in material
+    assert [material["Cs"], material["Cc"]] == pytest.approx([0.04, 0.4], rel=0.01)
 
 
 VOID_RATIOS = {

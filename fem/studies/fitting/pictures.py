@@ -169,6 +169,7 @@ def pit_figure(by_depth: dict[str, Any] | None) -> Any:
     }
     _draw_against_depth(stresses, levels, pressures)
     strains.set(title="Collapse under self-weight", xlabel="Collapse coefficient", ylabel="Depth (m)")
+    strains.locator_params(axis="x", nbins=5)  # its labels are long
     strains.set_ylim(1.05 * levels[-1]["depth_m"], 0)
     stresses.set(title="Initial collapse pressure", xlabel="Stress (kPa)")
     return figure

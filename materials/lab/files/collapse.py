@@ -20,6 +20,7 @@ from materials.support.tables.layout import Column
 from materials.support.tables.table import Table
 
 _LARGEST_FRACTION = 0.3  # that a strain with no unit may reach
+_ADDED_BY_SOAKING = re.compile(r"additional|extra\b|further|incremen|due to|附加|增量", re.I)
 _BEFORE_ANY_LOAD = re.compile(r"initial|original|h_?0|初始|原始", re.I)
 
 
@@ -135,6 +136,9 @@ def _points(table: Table, options: Options, load: float | None) -> Points | None
         return None
     stress = _stress(table, load)
     natural, soaked = _strains(table, pair, options)
+    if pair[1].role in ("displacement", "strain") and _ADDED_BY_SOAKING.search(pair[1].name):
+        table.notes.append(f"{pair[1]} is taken as the movement on soaking alone")
+        soaked = natural + soaked
     final_soaking = _final_soaking(stress, natural, soaked)
     table.leave_out("as the natural specimen's own soaking", final_soaking.tolist())
     collapse = soaked - natural

@@ -1,6 +1,5 @@
 """What a file states of its specimens, in columns, title rows or names: their state, and any other properties."""
 
-import math
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -29,6 +28,7 @@ _PLAUSIBLE: dict[str, tuple[float, float, tuple[float, ...]]] = {
 _RANGE = re.compile(rf"({NUMBER})\s*m?\s*(?:[-~–—至]|to)\s*({NUMBER})\s*m?")
 _DEPTH_IN_A_NAME = re.compile(rf"(?<![\d.])(\d+(?:\.\d+)?(?:~{NUMBER})?) ?[m米](?![a-zA-Z\d])")  # as in "TJ1 4.0m"
 _STATED = re.compile(r"([^\W\d][^:=;\d]*?)\s*[:=]\s*([^\s;:=]+(?: %| [a-zA-Z/]{1,5}\d?(?= |$))?)")  # "Lime: 3 %"
+_DESCRIBING = (None, "density", "void_ratio", "x", "y", *State._fields)  # roles of columns that a property may have
 # Labels of what belongs to the paperwork, and not to the soil.
 _PAPERWORK = re.compile(
     r"^(no|#|id|index|row)\b|\bno\b|number|date|\bby\b|operator|page|sheet|project|job|remark|note|unit$|"
@@ -65,10 +65,13 @@ def _in_text(text: str, name: str) -> float | None:
     return None
 
 
+def _state_in_words(text: str) -> State:
+    return State(*(_in_text(text, figure) for figure in State._fields))
+
+
 def state_in(name: str) -> State:
     """What the name of a specimen, a sheet, a file or a column says. There, a length in metres is a depth."""
-    name = _DEPTH_IN_A_NAME.sub(r" depth \1 ", name)
-    return State(*(_in_text(name, figure) for figure in State._fields))
+    return _state_in_words(_DEPTH_IN_A_NAME.sub(r" depth \1 ", name))
 
 
 def stated_state(table: Table, specimen: str, file: str) -> State:
@@ -140,14 +143,30 @@ def state_columns(table: Table) -> dict[str, Array]:
     return columns
 
 
+def _announced_states(table: Table) -> list[State]:
+    """Each row's, from the last remark above it that gives one, such as "Dry density: 1.45".
+
+    A figure counts only if the first rows have it too, and not in a row that has one for each column.
+    """
+    above_readings = [text for line, text in table.remarks if line < table.rows[0].line]
+    at_start = _state_in_words(" ; ".join([*table.titles, *above_readings])).known()
+    lines = [0]
+    states = [State()]
+    for line, text in table.remarks:
+        figures = {name: _in_text(text, name) for name in at_start if len(mentions(text, name)) == 1}
+        lines.append(line)
+        states.append(State(**figures).over(states[-1]))
+    latest = np.searchsorted(lines, [row.line for row in table.rows]) - 1
+    return [states[index] for index in latest]
+
+
 def row_states(table: Table, columns: dict[str, Array]) -> list[State]:
-    """Each row's state by these of its `state_columns`, which are named in the notes."""
-    for name in columns:
+    """Each row's state by these of its `state_columns`, which are named in the notes; or else by the remarks."""
+    states = _announced_states(table)
+    for name, values in columns.items():
         table.notes.append(f"{name.replace('_', ' ')}: {table.require(name)}")
-    states = []
-    for row in range(len(table.rows)):
-        figures = {name: float(values[row]) for name, values in columns.items()}
-        states.append(State(**{name: value for name, value in figures.items() if not math.isnan(value)}))
+        for row in np.flatnonzero(np.isfinite(values)):
+            states[row] = states[row]._replace(**{name: float(values[row])})
     return states
 
 
@@ -175,7 +194,7 @@ def specimen_names(table: Table) -> list[str]:
 
 def property_columns(table: Table) -> dict[str, list[str]]:
     """By header, the columns that have not been read, and so may hold something that tells specimens apart."""
-    columns = [column for column in table.unmentioned() if column.role in (None, "density", *State._fields)]
+    columns = [column for column in table.unmentioned() if column.role in _DESCRIBING]
     named = [column for column in columns if column.header and not _PAPERWORK.search(column.name)]
     properties = {column.header: table.labels(column) for column in named}
     holes = table.having("hole")

@@ -32,7 +32,7 @@ _ANOTHER_STATE = rf"{headers.ANOTHER_STATE}|(hole|pit|water|table|total)\W*$|[�
 _DRY_DENSITY = r"dry[ _](?:density|unit weight)|干(?:密度|容重|重度)"
 _RHO_D = r"(?:ρ|rho|γ) ?_?d"
 _LABELS = {
-    "height": _Label(r"height|高度", r"[hH]_?0", rf"{_ANOTHER_SIZE}|{_RING}"),
+    "height": _Label(r"height|高度|[试土]样高", r"[hH]_?0", rf"{_ANOTHER_SIZE}|{_RING}"),
     "ring_height": _Label(rf"(?:{_RING}) ?(?:height|高度?)", _NONE, _ANOTHER_SIZE),
     "e0": _Label(r"(?:initial|natural) void ratio|(?:初始|天然|试验前)孔隙比", r"[eE]_?0", _ANOTHER_TIME),
     "cell_pressure": _Label(r"cell pressure|confining pressure|围压", _NONE, _ANOTHER_TIME),

@@ -1,5 +1,6 @@
 """Tables with a column for each load or for each specimen, and what those columns hold."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -16,6 +17,7 @@ from materials.support.tables.table import Table
 _MEASURED = ("collapse", *MEASURES)
 _Groups = dict[Column, dict[cells.Cell, Column]]  # for each new column, the old one that holds each key
 _UNITS_OF_READINGS = ("%", "mm", "um")
+_STATED_UNIT = re.compile(r"(?:\bunits?|单位) ?: ?([\d.]* ?\S+)", re.I)
 
 
 def _captions(table: Table) -> list[str]:
@@ -38,12 +40,12 @@ def _measure_in(text: str) -> str | None:
 
 def _held_in(table: Table, header: str, unit: str | None) -> tuple[str | None, str | None]:
     """The role and unit of a column whose header is mostly a load or a state, by --unit, that header or a caption."""
-    texts = [header, *_captions(table)]
     measures = [role for role in _MEASURED if role in table.hints.units]
-    measures += filter(None, map(_measure_in, texts))
+    measures += filter(None, map(_measure_in, [header, *_captions(table)]))
     measure = next(iter(measures), None)
 
-    texts += table.titles
+    stated_units = _STATED_UNIT.findall(" ; ".join(table.titles))
+    texts = [header, *stated_units, *_captions(table), *table.titles]
     if measure in ("collapse", "void_ratio"):
         texts = [text for text in texts if _measure_in(text) == measure]
     for word in headers.units_in(" ; ".join([unit or "", *texts])):

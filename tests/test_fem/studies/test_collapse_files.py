@@ -44,6 +44,8 @@ BY_DENSITY = {
     "a column each": "湿陷系数\n压力(kPa),干密度1.3,干密度1.5\n100,0.03,0.01\n200,0.06,0.02\n400,0.08,0.03",
     "named columns": "p (kPa),δs (ρd=1.3),δs (ρd=1.5)\n100,0.03,0.01\n200,0.06,0.02\n400,0.08,0.03",
     "a row each": "湿陷系数\n干密度(g/cm³),100kPa,200kPa,400kPa\n1.3,0.03,0.06,0.08\n1.5,0.01,0.02,0.03",
+    "a table each": "干密度:1.3\n压力(kPa),湿陷系数\n100,0.03\n200,0.06\n400,0.08\n"
+    "干密度:1.5\n压力(kPa),湿陷系数\n100,0.01\n200,0.02\n400,0.03",
     "as measured": "No.,干密度,压力(kPa),湿陷系数\n1,1.29,100,0.03\n2,1.51,100,0.01\n3,1.31,200,0.06\n"
     "4,1.5,200,0.02\n5,1.3,400,0.08\n6,1.49,400,0.03",
 }
@@ -61,6 +63,11 @@ def test_the_per_cent_of_a_water_content_is_not_that_of_its_column(tmp_path):
     assert (drier.strain.tolist(), wetter.water_content) == ([0.04, 0.07], 0.18)
 
 
+def test_a_lone_remark_on_water_content_starts_no_specimen(tmp_path):
+    (test,) = read(tmp_path, "p (kPa),δs\n100,0.03\nWater content: 20 %\n200,0.06\n400,0.08")
+    assert test.strain.tolist() == LOOSE and test.water_content is None
+
+
 def test_specimens_under_one_load_keep_their_densities(tmp_path):
     tests = read(tmp_path, "干密度,压力(kPa),湿陷系数\n1.24,200,0.15\n1.4,200,0.05\n1.55,200,0.004")
     assert [row["collapse"]["strain"] for row in fem.fit(tests).material["series"]] == [[0.15], [0.05], [0.004]]
@@ -75,7 +82,9 @@ def test_a_maximum_dry_density_joins_the_two_scales():
     assert [row["compaction"] for row in material["series"]] == [0.8, 0.9] and material["max_dry_density"] == 1.8
 
 
-@pytest.mark.parametrize(("header", "labels"), [("Lime (%)", (0, 6)), ("土类", ("Q3", "Q2")), ("e0", (1.1, 0.8))])
+@pytest.mark.parametrize(
+    ("header", "labels"), [("Lime (%)", (0, 6)), ("土类", ("Q3", "Q2")), ("e0", (1.1, 0.8)), ("孔隙比", (1.1, 0.8))]
+)
 def test_unlike_specimens_that_differ_in_any_column_are_not_averaged(tmp_path, header, labels):
     text = f"{header},Pressure (kPa),Collapse coefficient" + rows("{},{},{}", *labels)
     with pytest.raises(fem.InputError, match=rf"differ in {re.escape(header)}.*0.03 to 0.08 under 400 kPa"):
@@ -235,6 +244,8 @@ PAIRS = {
     "浸水(mm),0.25,0.52,0.8,1.1,",
     "one under the other": "Height: 20 mm\nCondition,Load (kPa),Settlement (mm)\nnatural,50,0.1\n,100,0.2\n,150,0.29\n"
     ",200,0.38\nsoaked,50,0.25\n,100,0.52\n,150,0.8\n,200,1.1",
+    "what soaking adds": "Height: 20 mm\n压力(kPa),浸水前变形(mm),浸水附加变形(mm)\n50,0.1,0.15\n100,0.2,0.32\n"
+    "150,0.29,0.51\n200,0.38,0.72",
     "single line": "试样编号,压力(kPa),原始高度(mm),浸水前高度(mm),浸水后高度(mm)\n1,50,20,19.9,19.75\n"
     "2,100,20,19.8,19.48\n"
     "3,150,20,19.71,19.2\n4,200,20,19.62,18.9",

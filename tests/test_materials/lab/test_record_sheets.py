@@ -86,6 +86,7 @@ SHEETS = {
     + "\n1,8:01,0.16,8:01,0.42,8:01,0.78\n10,8:10,0.18,8:10,0.46,8:10,0.84\n135,10:15,0.2,10:15,0.5,10:15,0.9",
     "facts that name another measure": f"Height (mm),20,Initial void ratio,0.8\nSettlement (mm)\n{LOADS}{NET}",
     "spaces before the units": down_the_page("Time,Load (kPa),Settlement (mm)", "{t} min,{load},{net}"),
+    "a unit among the facts": f"试样高度:20mm 单位:0.01mm,,,\n{LOADS}1,16,42,78\n10,18,46,84\n135,20,50,90\n",
     "Chinese times": with_times("1分钟", "10分", "2小时15分"),
     "times with primes": with_times("60″", "10′", "2h15′00″"),
     "times with spaces": with_times("0 min 60 s", "10 min", "2 h 15 min"),

@@ -20,7 +20,7 @@ def plain(tables: dict) -> dict:
     return json.loads(json.dumps(tables, default=lambda number: number.item()))
 
 
-def main(count: int = 200, first_seed: int = 1000) -> None:
+def main(count: int = 200, first_seed: int = 2000) -> None:
     ratios = []
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)

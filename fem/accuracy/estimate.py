@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fem.accuracy.rising_table import finer_where_water_rises, is_too_coarse_to_tell, wets_soil_that_hardens
-from fem.accuracy.survey import GRADIENT_ALLOWANCE, Doubt, Errors, Survey
+from fem.accuracy.survey import Doubt, Errors, Survey
 from fem.mesh.coarsen import coarsened
 from fem.mesh.mesh import Mesh
 from fem.mesh.split import halved
@@ -44,6 +44,7 @@ class MeshError:
     gradient: float | None  # of the steepest gradient
     gradient_share: float
     tolerance: float
+    gradient_tolerance: float
     falls_slowly: bool  # as the mesh is refined
     least: Doubt  # which is stated however well the two meshes agree
 
@@ -52,7 +53,7 @@ class MeshError:
         return Errors(
             history=np.abs(self.history) / self.tolerance,
             after=abs(self.after_share) / self.tolerance,
-            gradient=abs(self.gradient_share / GRADIENT_ALLOWANCE) / self.tolerance,
+            gradient=abs(self.gradient_share) / self.gradient_tolerance,
         )
 
     @property
@@ -188,6 +189,7 @@ def _compared(ours: Survey, theirs: _Figures) -> MeshError:
         gradient=gradient,
         gradient_share=(gradient or 0) / scales.gradient,
         tolerance=spec.mesh.tolerance,
+        gradient_tolerance=ours.gradient_allowance * spec.mesh.tolerance,
         falls_slowly=ours.has_slipped or is_under_a_rise,
         least=ours.doubt(),
     )

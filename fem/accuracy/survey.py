@@ -27,6 +27,7 @@ OF_THE_TOTAL = 0.02  # of the same, for settlement after construction
 _OF_THE_HEIGHT = 1e-5
 LEAST_GRADIENT = 5e-4
 GRADIENT_ALLOWANCE = 2.5  # times the tolerance
+_GRADIENT_ALLOWANCE_IN_SLIP = 5.0  # where the steepest is mostly a step, at the outcrop of a band that slips
 # Soil slips in bands that are as thin as the mesh allows, and no mesh settles the movement where one comes out.
 _DOUBT_OF_SLIP = 2e-5  # of the height. It is about how far the toe of a soaked slope still moves on finer meshes
 
@@ -88,7 +89,7 @@ class Survey(Resumable):
         self.has_slipped = False  # whether any soil of a section has been at its strength
         self.times: list[float] = []
         self.asked: list[bool] = []  # whether each is an output time
-        # At each time: the settlement at each output point, and then the largest on the works' surface.
+        # At each time: the settlement at each output point, and then the largest on the surface, or on its fill.
         # It is 0 where there is no soil, and NaN if it was not kept.
         self.settlements: list[list[float]] = []
 
@@ -114,6 +115,10 @@ class Survey(Resumable):
     def moves(self) -> bool:
         """Whether the ground has moved by enough to matter, as a slope that is only checked has not."""
         return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.domain.mesh.height)
+
+    @property
+    def gradient_allowance(self) -> float:
+        return _GRADIENT_ALLOWANCE_IN_SLIP if self.has_slipped else GRADIENT_ALLOWANCE
 
     def doubt(self) -> Doubt:
         surface = self.surface(self._last_phase)
@@ -222,7 +227,7 @@ class Survey(Resumable):
         at_points, surface, profile = self.after_construction()
         after = max(np.abs(at_points).max(), np.abs(profile).max(), OF_THE_TOTAL * largest_ever, negligible)
         steepest = surface.steepest(profile)[0] if surface else 0
-        gradient = max(steepest, LEAST_GRADIENT, doubt.gradient / (GRADIENT_ALLOWANCE * tolerance))
+        gradient = max(steepest, LEAST_GRADIENT, doubt.gradient / (self.gradient_allowance * tolerance))
         return Scales(history, float(after), gradient)
 
     def _effects(self, errors: Errors) -> list[tuple[Array, float]]:
@@ -247,7 +252,7 @@ class Survey(Resumable):
         effects.append((roughness * reach / scales.after, errors.after))
         if surface.gauge:
             reach = self._roughness.reach(surface.steep_ends(profile), surface.gauge)
-            effects.append((roughness * reach / (GRADIENT_ALLOWANCE * scales.gradient), errors.gradient))
+            effects.append((roughness * reach / (self.gradient_allowance * scales.gradient), errors.gradient))
         return effects
 
     def error_indicator(self, errors: Errors | None) -> Array:

@@ -181,7 +181,7 @@ def test_a_soaked_slope_is_not_refined_after_the_slip_at_its_toe_and_says_that_i
 
 def test_an_error_that_slip_keeps_from_falling_ends_the_rounds():
     def error(share, falls_slowly):
-        return MeshError([1.0], np.zeros(1), share, share, None, 0.0, 0.02, falls_slowly, Doubt(0, 0, 0))
+        return MeshError([1.0], np.zeros(1), share, share, None, 0.0, 0.02, 0.05, falls_slowly, Doubt(0, 0, 0))
 
     assert refinement._wants_a_round(error(0.018, False), None)
     assert not refinement._wants_a_round(error(0.018, True), None)

@@ -44,7 +44,12 @@ def storm(seed, geometry="column"):
     for name, top, bottom in zip(materials, levels[:-1], levels[1:], strict=True):
         regions[name] = {"material": name, "y": [bottom, top]}
         if geometry != "column":
-            polygon = [[0, bottom], [2 * depth, 0.7 * bottom - 0.5 * depth], [2 * depth, 0.7 * top - 0.5 * depth], [0, top]]
+            polygon = [
+                [0, bottom],
+                [2 * depth, 0.7 * bottom - 0.5 * depth],
+                [2 * depth, 0.7 * top - 0.5 * depth],
+                [0, top],
+            ]
             regions[name] = {"material": name, "polygon": polygon}
             rain["x"] = [0, 0.8 * depth]
 

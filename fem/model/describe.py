@@ -1,12 +1,14 @@
 """A model in plain units, as tables of text."""
 
+import math
 from typing import Any
 
 from fem.model.collapse import CollapseCurve
 from fem.model.schema import Load, Region, Soak, Spec, Stage
+from fem.model.seepage_schema import Rain, Seepage
 from fem.model.series import STATE
 from fem.model.soil import Soil
-from fem.model.soil_keys import SOIL_UNITS
+from fem.model.soil_keys import RETENTION_UNITS, SOIL_UNITS
 
 Rows = list[list[str]]
 Section = tuple[str, Rows]  # a title, then a header row and the rows under it
@@ -123,6 +125,10 @@ def _soil_rows(soil: Soil) -> Rows:
         rows.append(["wetted", soil.wetted])
     if soil.collapse:
         rows += _collapse_rows(soil.collapse)
+    if soil.collapse and soil.collapse.saturation:
+        rows.append(["collapse is complete at a saturation of", plain(soil.collapse.saturation)])
+    if soil.retention:
+        rows.append(["retention", _keys_and_values(soil.retention, RETENTION_UNITS | {"curve": ""})])
     if soil.series:
         rows.append(["series", _series_in_words(soil.series)])
     if not (soil.permeable or soil.tight):
@@ -143,6 +149,23 @@ def _soaked_soil(soak: Soak) -> str:
     return ", ".join(soak.region + limits) or "all soil"
 
 
+def _rain(rain: Rain, duration: float) -> str:
+    if rain.daily:
+        total = sum(rain.daily[: math.ceil(duration)])
+        text = f"daily rain, {1000 * total:.4g} mm in all and at most {1000 * rain.heaviest:.4g} mm a day"
+    else:
+        text = f"rain {1000 * rain.heaviest:.4g} mm/d"
+    return f"{text} on x = {plain(rain.x, 'm')}" if rain.x else text
+
+
+def _seepage_actions(stage: Stage) -> list[str]:
+    actions = [_rain(rain, stage.duration) for rain in stage.rain]
+    actions += [f"leak {plain(leak.rate, 'm3/d')} at {plain(leak.at, 'm')}" for leak in stage.leak]
+    actions += [f"water level on {side} to {_level_or_line(line)}" for side, line in stage.levels.items()]
+    actions += [f"capacity of {name} to {plain(flow, 'm3/d')}" for name, flow in stage.capacities.items()]
+    return actions
+
+
 def stage_actions(stage: Stage) -> str:
     """What a stage does, in words."""
     actions = []
@@ -158,6 +181,7 @@ def stage_actions(stage: Stage) -> str:
         actions.append(f"water table to {_level_or_line(stage.water_table)}")
     for region, level in stage.heads.items():
         actions.append(f"head in {region} to {plain(level, 'm')}")
+    actions += _seepage_actions(stage)
     if stage.vacuum is not None:
         actions.append(f"vacuum to {plain(stage.vacuum, 'kPa')}")
     if stage.top_up:
@@ -204,13 +228,27 @@ def _mesh_rows(spec: Spec) -> Rows:
     return rows
 
 
+def _seepage_rows(seepage: Seepage) -> Rows:
+    rows = [["seepage: usual rain", f"{1000 * seepage.rain:.4g} mm/d"]]
+    for side, line in seepage.levels.items():
+        rows.append([f"water level on {side}", _level_or_line(line)])
+    for name, drain in seepage.drains.items():
+        capacity = "no limit" if drain.capacity is None else plain(drain.capacity, "m3/d")
+        place = f"at {plain(drain.at, 'm')}, diameter {plain(drain.diameter, 'm')}"
+        rows.append([f"blind drain {name}", f"{place}, capacity {capacity}"])
+    return rows
+
+
 def _water_rows(spec: Spec) -> Rows:
     water = spec.water
     rows = []
     if any(soil.permeable for soil in spec.materials.values()):
-        rows.append(["drained", ", ".join(water.drained) or "nowhere"])
+        rows.append(["drained", ", ".join(spec.drained_sides) or "nowhere"])
     if water.table:
         rows.append(["water table", _level_or_line(water.table)])
+    if spec.seepage:
+        rows += _seepage_rows(spec.seepage)
+    if spec.has_groundwater:
         rows.append(["water's unit weight", plain(water.unit_weight, "kN/m3")])
         rows.append(["buoyancy of sinking soil", "on" if spec.buoyancy else "off"])
         for region, level in water.heads.items():

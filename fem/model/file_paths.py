@@ -2,11 +2,11 @@
 
 import re
 import unicodedata
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from materials.errors import InputError
 
-PATH_KEYS = ("file", "profile", "replicates", "fit", "series")
+PATH_KEYS = ("file", "profile", "replicates", "fit", "series", "rain", "daily")
 
 # In "data\new.csv", TOML and Python take \n for a line break. No file's name has one, so each such
 # character is turned back into a separator and a letter.
@@ -14,6 +14,13 @@ _SEPARATORS = str.maketrans(
     {"\\": "/", "\a": "/a", "\b": "/b", "\f": "/f", "\n": "/n", "\r": "/r", "\t": "/t", "\v": "/v"}
 )
 _WINDOWS_DRIVE = r"[A-Za-z]:/|//"  # a letter, or a server on the network
+
+
+def names_a_file(value: object) -> bool:
+    """Whether a value that may also be a number with its unit is a path. No unit ends as a file's name does."""
+    if isinstance(value, str):
+        return bool(re.search(r"\.[A-Za-z]{3,4}$", value))
+    return isinstance(value, PurePath)
 
 
 def _folded(name: str) -> str:

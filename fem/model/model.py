@@ -15,6 +15,7 @@ from fem.model.describe import describe
 from fem.model.drawings.regions import with_drawing
 from fem.model.fields import explain
 from fem.model.numbers import uncertain_number
+from fem.model.rain_files import with_rain_files
 from fem.model.schema import Spec
 from fem.model.series_files import with_series_files
 from fem.model.valley.regions import with_valley
@@ -37,10 +38,11 @@ _NOT_DUMPED: dict[str, Any] = {
 
 
 def _validated(tables: dict[str, Any], folder: Path) -> Spec:
-    """Write out what the tables take from series files, a drawing and a valley, and check the whole."""
+    """Write out what the tables take from files of series and of rain, a drawing and a valley, and check the whole."""
     context = {"folder": folder}
     try:
         expanded = with_series_files(tables, folder)
+        expanded = with_rain_files(expanded, folder)
         expanded, drawing_notes = with_drawing(expanded, context)
         expanded, survey = with_valley(expanded, context)
         spec = Spec.model_validate(expanded, context=context)

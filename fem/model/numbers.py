@@ -4,25 +4,33 @@ from typing import Any
 
 from fem.model import paths
 from fem.model.schema import Spec
-from fem.model.soil_keys import SOIL_UNITS
+from fem.model.soil_keys import RETENTION_UNITS, SOIL_UNITS
 from materials.errors import InputError
 from materials.support.units import quantity
 
 # Of a bare number, by its key. Any other key is a length.
-_UNITS = SOIL_UNITS | {
-    "duration": "d",
-    "discharge": "m3/d",
-    "load": "kPa",
-    "pressure": "kPa",
-    "vacuum": "kPa",
-    "stress": "kPa",
-    "lifts": "",
-    "slope": "",
-    "smear_ratio": "",
-    "strain": "",
-    "safety": "",
-}
-_UNCERTAIN_TABLES = ("materials", "regions", "valley", "water", "drains", "initial", "stages")
+_UNITS = (
+    SOIL_UNITS
+    | RETENTION_UNITS
+    | {
+        "duration": "d",
+        "discharge": "m3/d",
+        "load": "kPa",
+        "pressure": "kPa",
+        "vacuum": "kPa",
+        "stress": "kPa",
+        "lifts": "",
+        "slope": "",
+        "smear_ratio": "",
+        "strain": "",
+        "safety": "",
+        "rain": "m/d",
+        "daily": "m/d",
+        "capacity": "m3/d",
+    }
+)
+_UNITS_WITHIN = {"rain": "m/d", "leak": "m3/d", "capacities": "m3/d", "levels": "m"}  # by the key of a stage
+_UNCERTAIN_TABLES = ("materials", "regions", "valley", "water", "seepage", "drains", "initial", "stages")
 
 
 def given_at(tables: dict[str, Any], path: str) -> Any:
@@ -45,6 +53,9 @@ def unit_at(spec: Spec, path: str) -> str:
     for name, soil in spec.materials.items():
         if path.startswith(f"materials.{name}.") and key in soil.behaviour.law.parameters:
             return soil.behaviour.law.parameters[key].unit
+    holder = keys[-2] if len(keys) > 1 else ""
+    if path.startswith("stages.") and holder in _UNITS_WITHIN and key not in ("x", "at"):
+        return _UNITS_WITHIN[holder]
     return _UNITS.get(key, "m")
 
 

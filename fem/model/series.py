@@ -62,16 +62,27 @@ def _in_words(names: list[str], state: Iterable[float]) -> str:
     return " and ".join(f"{name} = {value:g}" for name, value in zip(names, state, strict=True))
 
 
+def _collapse_saturation(curves: list[Keys]) -> Keys:
+    """That key of collapse curves which all have the same, or none."""
+    saturations = {curve.get("saturation") for curve in curves}
+    if len(saturations) > 1:
+        raise InputError("must have the same `saturation` in the `collapse` of every state.", ("series",))
+    return {} if None in saturations else {"saturation": saturations.pop()}
+
+
 def _blended_collapse(curves: list[Keys], weights: Array) -> Keys:
     """The weighted mean of collapse curves, at every stress that any of them gives."""
     common = at_common_stresses(curves)
-    return common | {"strain": (weights @ common["strain"]).tolist()}
+    return common | {"strain": (weights @ common["strain"]).tolist()} | _collapse_saturation(curves)
 
 
 def _blended_value(key: str, values: list[Any], weights: Array) -> Any:
     """A key that is not the law's, between the tested states that have these values."""
     if key == "collapse":
         return _blended_collapse(values, weights)
+    if key == "retention":
+        cause = "cannot blend curves of `retention`. Give the material one, beside its `series`."
+        raise InputError(cause, ("series",))
     if key != "strength":
         return blended(values, weights, logarithmic=key in _FLOWS)
     strength = {}
@@ -92,7 +103,7 @@ def _by_level(key: str, values: list[Any], knots: list[float], axis: str) -> Any
             strength[name] = _by_level(name, numbers, knots, axis)
         return strength
     if key == "collapse":
-        return {axis: list(knots)} | at_common_stresses(values)
+        return {axis: list(knots)} | at_common_stresses(values) | _collapse_saturation(values)
     if isinstance(values[0], list | dict):
         cause = f"gives `{key}` as a table by stress, so its state cannot vary by level too. Use zones."
         raise InputError(cause, ("series",))

@@ -9,7 +9,7 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from fem.model.fields import Key
-from fem.model.file_paths import PATH_KEYS, find_file
+from fem.model.file_paths import PATH_KEYS, find_file, names_a_file
 from materials.errors import InputError
 from materials.material import Material
 from materials.support.atomic import write_atomically
@@ -102,7 +102,8 @@ def read(path: Path) -> tuple[str, dict[str, Any]]:
 def _for_toml(value: Any, keys: tuple[str, ...], relocate: Callable[[str], str]) -> Any:
     """The value at these keys, in types that TOML can hold. Names of files go through `relocate`."""
     if isinstance(value, str | PurePath):
-        if (keys[0], keys[-1]) in _FILE_KEYS:
+        is_rain = keys[0] == "stages" and "rain" in keys and names_a_file(value)
+        if is_rain or (keys[0], keys[-1]) in _FILE_KEYS:
             return relocate(str(value))
         return str(value)
 

@@ -143,7 +143,9 @@ class Soils:
                 raise InputError(cause, (*key, "saturation"))
             if conducts(soil) or soil.tight:
                 continue
-            if not any((self._reached(phase) & (self.regions(phase) == number)).any() for phase in [-1, *self.earthworks]):
+            if not any(
+                (self._reached(phase) & (self.regions(phase) == number)).any() for phase in [-1, *self.earthworks]
+            ):
                 continue
             if soil.permeability:
                 raise InputError(f"is missing. Seepage reaches the region '{region}'.", (*key, "retention"))

@@ -43,7 +43,9 @@ class Solution(NamedTuple):
     @property
     def beyond_tolerance(self) -> dict[str, float]:
         """Those errors that are, by name."""
-        allowed = Errors(*[self.tolerance] * len(self.errors))._replace(saturation=SATURATION_ALLOWANCE * self.tolerance)
+        allowed = Errors(*[self.tolerance] * len(self.errors))._replace(
+            saturation=SATURATION_ALLOWANCE * self.tolerance
+        )
         return {name: error for name, error in self.errors._asdict().items() if error > getattr(allowed, name)}
 
     @property

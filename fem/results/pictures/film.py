@@ -22,6 +22,7 @@ _FIELDS = {
     "excess_pore_pressure_kpa": ("Excess pore pressure (kPa)", 1),
     "vertical_effective_stress_kpa": ("Vertical effective stress (kPa)", 1),
 }
+_SEEPAGE_FIELDS = {"saturation": ("Saturation (%)", 100), "pore_pressure_kpa": ("Pore pressure (kPa)", 1)}
 
 
 def _packed(values: Array, kind: str) -> str:
@@ -61,6 +62,7 @@ class Film(Resumable):
 
     def __init__(self, domain: Domain) -> None:
         self.domain = domain
+        self._fields = _FIELDS | _SEEPAGE_FIELDS if domain.seepage else _FIELDS
         nodes, cells, _ = frame_nodes(domain, np.ones(len(domain.mesh.elements), dtype=bool))
         self._cells = cells
         self._node_count = len(nodes)
@@ -79,8 +81,8 @@ class Film(Resumable):
         self.stride = 1  # one in this many is kept, and so is the last
 
     def add(self, frame: Frame, present: Mask, stage: str) -> None:
-        values = np.full((len(_FIELDS), self._node_count), np.nan, dtype=np.float32)
-        values[:, self._cells[present]] = [frame.drawn(name)[frame.cells] for name in _FIELDS]
+        values = np.full((len(self._fields), self._node_count), np.nan, dtype=np.float32)
+        values[:, self._cells[present]] = [frame.drawn(name)[frame.cells] for name in self._fields]
         if self.frames and (self.seen - 1) % self.stride:  # the last frame was kept only for being the last
             self.frames.pop()
         self.frames.append((frame.time, stage, values[:, self._drawn_nodes]))
@@ -111,7 +113,7 @@ class Film(Resumable):
 
         # A field of nothing but zeros is left out, unless it is the first.
         fields = []
-        for number, (label, factor) in enumerate(_FIELDS.values()):
+        for number, (label, factor) in enumerate(self._fields.values()):
             field = factor * values[:, number]
             if number == 0 or np.nanmax(np.abs(field)) > 1e-6:
                 fields.append(_field_data(label, field))

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from fem.model.phases import AT_REST
 from fem.results.measure.probes import output_points
 from fem.results.pictures.section_axes import COLUMN_SIDES, draw_facets, draw_outlines, frame_axes
+from fem.results.pictures.seepage_plots import WATER, draw_sources, draw_table
 from fem.solver.state.consolidation import drained_dofs, saturated_elements
 from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
@@ -15,7 +17,6 @@ from materials.support.arrays import Array, Mask
 # Paul Tol's light scheme, which suits colour-blind readers and leaves lines readable.
 _SOILS = ("#EEDD88", "#77AADD", "#DDDDDD", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00")
 _SUPPORTS = {"fixed": "black", "roller": "#CC79A7", "plate": "#009E73"}
-_WATER = "#0033AA"
 _MOST_POINTS = 30
 
 _Key = list[tuple[Any, str]]  # the entries of a legend: each a handle and its label
@@ -106,17 +107,31 @@ def _draw_supports(axes: Any, domain: Domain) -> _Key:
     return key
 
 
+def _draw_seepage(axes: Any, domain: Domain) -> _Key:
+    """The table at the start and at the end, and the blind drains and leaks."""
+    assert domain.seepage
+    key = []
+    ends = {"start": (AT_REST, "--"), "end": (domain.schedule.phases[-1].after.seepage, ":")}
+    for name, (instant, dashes) in ends.items():
+        line = draw_table(axes, domain.seepage.history, instant, color=WATER, linewidth=1.3, linestyle=dashes)
+        if line:
+            key.append((line, f"water table at the {name}"))
+    return key + draw_sources(axes, domain)
+
+
 def _draw_water_levels(axes: Any, domain: Domain, left: float, right: float) -> _Key:
     """The table at the start and at the end, and the head in each aquifer."""
+    if domain.seepage:
+        return _draw_seepage(axes, domain)
     if not domain.spec.water.table:
         return []
     x = np.linspace(left, right, 200)
     first = domain.water
     last = domain.water.advance(domain.schedule.phases[-1], 1.0)
-    (line,) = axes.plot(x, first.table(x), "--", color=_WATER, linewidth=1.2)
+    (line,) = axes.plot(x, first.table(x), "--", color=WATER, linewidth=1.2)
     key = [(line, "water table at the start")]
     if not np.array_equal(last.table(x), first.table(x)):
-        (line,) = axes.plot(x, last.table(x), ":", color=_WATER, linewidth=1.4)
+        (line,) = axes.plot(x, last.table(x), ":", color=WATER, linewidth=1.4)
         key.append((line, "water table at the end"))
 
     for name, head in domain.spec.water.heads.items():
@@ -150,7 +165,7 @@ def _draw_drainage(axes: Any, domain: Domain, left: float, right: float) -> _Key
         key.append((draw_facets(axes, domain, faces, "#00A8E8", 2), "drained face"))
     for name, drains in domain.spec.drains.items():
         x = np.clip(drains.x or (left, right), left, right)
-        hatching = axes.fill_between(x, *drains.y, facecolor="none", edgecolor=_WATER, hatch="||", linewidth=0)
+        hatching = axes.fill_between(x, *drains.y, facecolor="none", edgecolor=WATER, hatch="||", linewidth=0)
         key.append((hatching, f"drains {name}"))
     return key
 

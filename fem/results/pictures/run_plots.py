@@ -12,6 +12,7 @@ from fem.results.pictures.design_plots import design_figure
 from fem.results.pictures.ready_plots import ready_figure
 from fem.results.pictures.safety_plots import safety_figure
 from fem.results.pictures.section_plots import section_figure
+from fem.results.pictures.seepage_plots import seepage_figure
 from fem.results.pictures.start_plots import start_figure
 
 
@@ -32,6 +33,7 @@ def run_figures(findings: Findings) -> dict[str, Callable[[], Any]]:
         "section": partial(section_figure, domain, frame, last.present, fields),
         "settlement": partial(settlement_figure, domain, findings.record, findings.names),
         "safety": partial(safety_figure, domain, findings.safety),
+        "seepage": partial(seepage_figure, domain, last.actions.seepage),
         "start": partial(start_figure, findings.start),
         "ready": partial(ready_figure, domain, findings.summary),
         "design": partial(design_figure, findings.summary),

@@ -8,6 +8,7 @@ from fem.results.pictures.film import Film
 from fem.results.report.headlines import movement_answers, to_its_error
 from fem.results.report.page import Page
 from fem.results.report.safety import add_safety, safety_answers
+from fem.results.report.seepage import add_seepage
 from fem.results.report.verdicts import verdicts
 from fem.results.wording import Answer, duration, figure, per_cent
 from materials.support.figures import Picture
@@ -116,6 +117,8 @@ def run_report(spec: Spec, summary: dict[str, Any], pictures: dict[str, Picture 
     page.text(summary["split_definition"])
     if summary["safety"]:
         add_safety(page, summary["safety"], pictures["safety"])
+    if spec.seepage:
+        add_seepage(page, summary, pictures["seepage"])
 
     page.heading("What was assumed")
     page.items(summary["assumptions"])

@@ -95,4 +95,5 @@ def _may_heave_between(spec: Spec, earlier: float, later: float) -> bool:
 
 def _may_unload(stage: Stage) -> bool:
     takes_load_off = any(load.pressure < 0 for load in stage.load)
-    return bool(stage.remove or stage.water_table or stage.heads or takes_load_off)
+    moves_water = stage.water_table or stage.heads or stage.rain or stage.leak or stage.levels or stage.capacities
+    return bool(stage.remove or moves_water or takes_load_off)

@@ -26,7 +26,14 @@ from materials.support.arrays import Array
 
 SAMPLINGS = ("sobol", "lhs", "random")
 _MOST_UNTESTED = 0.025  # of the draws, which is the tail beyond a band
-_VARIABLE_TABLES = ("regions", "water", "drains", "initial", "stages")  # which [uncertainty.values] may change
+_VARIABLE_TABLES = (
+    "regions",
+    "water",
+    "seepage",
+    "drains",
+    "initial",
+    "stages",
+)  # which [uncertainty.values] may change
 
 SoilTable = dict[str, Any]  # a material, as its file has it
 

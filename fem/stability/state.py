@@ -11,6 +11,7 @@ from fem.solver.layout.layout import Layout
 from fem.solver.state.ground import Ground
 from fem.solver.terms.loads import surface_forces, weight_forces
 from fem.stability.sunk import layout_of
+from fem.stability.wet_skin import WetSkin
 from materials.support.arrays import Array, Indices
 
 _MOST_COMPRESSION = 0.8  # of volume strain that is believed, in finding the weight of compressed soil
@@ -57,7 +58,9 @@ class State:
         self._present = domain.schedule.present(phase)
         self._locator = Locator(sunk, self._present)
         self._materials = ground.materials
-        self._strength = _drained_strength(ground) if su is None else _undrained_strength(ground, su)
+        self._skin = WetSkin(ground, self.actions.seepage, su)
+        wet = self._skin.ground
+        self._strength = _drained_strength(wet) if su is None else _undrained_strength(wet, su)
 
         # Compressed soil has the same grains in less volume, and under the table it has lost water.
         left = 1 - np.clip(ground.strain[..., :3].sum(axis=2).mean(axis=1), 0, _MOST_COMPRESSION)
@@ -75,14 +78,16 @@ class State:
 
     def strength_at(self, points: Array) -> Array:
         """At [row, point]."""
-        elements, shares = self._locator.find(points)
-        return np.asarray((self._strength[:, elements] * shares).sum(axis=2))
+        return self._strength_in(*self._locator.find(points))
+
+    def _strength_in(self, elements: Indices, shares: Array) -> Array:
+        return np.asarray((self._strength[:, elements] * shares).sum(axis=2) + self._skin.left(elements, shares))
 
     def sampled(self, layout: Layout) -> tuple[Array, Array, Array]:
         """A point towards each [element, corner]; the strength there; and each element's unit weight."""
         points = np.moveaxis(corner_means(layout, np.moveaxis(layout.elements.positions, 2, 0)), 0, 2)
         elements, shares = self._locator.find(points.reshape(-1, 2), layout.mesh.region.repeat(3))
-        strength = (self._strength[:, elements] * shares).sum(axis=2).reshape(3, -1, 3)
+        strength = self._strength_in(elements, shares).reshape(3, -1, 3)
         weights = self._moist_weights[elements].reshape(-1, 3).mean(axis=1)
         water = self.domain.water_on(layout, self.actions)
         if water.exists:

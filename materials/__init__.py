@@ -22,6 +22,7 @@ from materials.lab.element import (
 from materials.lab.fitting import Fit, fit
 from materials.lab.reading import read_tests
 from materials.lab.record import CollapseTest, LabTest
+from materials.lab.retention import RetentionTest
 from materials.lab.superposition import separate_loads
 from materials.material import Material
 from materials.plugins import load_plugin
@@ -41,6 +42,7 @@ __all__ = [
     "Material",
     "Parameter",
     "RateLaw",
+    "RetentionTest",
     "Spring",
     "Step",
     "TensorLaw",

@@ -1,4 +1,4 @@
-"""Seeded soils and storms that are hard for Richards' equation: layers, very dry starts, ponding, and n from 1.1 to 5."""
+"""Seeded soils and storms that are hard to solve: layers, very dry starts, ponding, and n from 1.1 to 5."""
 
 import numpy as np
 

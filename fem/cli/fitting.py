@@ -56,7 +56,7 @@ def fit(
 
     Args:
         files: CSV, text, .xlsx, .xls, AGS3 or AGS4. Tests at the same state and depth are repeats.
-        law: A law's name, or all to rank them and keep the best. A collapse test needs none.
+        law: A law's name, or all to rank them and keep the best. A test of collapse or retention needs none.
         out: The folder for results. By default, FILE_results here.
         height: The specimen's initial height, such as "20 mm".
         e0: Its initial void ratio.

@@ -75,7 +75,8 @@ class Result(Shown):
         Args:
             ax: The matplotlib axes to draw on. By default, those of a new figure.
             field: "settlement_m", "settlement_after_construction_m", "excess_pore_pressure_kpa"; with a strength
-                "strength_mobilised"; or with seepage "saturation" and "pressure_head_m". By default, the curves against time.
+                "strength_mobilised"; or with seepage "saturation" and "pressure_head_m". By default, the curves
+                against time.
         """
         findings = self._findings
         if field is None:

@@ -1,5 +1,6 @@
 """Rain, leaks, water levels and blind drains, as conditions on the nodes of a network."""
 
+import itertools
 import math
 
 import numpy as np
@@ -124,7 +125,7 @@ class Boundary:
         """[rain, node]: the areas of the usual rain, and then of the stage's. Where they overlap, the last holds."""
         edges = np.unique([-np.inf, np.inf, *(x for rain in stage.rain for x in rain.x or ())])
         areas = np.zeros((1 + len(stage.rain), len(self._wiring.nodes)))
-        for left, right in zip(edges[:-1], edges[1:], strict=True):
+        for left, right in itertools.pairwise(edges):
             holder = 0
             for number, rain in enumerate(stage.rain, start=1):
                 if not rain.x or (rain.x[0] <= left and right <= rain.x[1]):

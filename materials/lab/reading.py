@@ -13,11 +13,13 @@ from materials.lab.files.collapse import collapse_tests
 from materials.lab.files.history import Options
 from materials.lab.files.movement import MOVEMENTS
 from materials.lab.files.readings import MEASURES, Readings
+from materials.lab.files.retention import RETENTION_ROLES, mentions_suction, retention_tests
 from materials.lab.files.sideways import upright
 from materials.lab.files.soaked_readings import tests_of, with_plain_loads
 from materials.lab.files.specimens import may_be_a_test, note_left_out, one_for_each_load, specimens_in
 from materials.lab.files.wide import stacked
 from materials.lab.record import CollapseTest, LabTest
+from materials.lab.retention import RetentionTest
 from materials.lab.state import State
 from materials.support.tables.sheets import Sheet, sheets_in
 from materials.support.tables.table import Hints, Table, tables
@@ -26,7 +28,7 @@ from materials.support.text import decode, read_data_file
 from materials.support.units import option
 
 ROLES: tuple[str, ...] = ("time", "stress", "deviator", "cell_pressure", "specimen", "collapse", "apparatus", "e0")
-ROLES += (*State._fields, *MEASURES)
+ROLES += (*State._fields, *MEASURES, *RETENTION_ROLES)
 _ONE_SOIL = 0.1  # the most by which the void ratios of specimens with one e0 differ under a first load
 Value = float | str | None
 
@@ -104,6 +106,19 @@ def _plain_tables(sheets: list[Sheet], hints: Hints, file: str) -> list[Table]:
     return plain
 
 
+def _retention_tests(
+    sheets: list[Sheet], file: str, hints: Hints, e0: float | None, specimen: str | None
+) -> list[RetentionTest]:
+    """Those of a file that holds nothing else, or of the sheet that the user chose."""
+    chosen_sheets = [sheet for sheet in sheets if sheet.name == specimen]
+    by_table = [retention_tests(table, Path(file).stem, e0) for table in tables(chosen_sheets or sheets, hints, file)]
+    if not all(by_table):
+        return []
+    tests = [test for in_table in by_table for test in in_table]
+    chosen = _chosen([test.name for test in tests], None if chosen_sheets else specimen, file)
+    return [test for test in tests if test.name in chosen]
+
+
 def _tests_in_sheets(
     sheets: list[Sheet], file: str, hints: Hints, options: Options, specimen: str | None, loads: list[float | None]
 ) -> list[LabTest | CollapseTest]:
@@ -161,7 +176,7 @@ def read_tests(
     decimal: str | None = None,
     dates: str | None = None,
 ) -> list[Any]:
-    """A LabTest for each specimen in a laboratory file, and a CollapseTest for each curve of collapse.
+    """A LabTest for each specimen in a laboratory file; or a CollapseTest or a RetentionTest for each such curve.
 
     A value may be a string with a unit. What is left out is taken from the file. docs/fitting.md describes the
     forms.
@@ -201,7 +216,9 @@ def read_tests(
     data = read_data_file(Path(path))
     text = "" if is_workbook(data) else decode(data, file)
     if not is_ags(text):
-        return _tests_in_sheets(sheets_in(data, file), file, hints, options, specimen, _loads(load))
+        sheets = sheets_in(data, file)
+        retention = mentions_suction(sheets, hints) and _retention_tests(sheets, file, hints, options.e0, specimen)
+        return retention or _tests_in_sheets(sheets, file, hints, options, specimen, _loads(load))
 
     for_tables_only = {
         "--load": load,

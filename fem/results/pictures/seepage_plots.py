@@ -1,5 +1,6 @@
 """Where the water goes, drawn on the mesh that seepage has."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,7 @@ def _moments(history: History, last: Instant) -> list[int]:
         return []
     volumes = np.bincount(history.soils.spots.ravel(), history.geometry.corner_volumes.ravel())
     changes = [0.0]
-    for before, after in zip(numbers[:-1], numbers[1:], strict=True):
+    for before, after in itertools.pairwise(numbers):
         earlier = history.frames[before].saturation
         later = history.frames[after].saturation
         changes.append(volumes @ (np.abs(later - earlier) * (earlier * later > 0)))
@@ -103,7 +104,7 @@ def _draw_section(axes: Any, domain: Domain, history: History, number: int, leve
     soils = history.soils
     places = np.zeros((soils.spots.max() + 1, 2))
     places[soils.spots] = soils.points[history.mesh.corners]
-    saturation = np.minimum(100 * history.frames[number].saturation, 100)
+    saturation = np.minimum(100 * history.frames[number].saturation, 99.99)  # a level at the very top is not filled
     filled = axes.tricontourf(*places.T, soils.spots[soils.porous(instant.phase)], saturation, levels, cmap="YlGnBu")
     draw_table(axes, history, instant, color=_TABLE, linewidth=1.4, linestyle="-")
     _draw_arrows(axes, history, instant)

@@ -3,7 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,7 @@ from fem.studies.fitting.method import (
 from fem.studies.fitting.pairs import sorted_out
 from fem.studies.fitting.pictures import draw_collapse
 from fem.studies.fitting.pit import pit_figures, pit_warnings
+from fem.studies.fitting.retention import draw_retention, fit_retention
 from fem.studies.fitting.series import Keys, collapse_by_state, gathered
 from fem.studies.fitting.states import by_state, with_one_density
 from fem.studies.fitting.tables import tables
@@ -30,10 +31,13 @@ from materials.lab.classical import classical_figures
 from materials.lab.fitting import Fit, table_of
 from materials.lab.ranking import Ranked
 from materials.lab.record import CollapseTest, LabTest
+from materials.lab.retention import RetentionTest
 from materials.material import Material
 from materials.plugins import find_law
 from materials.support.shown import Sections, Shown, axes_for, data_frame, sentences
 from materials.support.units import option
+
+AnyTest = LabTest | CollapseTest | RetentionTest
 
 _AS_A_CONSTANT = -1e-3  # an R2 below this is worse than a constant strain's
 _DENSITIES = (0.5, 2.7)  # g/cm3, that a compacted soil may have
@@ -66,7 +70,7 @@ class Calibration(Shown, Fitted):
         return data_frame(rows)
 
     def plot(self, ax: Any = None) -> Any:
-        """Draw the first test's readings and its fit, or else the collapse tests. Returns the axes.
+        """Draw the first test's readings and its fit, or else the tests of collapse or retention. Returns the axes.
 
         Args:
             ax: The matplotlib axes to draw on. By default, those of a new figure.
@@ -74,7 +78,10 @@ class Calibration(Shown, Fitted):
         if self.fits:
             return self.fits[0].plot(ax)
         ax = axes_for(ax)
-        draw_collapse(ax, self.collapse)
+        if self.retention and not self.collapse:
+            draw_retention(ax, self.retention)
+        else:
+            draw_collapse(ax, self.collapse)
         return ax
 
 
@@ -162,14 +169,19 @@ def _within(value: float | str | None, unit: str, bounds: tuple[float, float], n
     return number
 
 
-def _logged(result: Calibration) -> Calibration:
+def _finished(result: Calibration, retention_tests: list[RetentionTest]) -> Calibration:
+    """With the curve of these tests, if there are any. Its warnings go to the log."""
+    if retention_tests:
+        curve = fit_retention(retention_tests)
+        material = result.material | {"retention": curve.values}
+        result = replace(result, material=material, warnings=result.warnings + curve.warnings, retention=curve)
     for warning in result.warnings:
         logging.getLogger("creepfem").warning("%s", warning)
     return result
 
 
 def fit(
-    tests: LabTest | CollapseTest | Sequence[LabTest | CollapseTest],
+    tests: AnyTest | Sequence[AnyTest],
     law: str | None = None,
     *,
     fixed: Mapping[str, Any] | None = None,
@@ -185,8 +197,9 @@ def fit(
 
     Args:
         tests: One or several. Those at one state of density and water content are repeats. Several states make a
-            `series`, and several depths a material that varies with depth. Collapse tests give `collapse`.
-        law: Its name, or "all" to rank them and keep the best. Collapse tests alone need none.
+            `series`, and several depths a material that varies with depth. Collapse tests give `collapse`,
+            and retention tests `retention`.
+        law: Its name, or "all" to rank them and keep the best. Tests of collapse or retention need none.
         fixed: Parameters to hold, by name, in m, kPa and days or with a unit. By default, none.
         by_level: Whether to fit each load's curve alone, for a table by stress. By default, False.
         method: How `separate_loads` finds those curves: "chen" (the default) or "boltzmann".
@@ -198,13 +211,16 @@ def fit(
             By default it follows from their densities.
         progress: Called with the share done and a few words.
     """
-    if isinstance(tests, LabTest | CollapseTest):
-        tests = [tests]
-    tests = list(tests)
-    if not tests or faces not in (1, 2):
+    given = [tests] if isinstance(tests, AnyTest) else list(tests)
+    if not given or faces not in (1, 2):
         raise InputError("give at least one test, and 1 or 2 draining faces.")
-    if law == "collapse":
+    if law in ("collapse", "retention"):
         law = None
+    retention = [test for test in given if isinstance(test, RetentionTest)]
+    tests = [test for test in given if not isinstance(test, RetentionTest)]
+    if not tests:
+        unfitted = [f"A retention test gives no law, so '{law}' is not fitted."] if law else []
+        return _finished(Calibration({}, [], [], [], unfitted), retention)
     tests = with_one_density(tests, _within(max_dry_density, "g/cm3", _DENSITIES, "--max-dry-density"))
     maxima = {test.max_dry_density for test in tests}
     maximum = maxima.pop() if len(maxima) == 1 else None
@@ -220,7 +236,8 @@ def fit(
             warnings.append(
                 f"A collapse test gives no law, so '{law}' is not fitted. Add a file of its oedometer test."
             )
-        return _logged(Calibration(gathered({}, collapse, maximum), [], [], [], warnings, collapse_tests, pit))
+        only_collapse = Calibration(gathered({}, collapse, maximum), [], [], [], warnings, collapse_tests, pit)
+        return _finished(only_collapse, retention)
     if law is None:
         cause = "this is no collapse test, so name a law to fit, or all. `creepfem laws` lists them."
         raise InputError(cause, place="--law")
@@ -238,4 +255,4 @@ def fit(
     warnings += cautions.on_fits(fits, figures[0], saturated)
     warnings += ranking_warnings
     material = gathered(soils, collapse, maximum)
-    return _logged(Calibration(material, fits, figures, ranking, warnings, collapse_tests, pit))
+    return _finished(Calibration(material, fits, figures, ranking, warnings, collapse_tests, pit), retention)

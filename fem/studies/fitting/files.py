@@ -9,7 +9,8 @@ from fem.results.files.folder import OutputFolder, write_atomically, write_csv, 
 from fem.studies.fitting.fitted import Fitted, soil_of
 from fem.studies.fitting.material_file import material_text
 from fem.studies.fitting.pictures import collapse_figure, modulus_figure, pit_figure
-from fem.studies.fitting.report import collapse_report, fit_report
+from fem.studies.fitting.report import collapse_report, fit_report, retention_report
+from fem.studies.fitting.retention import retention_figure
 from fem.studies.fitting.states import by_state
 from fem.studies.fitting.tables import parameter_label, tables
 from materials.lab.fitting import Fit, problem_of
@@ -84,6 +85,7 @@ def _record(result: Fitted) -> dict[str, Any]:
         "ranking": ranking,
         "collapse": collapse,
         "by_depth": result.by_depth,
+        "retention": result.retention.record() if result.retention else None,
     }
 
 
@@ -122,6 +124,7 @@ def _write_pictures(result: Fitted, folder: Path) -> dict[str, Picture | None]:
         pictures["series"] = draw(modulus_figure, result.fits, path=folder / "series.png")
     pictures["collapse"] = draw(collapse_figure, result.collapse, path=folder / "collapse.png")
     pictures["pit"] = draw(pit_figure, result.by_depth, path=folder / "depth.png")
+    pictures["retention"] = draw(retention_figure, result.retention, path=folder / "retention.png")
     return pictures
 
 
@@ -139,6 +142,8 @@ def save(result: Fitted, out: str | os.PathLike[str], report: bool) -> None:
             return
         if fits:
             page = fit_report(result, tables(result), pictures)
-        else:
+        elif result.collapse:
             page = collapse_report(result, tables(result), pictures)
+        else:
+            page = retention_report(result, tables(result), pictures)
         page.write(folder)

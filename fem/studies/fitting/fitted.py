@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from fem.studies.fitting.retention import RetentionFit
 from materials.lab.fitting import Fit, problem_of
 from materials.lab.ranking import Ranked
 from materials.lab.record import CollapseTest
@@ -22,6 +23,7 @@ class Fitted:
         warnings: On the files and the fits.
         collapse: The collapse tests, which give the material's key of that name.
         by_depth: For collapse tests from several depths, what fit.json has under this name. Otherwise None.
+        retention: The fit of any retention tests, which gives the material's key of that name.
     """
 
     material: dict[str, Any]
@@ -31,6 +33,7 @@ class Fitted:
     warnings: list[str]
     collapse: list[CollapseTest] = field(default_factory=list)
     by_depth: dict[str, Any] | None = None
+    retention: RetentionFit | None = None
 
 
 def soil_of(fit: Fit) -> dict[str, Any]:

@@ -14,9 +14,11 @@ from materials.lab.fitting import Fit
 from materials.lab.plots import extrapolation_figure, fit_figure
 from materials.lab.ranking import FIFTY_YEARS, strain_after
 from materials.lab.record import CollapseTest, LabTest, loading
+from materials.lab.retention import RetentionTest
 from materials.lab.superposition import separate_loads
 from materials.support.figures import Picture, draw
 
+_RETENTION_PICTURE = "Water content against suction"
 _MAX_NAMED = 3  # tests, in the title
 _MAX_PICTURED = 8  # tests
 _SEPARATIONS = {"chen": "the method of Chen", "boltzmann": "Boltzmann superposition"}
@@ -32,7 +34,7 @@ _STEPS = {
 }
 
 
-def _title(what: str, tests: Sequence[LabTest | CollapseTest]) -> str:
+def _title(what: str, tests: Sequence[LabTest | CollapseTest | RetentionTest]) -> str:
     names = list(dict.fromkeys(test.name for test in tests))
     title = f"{what} of " + ", ".join(names[:_MAX_NAMED])
     if len(names) > _MAX_NAMED:
@@ -126,6 +128,7 @@ def fit_report(result: Fitted, tables: list[Section], pictures: dict[str, Pictur
     page.answer(_headline_figures(result) + _self_weight_figures(result), result.warnings)
     page.picture(pictures["series"], "The equivalent creep modulus against the state")
     _add_collapse_pictures(page, pictures)
+    page.picture(pictures["retention"], _RETENTION_PICTURE)
     page.sections(tables)
     if result.ranking and loading(result.fits[0].test).timed:
         page.picture(draw(extrapolation_figure, result.ranking), "Predictions beyond the test")
@@ -148,8 +151,23 @@ def collapse_report(result: Fitted, tables: list[Section], pictures: dict[str, P
     page = Page(_title("Collapse", result.collapse))
     page.answer([greatest, *_self_weight_figures(result)], result.warnings)
     _add_collapse_pictures(page, pictures)
+    page.picture(pictures["retention"], _RETENTION_PICTURE)
     page.sections(tables)
     page.heading("How the tests were read")
     page.items(list(dict.fromkeys(notes)))
+    _add_material(page, result.material)
+    return page
+
+
+def retention_report(result: Fitted, tables: list[Section], pictures: dict[str, Picture | None]) -> Page:
+    """For retention tests alone."""
+    curve = result.retention
+    assert curve
+    page = Page(_title("Retention", curve.tests))
+    page.answer([("Misfit of the water content", figure(curve.rms, 2), "root mean square, by volume")], result.warnings)
+    page.picture(pictures["retention"], _RETENTION_PICTURE)
+    page.sections(tables)
+    page.heading("How the tests were read")
+    page.items(list(dict.fromkeys(note for test in curve.tests for note in test.notes)))
     _add_material(page, result.material)
     return page

@@ -169,6 +169,8 @@ def tables(result: Fitted) -> list[Section]:
     sections += _collapse_tables(result.collapse)
     if result.by_depth:
         sections += _pit_tables(result.by_depth)
+    if result.retention:
+        sections.append(result.retention.table())
     classical = _classical_table(result)
     if classical:
         sections.append(classical)

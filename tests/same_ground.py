@@ -45,6 +45,9 @@ WETTABLE = {"wetted", "collapse"}
 WIDTH = 16
 MOST_KEYS = 20  # in one model
 COVERING = 11  # the first models, which between them have every pair of keys that can go together
+SEEPING = 1000  # from this seed on, seepage finds the water
+SEEPAGE_KEYS = ["rain", "daily", "levels", "saturation", "leak", "capacities"]  # the last two need a section
+NOT_WITH_SEEPAGE = {"heads", "cv", "ch", "rise", "fall"}
 
 
 def _with_needs(keys):
@@ -62,6 +65,9 @@ PAIRS = {frozenset(pair) for pair in itertools.combinations(KEYS, 2) if _possibl
 def keys_of(seed):
     """Each model first takes pairs of keys that the models before it lack, so that few models have them all."""
     draw, keys = random.Random(seed), set()
+    if seed >= SEEPING:
+        usual = keys_of(seed - SEEPING) - NOT_WITH_SEEPAGE
+        return usual | {"seepage", "permeability", *draw.sample(SEEPAGE_KEYS, 4)}
     lacking = sorted(
         sorted(pair)
         for pair in PAIRS
@@ -141,7 +147,42 @@ def _materials(has, draw):
     return found | ({"soft clay": _softer(clay)} if "change" in has else {})
 
 
+def _add_seepage(tables, has):
+    """The base is open, unless it is tight."""
+    stages = {stage["name"]: stage for stage in tables["stages"]}
+    curve = {"alpha": 0.8, "n": 1.7, "porosity": 0.4, "residual": 0.06}
+    for name, soil in tables["materials"].items():
+        if "fill" in name:
+            soil |= {"permeability": 0.02, "retention": curve, "saturation": 0.5}
+        elif "clay" in name:
+            soil |= {"retention": curve | {"alpha": 0.3}} | ({"saturation": 0.8} if "saturation" in has else {})
+        elif "tight_base" not in has:
+            soil |= {"permeability": 0.1, "retention": {"curve": "gardner", "alpha": 2, "porosity": 0.3, "residual": 0}}
+        if "collapse" in soil:
+            soil["collapse"]["saturation"] = 0.9
+    seepage = tables["seepage"] = {"rain": 1e-4}
+    if "rain" in has:
+        stages["Hold"]["rain"] = {"rate": 2e-3} | ({"x": [0, 4]} if "section" in has else {})
+    if "daily" in has:
+        stages["Fill"]["rain"] = {"daily": [0.003] * 20 + [0] * 180}
+    if "levels" in has:
+        seepage["levels"] = {"top": tables["water"]["table"]}
+        stages["Hold"]["levels"] = {"top": 1}
+    if {"leak", "section"} <= has:
+        stages["Hold"]["leak"] = {"at": [2, -1.5], "rate": 1e-3}
+    if {"capacities", "section"} <= has:
+        seepage["drains"] = {"blind": {"at": [6, -3], "diameter": 0.5, "capacity": 1e-3}}
+        stages["Hold"]["capacities"] = {"blind": 0}
+
+
 def drawn(seed):
+    tables = _with_given_water(seed)
+    if "seepage" in keys_of(seed):
+        _add_seepage(tables, keys_of(seed))
+    return tables
+
+
+def _with_given_water(seed):
     """Fill on clay, loaded, with water that may move. Levels are whole metres, so that meshes agree."""
     has, draw = keys_of(seed), random.Random(-seed)
     lifts, table, top = 2 if "lifts" in has else 1, -draw.randint(1, 2), -1 if "remove" in has else 0
@@ -216,6 +257,12 @@ def split_stage(tables, draw):
             name: water["heads"][name] + share * (level - water["heads"][name])
             for name, level in stage["heads"].items()
         }
+    first |= {key: stage[key] for key in stage.keys() & {"rain", "leak"}}
+    if "levels" in stage:
+        level = tables["seepage"]["levels"]["top"]
+        first["levels"] = {"top": level + share * (stage["levels"]["top"] - level)}
+    if "capacities" in stage:
+        first["capacities"] = {"blind": (1 - share) * tables["seepage"]["drains"]["blind"]["capacity"]}
     if "vacuum" in stage:
         first["vacuum"] = share * stage["vacuum"]
     for drains in (each for each in tables["drains"].values() if each.get("stage") == stage["name"]):
@@ -237,12 +284,15 @@ def split_region(tables, draw):
 def _move(value, x, y, key=None):
     """Every x and every level in some tables, by the functions x and y."""
     if isinstance(value, dict):
-        return {name: _move(part, x, y, key if key in ("points", "heads") else name) for name, part in value.items()}
-    if key in ("table", "water_table", "heads", "up_to"):
+        return {
+            name: _move(part, x, y, key if key in ("points", "heads", "levels") else name)
+            for name, part in value.items()
+        }
+    if key in ("table", "water_table", "heads", "up_to", "levels"):
         return y(value)
     if key in ("x", "y"):
         return sorted(map(x, value)) if key == "x" else [y(level) for level in value]
-    if key == "points":
+    if key in ("points", "at"):
         return [x(value[0]), y(value[1])]
     if key == "polygon":
         return [[x(a), y(b)] for a, b in value]
@@ -388,6 +438,7 @@ def resumed(tables, draw):
 # With the share of the largest settlement by which the two may differ, in a column and in a section. Where the steps
 # differ, that is five times their tolerance. Where the mesh does too, it is about the error of these coarse meshes.
 SAME_STEPS, OTHER_STEPS, OTHER_MESH = (1e-3, 1e-3), (5e-3, 5e-3), (0.01, 0.05)
+SAME_SEEPAGE = (1e-3, 0.01)
 FACTOR_TOLERANCE = 0.02  # the mesh's, since a factor's own mesh is refined by choices that rounding can tip
 RESTATEMENTS = {
     split_stage: OTHER_MESH,
@@ -447,7 +498,10 @@ def difference(seed, restate, first):
     if restate is not resumed and repr(tables) == repr(drawn(seed)):
         return None
     second = answers(tables, draw.uniform(0.2, 0.95) if restate is resumed else None)
-    tolerance = RESTATEMENTS[restate]["section" in keys_of(seed)]
+    tolerances = RESTATEMENTS[restate]
+    if "seepage" in keys_of(seed) and restate in (mirrored, surveyed, renamed):  # which tip the choices of its mesh
+        tolerances = SAME_SEEPAGE
+    tolerance = tolerances["section" in keys_of(seed)]
     largest = max(map(abs, first.settlements.values()))
     settled = max(abs(value - second.settlements[key]) for key, value in first.settlements.items()) / largest
     factors = max((abs(b / a - 1) for a, b in zip(first.factors, second.factors, strict=True)), default=0)

@@ -88,6 +88,16 @@ SLOPES = [
     "seam_wedge",
 ]
 MESHED = ["mesh_tight_column", "ds_bm3_10d", "mesh_deep_clay", "mesh_peat_toe", "mesh_valley_gradient"]
+SEEPAGE_COLUMNS = ["rain_gardner", "rain_collapse", "rain_raises_table"]
+SEEPAGE_SECTIONS = ["rain_mound", "rain_strip", "rain_vauclin", "dam_discharge", "seepage_slope", "blind_drain"]
+
+
+@pytest.mark.parametrize("name", SEEPAGE_COLUMNS + SEEPAGE_SECTIONS)
+def test_case_of_seepage(name):
+    result = run(case(name))
+    assert max(misses(name, result)) <= 1
+    assert result.summary["seepage"]["water_balance"] < 1e-4
+    assert result.warnings == []
 
 
 @pytest.mark.parametrize("name", COLUMNS + SECTIONS + SLOPES + MESHED)
@@ -96,6 +106,6 @@ def test_case(name):
 
 
 @pytest.mark.parametrize("geometry", ["plane-strain", "axisymmetric"])
-@pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.parametrize("name", COLUMNS + SEEPAGE_COLUMNS)
 def test_column_as_a_confined_box(name, geometry):
     assert max(misses(name, run(as_box(case(name), geometry)))) <= 1

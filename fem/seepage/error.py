@@ -14,7 +14,7 @@ from materials.support.arrays import Array
 _RICHARDSON = 1 / (2**1.5 - 1)  # the error goes as the size to the power 1.5: between a sharp front's and the scheme's
 _STRIPS = 12  # across a section, in each of which wetting is added up as settlement would be
 _OF_THE_LAST = {1: 0.02, 2: 0.2}  # by dimension: the least share of all the wetting that an error is measured against
-_LEAST_WETTING = 1e-3  # of that of the whole ground, likewise
+_LEAST_WETTING = {1: 0.005, 2: 0.05}  # of that of the whole depth of ground, likewise
 _LEAST_RANGE = 0.1  # of the ground's height: the least range of head, likewise
 _LEAST_ZONE = 0.1  # of the ground: the least volume that a mean is taken over
 _CHANGED = 0.05  # of saturation, by which soil counts as in the zone that has changed
@@ -34,6 +34,7 @@ class Errors(NamedTuple):
 class Comparison(NamedTuple):
     errors: Errors
     head: float  # m: the pressure's error as a head
+    of_own_wetting: float  # the error of wetting over that wetting itself, however little there is
     indicators: Array  # [kind of error, element]: its part in the first three
 
 
@@ -62,9 +63,17 @@ class _Pair:
             values.append([read(history.at(check, name)) for check in self.checks])
         return np.array(values)
 
+    def wetted(self) -> Array:
+        """As `both`. The coarse mesh blurs the first table more, so its share is of what the fine one has above that."""
+        histories = (self.fine, self.coarse)
+        above = [
+            1 - points.of_spots(history.started_under) for history, points in zip(histories, self._points, strict=True)
+        ]
+        return np.asarray(self.both("wetted") / np.maximum(above, 1e-6)[:, None] * above[0])
 
-def _wetting(pair: _Pair) -> tuple[float, Array]:
-    """Collapse grows with stress, so soil counts by its depth."""
+
+def _wetting(pair: _Pair) -> tuple[float, Array, float]:
+    """Collapse grows with stress, so soil counts by its depth. The last result is the error over the wetting itself."""
     soils = pair.fine.soils
     mesh = soils.mesh
     softens = [name in softening_regions(soils.spec) for name in soils.spec.regions]
@@ -75,14 +84,16 @@ def _wetting(pair: _Pair) -> tuple[float, Array]:
     weights = np.array([soils.of_regions(softens, check.phase, 0) for check in pair.checks])
     weights *= (pair.volumes > 0) * mesh.sizes * (tops[strips] - y)
     if not weights.any():
-        return 0.0, np.zeros(len(y))
+        return 0.0, np.zeros(len(y)), 0.0
 
     in_strip = strips[:, None] == np.arange(_STRIPS)
-    fine, coarse = pair.both("wetted") * weights
+    fine, coarse = pair.wetted() * weights
     largest = (fine @ in_strip).max(axis=1)
-    least = max(_OF_THE_LAST[mesh.dimension] * largest.max(), _LEAST_WETTING * (weights @ in_strip).max())
-    shares = (fine - coarse) / np.maximum(largest, least)[:, None]
-    return float(np.abs(shares @ in_strip).max()), np.abs(shares).max(axis=0)
+    differences = np.abs((fine - coarse) @ in_strip).max(axis=1)
+    own = np.maximum(largest, _OF_THE_LAST[mesh.dimension] * largest.max() + 1e-300)
+    scales = np.maximum(own, _LEAST_WETTING[mesh.dimension] * (weights @ in_strip).max())
+    indicator = (np.abs(fine - coarse) / scales[:, None]).max(axis=0)
+    return float((differences / scales).max()), indicator, float(min((differences / own).max(), 1))
 
 
 def _pressure(pair: _Pair) -> tuple[float, Array, float]:
@@ -121,8 +132,9 @@ def _flow(fine: History, coarse: History) -> float:
 
 def compared(fine: History, coarse: History) -> Comparison:
     pair = _Pair(fine, coarse)
-    wetting, of_wetting = _wetting(pair)
+    wetting, of_wetting, of_own_wetting = _wetting(pair)
     pressure, of_pressure, head_range = _pressure(pair)
     saturation, of_saturation = _saturation(pair)
     errors = Errors(*(_RICHARDSON * error for error in (wetting, pressure, saturation, _flow(fine, coarse))))
-    return Comparison(errors, errors.pressure * head_range, np.array([of_wetting, of_pressure, of_saturation]))
+    indicators = np.array([of_wetting, of_pressure, of_saturation])
+    return Comparison(errors, errors.pressure * head_range, _RICHARDSON * of_own_wetting, indicators)

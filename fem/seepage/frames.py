@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fem.mesh.clipping import positive_fraction
 from fem.model.phases import Instant
 from fem.model.schema import Spec
 from fem.seepage.flow.newton import Flow
@@ -38,9 +39,12 @@ class Frames:
         count = soils.spots.max() + 1
         self._most_spare = max(_MOST_VALUES // count, _LEAST_FRAMES)
         self._first = np.zeros(count)  # each spot's saturation as it started
-        self._started_under = np.zeros(count, dtype=bool)
-        self._wetted = np.zeros(count)
-        self._highest = np.zeros(soils.mesh.corner_count)
+        self._wettest = np.zeros(count)  # its greatest since
+        self._complete = np.ones(count)  # and that at which it is wholly wetted
+        self._highest = np.zeros(count)  # its greatest head
+        self._volumes = geometry.corner_volumes
+        self._spot_volumes = np.bincount(soils.spots.ravel(), self._volumes.ravel())
+        self.started_under = np.zeros(count)  # the share of the soil round it that was under water at the start
 
     def enter(self, wiring: Wiring, flow: Flow, is_new: Mask) -> None:
         """Take up the network of a phase, of whose elements some are new."""
@@ -52,16 +56,14 @@ class Frames:
         elements = corners // wiring.corners.shape[1]
         self._dry = np.array([curve.residual / curve.porosity for curve in soils.curves])[wiring.curves[elements]]
         complete = [collapse_saturation(soils.spec, region) for region in soils.spec.regions]
-        self._complete = soils.of_regions(complete, wiring.phase, 1.0)[wiring.elements[elements]]
+        self._complete[self._spots] = soils.of_regions(complete, wiring.phase, 1.0)[wiring.elements[elements]]
 
         new = is_new[elements]
         given = soils.first_saturations(wiring.phase)[wiring.elements].ravel()[corners]
         self._first[self._spots[new]] = np.fmax(self._saturation(flow), given)[new]
-        self._wetted[self._spots[new]] = 0
-        is_under = (flow.heads[self._nodes] > UNDER_WATER) & (wiring.phase < 0)
-        self._started_under[self._spots[new]] = is_under[new]
-        fresh = np.setdiff1d(wiring.corners[is_new], wiring.corners[~is_new])
-        self._highest[wiring.nodes[fresh]] = flow.heads[fresh]
+        self._wettest[self._spots[new]] = 0
+        self._highest[self._spots[new]] = flow.heads[self._nodes[new]]
+        self.started_under[self._spots[new]] = self._ever_under()[self._spots[new]] * (wiring.phase < 0)
 
     def _saturation(self, flow: Flow) -> Array:
         return np.asarray(self._dry + (1 - self._dry) * flow.effective_saturation[self._stores])
@@ -69,13 +71,23 @@ class Frames:
     def follow(self, flow: Flow) -> None:
         """After every step."""
         spots = self._spots
-        first = self._first[spots]
-        room = self._complete - first
-        by_saturation = (self._saturation(flow) - first) / np.where(room > 0, room, np.inf)
-        is_flooded = (flow.heads[self._nodes] > UNDER_WATER) & ~self._started_under[spots]
-        self._wetted[spots] = np.clip(np.maximum(by_saturation, is_flooded), self._wetted[spots], 1)
-        nodes = self._wiring.nodes
-        self._highest[nodes] = np.maximum(self._highest[nodes], flow.heads)
+        self._wettest[spots] = np.maximum(self._wettest[spots], self._saturation(flow))
+        self._highest[spots] = np.maximum(self._highest[spots], flow.heads[self._nodes])
+
+    def _ever_under(self) -> Array:
+        """At each spot: the share of the soil round it that has been under water."""
+        spots = self._soils.spots
+        fractions = positive_fraction(self._highest[spots.T] - UNDER_WATER)
+        return np.asarray(np.bincount(spots.ravel(), (self._volumes * fractions[:, None]).ravel()) / self._spot_volumes)
+
+    def _wetted(self) -> Array:
+        """(S6) of docs/theory.md, less the share that started under water."""
+        room = self._complete - self._first
+        by_saturation = np.clip((self._wettest - self._first) / np.where(room > 0, room, np.inf), 0, 1)
+        wetted = by_saturation * (1 - self.started_under)
+        if (room <= 0).any():
+            wetted = np.where(room > 0, wetted, self._ever_under() - self.started_under)
+        return np.asarray(wetted)
 
     def wants(self) -> bool:
         """Whether to `add` the frame of a step that is not needed."""
@@ -101,7 +113,7 @@ class Frames:
             taken_up = self._at_spots(np.clip((now - first) / np.maximum(1 - first, _LEAST_ROOM), 0, 1))
         flows, volumes, stored = account
         highest = self._highest.astype(np.float32)
-        wetted = self._wetted.astype(np.float32)
+        wetted = self._wetted().astype(np.float32)
         self.frames.append(Frame(heads, highest, saturation, wetted, taken_up, flows, volumes, np.array(stored)))
         self.instants.append(instant)
         self._needed.append(needed)

@@ -20,8 +20,8 @@ class Frame(NamedTuple):
     """The water at one moment. Where there is no soil that it flows through, all is zero, but for standing water."""
 
     heads: Array  # at each node
-    highest: Array  # the greatest head so far
-    saturation: Array  # at each spot
+    highest: Array  # at each spot, as are the next three: the greatest head so far
+    saturation: Array
     wetted: Array  # the share wetted, which is 0 in ground that started under water
     taken_up: Array  # of the water that would saturate the soil as it started
     flows: Array  # across the boundary, as `boundary` counts them
@@ -47,7 +47,11 @@ class Points(NamedTuple):
 class History:
     """Frames in order, between which the water changes linearly. Each phase has one at its start and at its end."""
 
-    def __init__(self, geometry: Geometry, instants: list[Instant], frames: list[Frame], steps: int) -> None:
+    def __init__(
+        self, geometry: Geometry, instants: list[Instant], frames: list[Frame], started_under: Array, steps: int
+    ) -> None:
+        """`started_under` is the share of the soil round each spot that was under water at the start."""
+        self.started_under = started_under
         self.geometry = geometry
         self.soils = geometry.soils
         self.mesh = geometry.soils.mesh
@@ -95,14 +99,6 @@ class History:
         shape = (len(points.spots), len(self.frames[0].saturation))
         to_places = sparse.csr_array((points.shares.ravel(), points.spots.ravel(), starts), shape)
         return sparse.kron(sparse.eye_array(groups), sparse.csr_array(weights.T), format="csr") @ to_places
-
-    @cached_property
-    def started_under(self) -> Array:
-        """At each spot: 1 if it was under water at the start, and otherwise 0."""
-        under = np.zeros(len(self.frames[0].saturation))
-        porous = self.soils.porous(-1)
-        under[self.soils.spots[porous]] = self.frames[0].heads[self.mesh.corners[porous]] > UNDER_WATER
-        return under
 
     @cached_property
     def activity(self) -> Array:

@@ -15,7 +15,7 @@ from fem.seepage.stepping import Account, Stepper
 from materials.errors import AnalysisError, InputError
 
 _SAME_STOP = 1e-9  # of a phase
-_STEPS_FOR_EACH_STEP = 10  # of the limit on an analysis's steps
+_MOST_STEPS = 1_000_000  # which is some ten for each day of a hundred years of daily rain
 
 
 def output_instants(soils: Soils) -> list[Instant]:
@@ -128,9 +128,11 @@ class _March:
             is_jolted = stop in changes
 
     def _check_steps(self) -> None:
-        limit = _STEPS_FOR_EACH_STEP * self._soils.spec.limits.steps
-        if self._account.steps >= limit:
-            raise AnalysisError(f"seepage is over the limit of {limit:,} steps. To raise it, set steps under [limits].")
+        if self._account.steps >= _MOST_STEPS:
+            raise AnalysisError(
+                f"seepage is over its limit of {_MOST_STEPS:,} steps, in the stage '{self._phase.stage.name}'. "
+                "For most of a long time, give the mean rain in place of each day's."
+            )
 
     def _explained(self, failure: NoBalance) -> AnalysisError:
         soils = self._soils
@@ -158,7 +160,8 @@ class _March:
             raise self._explained(failure) from None
         for name in sorted(self._idle_drains):
             raise InputError("is never inside soil that water flows through.", ("seepage", "drains", name, "at"))
-        return History(self._geometry, self._frames.instants, self._frames.frames, self._account.steps)
+        kept = self._frames
+        return History(self._geometry, kept.instants, kept.frames, kept.started_under, self._account.steps)
 
 
 def march(soils: Soils, tolerance: float, coarser: History | None = None) -> History:

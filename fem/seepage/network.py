@@ -97,7 +97,7 @@ class Wiring:
         self.phase = phase
         curves = soils.curve_numbers(phase)
         self.elements = np.flatnonzero(curves != ABSENT)
-        self.curves = curves[self.elements]
+        self.curves = curves[self.elements].astype(int)
         used = np.unique(mesh.corners[self.elements])
         self.nodes = used[np.argsort(geometry.rows[used])]
         self.numbers = np.full(mesh.corner_count, ABSENT)  # of each node of the mesh

@@ -1,5 +1,6 @@
 """The soil that water flows through, element by element and phase by phase."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -39,8 +40,9 @@ class Soils:
         self.schedule = make_schedule(spec, self._layered)
         self.soils = [spec.soil_of(name) for name in spec.regions]  # by region
         self.curves = list(dict.fromkeys(soil.retention for soil in self.soils if soil.retention and conducts(soil)))
+        self._curve_numbers: dict[int, Indices] = {}  # by phase
 
-    def of_regions(self, values: list[float], phase: int, absent: float) -> Array:
+    def of_regions(self, values: Sequence[float], phase: int, absent: float) -> Array:
         """A value for each element, from one for each region."""
         return np.array([*values, absent], dtype=float)[self.regions(phase)]
 
@@ -56,8 +58,13 @@ class Soils:
 
     def curve_numbers(self, phase: int) -> Indices:
         """ABSENT too where no water flows."""
-        numbers = [self.curves.index(soil.retention) if conducts(soil) else ABSENT for soil in self.soils]
-        return self.of_regions(numbers, phase, ABSENT).astype(int)
+        if phase not in self._curve_numbers:
+            by_region = [self._curve_number(soil) for soil in self.soils]
+            self._curve_numbers[phase] = self.of_regions(by_region, phase, ABSENT).astype(np.int16)
+        return self._curve_numbers[phase]
+
+    def _curve_number(self, soil: Soil) -> int:
+        return self.curves.index(soil.retention) if soil.retention and conducts(soil) else ABSENT
 
     def porous(self, phase: int) -> Mask:
         """The elements that water flows through."""
@@ -109,14 +116,18 @@ class Soils:
         return self._spread(self._permeabilities, phase, 0.0)
 
     def first_saturations(self, phase: int) -> Array:
-        """As the elements' materials give them, or NaN."""
+        """At [element, corner], as the materials give them, or NaN."""
+        return self._spread(self._first_saturations, phase, np.nan)
+
+    @cached_property
+    def _first_saturations(self) -> Array:
         mesh = self._layered
         levels = levels_in_regions(self.spec, mesh, mesh.nodes[mesh.corners])
         saturations = np.zeros(mesh.corners.shape)
         for number, soil in enumerate(self.soils):
             inside = mesh.region == number
             saturations[inside] = soil.at("saturation", levels[inside])
-        return self._spread(saturations, phase, np.nan)
+        return saturations
 
     def _reached(self, phase: int) -> Mask:
         """The elements that are joined, by soil that is not tight, to somewhere that water can come from."""

@@ -31,13 +31,15 @@ _MORE_STEPS = 1.8  # on a mesh that is twice as fine
 _KEPT = 4  # solutions
 
 _SOIL_KEYS = ("permeability", "horizontal_permeability", "retention", "saturation")
-_STAGE_KEYS = ("name", "duration", "place", "remove", "lifts", "up_to", "rain", "leak", "levels", "capacities")
+_STAGE_KEYS: tuple[str, ...] = ("name", "duration", "place", "remove", "lifts", "up_to", "change")
+_STAGE_KEYS += ("rain", "leak", "levels", "capacities")
 
 
 class Solution(NamedTuple):
     history: History
     errors: Errors
     head_error: float  # m: the mean error of pressure head where soil is under water
+    of_own_wetting: float  # the error of wetting over that wetting itself, however little there is
     tolerance: float
 
     @property
@@ -56,23 +58,16 @@ class Solution(NamedTuple):
 def _for_seepage(spec: Spec) -> Spec:
     """Without what only the stresses depend on, and that would still shape a mesh."""
     stages = [Stage.model_construct(**{key: getattr(stage, key) for key in _STAGE_KEYS}) for stage in spec.stages]
-    for bare, stage in zip(stages, spec.stages, strict=True):
-        vars(bare)["change"] = stage.change
-    mesh = spec.mesh
-    limits = {key: getattr(spec.limits, key) for key in ("lifts", "steps")}
+    mesh_keys = spec.mesh.model_fields_set & {"file", "unit", "group_field", "tolerance"}
     tables = {
         "stages": stages,
-        "mesh": MeshOptions.model_construct(
-            file=mesh.file, unit=mesh.unit, group_field=mesh.group_field, tolerance=mesh.tolerance
-        ),
+        "mesh": MeshOptions.model_construct(**{key: getattr(spec.mesh, key) for key in mesh_keys}),
         "water": Water.model_construct(table=spec.water.table, drained=[]),
         "drains": {},
         "initial": Initial.model_construct(),
         "output": Output.model_construct(times=spec.output.times),
-        "limits": Limits.model_construct(**limits),
+        "limits": Limits.model_construct(lifts=spec.limits.lifts),
     }
-    if "unit" not in mesh.model_fields_set:
-        tables["mesh"].model_fields_set.discard("unit")
     return spec.model_copy(update=tables)
 
 
@@ -130,7 +125,8 @@ def _solved(spec: Spec) -> Solution:
         shares_left = (comparison.indicators @ ~chosen) / (comparison.indicators.sum(axis=1) + 1e-300)
         left = np.append(shares_left, shares_left.max()) * errors
     head_error = comparison.head * errors.pressure / (comparison.errors.pressure + 1e-300)
-    return Solution(history, errors, head_error, spec.mesh.tolerance)
+    of_own_wetting = max(comparison.of_own_wetting, errors.wetting)
+    return Solution(history, errors, head_error, of_own_wetting, spec.mesh.tolerance)
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ def at_rest(wiring: Wiring, boundary: Boundary, guess: Array | None) -> tuple[Fl
     soils = wiring.geometry.soils
     richards = wiring.richards
     given = _given_water(wiring)
-    lacking = np.isnan(given).any(axis=1)
+    lacking = np.isnan(given[:, 0])
     is_steady = bool(lacking.any()) and not soils.spec.water.table
     if is_steady:
         _refuse_no_steady_flow(wiring, boundary, lacking)

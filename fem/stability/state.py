@@ -58,7 +58,7 @@ class State:
         self._present = domain.schedule.present(phase)
         self._locator = Locator(sunk, self._present)
         self._materials = ground.materials
-        self._skin = WetSkin(ground, self.actions.seepage, su)
+        self._skin = WetSkin(ground, phase, su)
         wet = self._skin.ground
         self._strength = _drained_strength(wet) if su is None else _undrained_strength(wet, su)
 

@@ -4,39 +4,53 @@ import copy
 
 import numpy as np
 
-from fem.model.phases import Instant
 from fem.seepage.history import inside
 from fem.solver.failure.limit_state import strengths
+from fem.solver.state.domain import Domain
 from fem.solver.state.ground import Ground
 from fem.solver.state.wetness import BY_WATER
 from materials.support.arrays import Array, Indices
 
 
-def _wetted_to(ground: Ground, share: float) -> Ground:
-    """A shallow copy, in which all the soil that water has reached has this share wetted."""
+def _dry_materials(domain: Domain, phase: int) -> Indices:
+    """Of each element, once the stage of this phase has made its changes."""
+    names = list(domain.spec.materials)
+    materials = domain.materials.copy()
+    for stage in domain.spec.stages[: domain.schedule.phases[phase].stage_number + 1]:
+        for region, name in stage.change.items():
+            materials[domain.regions[region]] = names.index(name)
+    return materials
+
+
+def _made_of(ground: Ground, materials: Indices) -> Ground:
+    """A shallow copy, which is wholly of these materials."""
     other = copy.copy(ground)
     other.wetness = copy.copy(ground.wetness)
-    other.wetness.share = ground.wetness.share.copy()
-    other.wetness.share[BY_WATER] = share
+    other.wetness.offsets = {}
+    other.become(materials)
     return other
 
 
 class WetSkin:
     """Takes an element's strength as that of the wet `ground`, and adds what is `left` of the dry at each point."""
 
-    def __init__(self, ground: Ground, instant: Instant, su: Array | None) -> None:
-        """Soil that has an undrained strength `su` keeps it."""
+    def __init__(self, ground: Ground, phase: int, su: Array | None) -> None:
+        """At the end of a stage. Soil that has an undrained strength `su` keeps it."""
+        domain = ground.domain
         self.ground = ground
         self._drier: Array | None = None  # at [row, element]: the dry strength less the wet
-        seepage = ground.domain.seepage
-        if not (seepage and ground.wetness.offsets):
+        if not (domain.seepage and any(soil.wetted for soil in domain.spec.materials.values())):
             return
-        self.ground = _wetted_to(ground, 1.0)
-        self._drier = (strengths(_wetted_to(ground, 0.0), su) - strengths(self.ground, su)).mean(axis=2)
-        self._history = seepage.history
+        dry = _dry_materials(domain, phase)
+        self.ground = _made_of(ground, domain.wetted_materials[dry])
+        self._drier = (strengths(_made_of(ground, dry), su) - strengths(self.ground, su)).mean(axis=2)
+
+        self._history = domain.seepage.history
+        instant = domain.schedule.phases[phase].after.seepage
         self._wetted = self._history.at(instant, "wetted") + self._history.started_under
-        has_soaks = any(stage.soak for stage in ground.domain.spec.stages)
-        self._soaked = ground.wetness.share[BY_WATER].min(axis=1) * has_soaks  # a mesh follows the limits of those
+        self._soaked = np.zeros(len(dry))
+        if any(stage.soak for stage in domain.spec.stages):  # whose limits the mesh follows
+            self._soaked = ground.wetness.flooded * ground.wetness.share[BY_WATER].min(axis=1)
 
     def left(self, elements: Indices, shares: Array) -> Array | float:
         """At [row, point], for points with these barycentric coordinates in the analysis's elements."""

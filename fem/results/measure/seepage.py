@@ -15,6 +15,7 @@ from materials.support.arrays import Array
 
 SEEPAGE_COLUMNS = ("pressure_head_m", "saturation", "water_table_m")
 _LEAST_WATER = 1e-6  # of the ground's volume: the least that what is unaccounted for is measured against
+_LEAST_SETTLEMENT = 1e-4  # m
 _ERROR_NAMES = {"wetting": "wetting", "pressure": "pore pressure", "saturation": "saturation", "flow": "the flows"}
 
 
@@ -72,6 +73,14 @@ def seepage_warnings(solution: Solution) -> list[str]:
     ]
 
 
+def _part_by_wetting(summary: dict[str, Any]) -> float:
+    """Of the output points' settlement."""
+    points = summary["points"].values()
+    wetting = max((abs(point["wetting_m"] or 0) for point in points), default=0)
+    settlement = max((abs(point["settlement_m"]) for point in points), default=0)
+    return float(wetting / max(settlement, wetting, _LEAST_SETTLEMENT))
+
+
 def add_seepage_error(summary: dict[str, Any], domain: Domain) -> None:
     """To each error that the summary states. See "Seepage: The error" in docs/theory.md."""
     solution = domain.seepage
@@ -81,11 +90,13 @@ def add_seepage_error(summary: dict[str, Any], domain: Domain) -> None:
     for entry in summary["safety"]:
         if entry["error"] is None or entry["factor"] is None or not entry["depth_m"]:
             continue
-        entry["error"] += entry["factor"] * (solution.head_error / entry["depth_m"] + weakens * solution.errors.wetting)
+        by_pressure = solution.head_error / entry["depth_m"]
+        by_wetting = weakens * max(solution.errors.wetting, solution.errors.saturation)
+        entry["error"] += entry["factor"] * (by_pressure + by_wetting)
     if not stated:
         return
 
-    share = max(solution.errors.wetting, solution.errors.pressure)
+    share = max(solution.errors.wetting, solution.errors.pressure, solution.of_own_wetting * _part_by_wetting(summary))
     surface = summary["surface_after_construction"]
     stated["share_at_output_times"] += share
     stated["within_tolerance"] = stated["within_tolerance"] and solution.within_tolerance

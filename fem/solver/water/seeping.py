@@ -57,9 +57,9 @@ class Reading:
     def started_under(self) -> Array:
         return self.means(self.history.started_under)
 
-    def heads(self, points: Points, instant: Instant, name: str = "heads") -> Array:
+    def heads(self, points: Points, instant: Instant) -> Array:
         """At [element, place]."""
-        heads = points.of_nodes(self.history.at(instant, name))
+        heads = points.of_nodes(self.history.at(instant, "heads"))
         porous = self.history.soils.porous(instant.phase)[points.elements]
         return np.where(porous, heads, _DRY).reshape(len(self._mesh.elements), -1)
 
@@ -139,7 +139,7 @@ class SeepageFlooding(Flooding):
         if phase is None:
             phase = len(self._schedule.phases) - 1
         highest = self._reading.history.at(self._instant(phase, load_factor), "highest")
-        return self._y + self._reading.centres.of_nodes(highest) - UNDER_WATER
+        return self._y + self._reading.centres.of_spots(highest) - UNDER_WATER
 
     def greatest_change(self, phase: Phase) -> float:
         reading = self._reading

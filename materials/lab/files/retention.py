@@ -91,7 +91,7 @@ def _water_contents(
     table: Table, columns: dict[str, Column], densities: Array, e0: float | None
 ) -> tuple[Array, list[str]]:
     """By volume; and warnings."""
-    role = next(role for role in ("volumetric", "gravimetric", "water", "saturation") if role in columns)
+    role: str = next(role for role in ("volumetric", "gravimetric", "water", "saturation") if role in columns)
     column = columns[role]
     warnings: list[str] = []
     if role == "water":

@@ -16,6 +16,7 @@ from materials.support.units import quantity
 
 if TYPE_CHECKING:
     from materials.support.tables.layout import Column
+    from materials.support.tables.sheets import Sheet
     from materials.support.tables.table import Table
 
 _RAIN = re.compile(r"rain|precip|prcp|^(rr|p|ppt)$|降[雨水]|雨量", re.I)
@@ -23,7 +24,20 @@ _RUNNING_TOTAL = re.compile(r"cumul|\b(ac)?cum\b|to date|累[计积]", re.I)
 _TRACE = re.compile(r"t|tr|trace|微量?", re.I)  # rain that was too little to measure
 _CALENDAR = (r"year|yr|年份?", r"month|mo|月份?", r"day|日期?")
 _HEAVIEST = 2.0  # m in a day, which is more than has ever been measured
+_TOP_ROWS = 60  # among which the header is
 _WHOLE_DAY = 0.05  # of a day, by which readings may be early or late
+
+
+def _headers_of_rain(sheets: list["Sheet"]) -> list[str]:
+    """The names in each row that has one for rain among others. The reader of tables knows no such words."""
+    from materials.support.tables.headers import split_header
+
+    names = []
+    for row in (row for sheet in sheets for row in sheet.rows[:_TOP_ROWS]):
+        texts = [split_header(str(cell))[0] for cell in row.filled()]
+        if len(texts) > 1 and not row.count_values() and any(map(_RAIN.search, texts)):
+            names += texts
+    return names
 
 
 def _rain_column(table: "Table") -> "Column":
@@ -113,7 +127,8 @@ def _read(path: Path, first_date: datetime.datetime | None, duration: float) -> 
     from materials.support.tables.table import Hints, tables
     from materials.support.tables.times import serial
 
-    table, *others = tables(read_sheets(path), Hints(), str(path))
+    sheets = read_sheets(path)
+    table, *others = tables(sheets, Hints(names=_headers_of_rain(sheets)), str(path))
     if others:
         raise table.error("has several sheets of numbers. Keep the rain in a file of its own.")
     depths = _depths(table)

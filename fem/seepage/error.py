@@ -12,13 +12,14 @@ from fem.seepage.marching import output_instants
 from materials.support.arrays import Array
 
 _RICHARDSON = 1 / (2**1.5 - 1)  # the error goes as the size to the power 1.5: between a sharp front's and the scheme's
-_STRIPS = 12  # across a section, in each of which wetting is added up as settlement would be
-_OF_THE_LAST = {1: 0.02, 2: 0.2}  # by dimension: the least share of all the wetting that an error is measured against
+_STRIP = 0.5  # of a section's height: the width of those in which wetting is added up, as it is in settlement
+_OF_THE_LAST = {1: 0.02, 2: 0.5}  # by dimension: the least share of all the wetting that an error is measured against
 _LEAST_WETTING = {1: 0.005, 2: 0.05}  # of that of the whole depth of ground, likewise
 _LEAST_RANGE = 0.1  # of the ground's height: the least range of head, likewise
 _LEAST_ZONE = 0.1  # of the ground: the least volume that a mean is taken over
 _CHANGED = 0.05  # of saturation, by which soil counts as in the zone that has changed
 _LEAST_FLOW = 1e-3  # of the pores, in the whole time
+_MOST_STRIPS = 40
 _MOST_CHECKS = 40
 
 
@@ -78,15 +79,16 @@ def _wetting(pair: _Pair) -> tuple[float, Array, float]:
     mesh = soils.mesh
     softens = [name in softening_regions(soils.spec) for name in soils.spec.regions]
     x, y = mesh.centres.T
-    strips = np.minimum(_STRIPS * (x - x.min()) / (np.ptp(x) + 1e-300), _STRIPS - 1).astype(int)
-    tops = np.full(_STRIPS, -np.inf)
+    count = int(np.clip(np.ptp(x) / (_STRIP * mesh.height), 1, _MOST_STRIPS))
+    strips = np.minimum(count * (x - x.min()) / (np.ptp(x) + 1e-300), count - 1).astype(int)
+    tops = np.full(count, -np.inf)
     np.maximum.at(tops, strips, mesh.nodes[mesh.corners, 1].max(axis=1))
     weights = np.array([soils.of_regions(softens, check.phase, 0) for check in pair.checks])
     weights *= (pair.volumes > 0) * mesh.sizes * (tops[strips] - y)
     if not weights.any():
         return 0.0, np.zeros(len(y)), 0.0
 
-    in_strip = strips[:, None] == np.arange(_STRIPS)
+    in_strip = strips[:, None] == np.arange(count)
     fine, coarse = pair.wetted() * weights
     largest = (fine @ in_strip).max(axis=1)
     differences = np.abs((fine - coarse) @ in_strip).max(axis=1)

@@ -116,9 +116,12 @@ def along_links(
 @compiled
 def balance(
     nodes: Array, heads: Array, outlets: Array, supply: Array, before: Array, rate: float, surplus: Array,
-    outflow: Array, held: Mask,
+    outflow: Array, held: Mask, stopped: Mask,
 ) -> tuple[float, float, float, float, float]:  # fmt: skip
     """Fill in each node's `surplus` of water, its `outflow`, and whether its outlet has it `held` at its ceiling.
+
+    One that has just been `stopped` there is held for a correction, whatever its flow: its neighbours have yet to
+    follow, and would throw it from one bound to the other for ever.
 
     Returns five sums, as flows: the surplus; and the sizes of the surplus, of what is stored, of what crosses the
     boundary, and of the nodes' variables.
@@ -141,6 +144,9 @@ def balance(
         stored += abs(storing)
         crossing += abs(supply[node] - outflow[node])
         variables += nodes[node, VARIABLE]
+        if stopped[node]:
+            held[node] = True
+            surplus[node] = 0.0
     return net, unbalanced, stored, crossing, variables
 
 
@@ -205,10 +211,11 @@ def _head_of(
 @compiled
 def correct(
     tables: Array, suctions: Array, first: Indices, curves: Indices, sizes: Array, nodes: Array, outlets: Array,
-    held: Mask, changes: Array, rate: float, heads: Array,
+    held: Mask, stopped: Mask, changes: Array, rate: float, heads: Array,
 ) -> None:  # fmt: skip
     """Move the heads so that the nodes' variables have these `changes`. None passes its ceiling without a stop."""
     for node in range(len(heads)):
+        stopped[node] = False
         if held[node]:
             continue
         head = heads[node]
@@ -223,6 +230,7 @@ def correct(
         crosses = min(head, new) < ceiling < max(head, new)
         if crosses or (new > ceiling and outlets[node, MOST] == np.inf):
             new = ceiling
+            stopped[node] = 0 < outlets[node, MOST] < np.inf
         heads[node] = new
 
 

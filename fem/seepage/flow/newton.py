@@ -84,6 +84,7 @@ class Richards:
         self._slopes = np.empty(network.link_nodes.shape)
         self._surplus = np.empty(count)
         self._held = np.empty(count, dtype=bool)
+        self._stopped = np.zeros(count, dtype=bool)
         self._soil = (network.tables, SUCTIONS, network.first, network.curves)
 
     def _evaluate(self, heads: Array, rate: float) -> None:
@@ -104,6 +105,7 @@ class Richards:
     def gain(self, heads: Array, conditions: Conditions) -> Array:
         """The rate at which each node would gain water, with these heads."""
         heads = conditions.allowed(heads)
+        self._stopped[:] = False
         self._evaluate(heads, 0.0)
         self._balance(heads, conditions, np.zeros(len(heads)), 0.0, np.empty(len(heads)))
         return self._surplus.copy()
@@ -120,7 +122,8 @@ class Richards:
         self, heads: Array, conditions: Conditions, before: Array, rate: float, outflow: Array
     ) -> tuple[float, float, float, float, float]:
         supply, outlets = conditions
-        return loops.balance(self._nodes, heads, outlets, supply, before, rate, self._surplus, outflow, self._held)
+        found = (self._surplus, outflow, self._held, self._stopped)
+        return loops.balance(self._nodes, heads, outlets, supply, before, rate, *found)
 
     def _correct(self, heads: Array, outlets: Array, rate: float, damping: float) -> None:
         """Raises NoSolution."""
@@ -130,7 +133,7 @@ class Richards:
         loops.assemble(*slots, self._slopes, self._nodes, self._held, rate, matrix.values)
         matrix.changed(False, 1 / rate)
         changes = damping * matrix.solve(self._surplus, _LINEAR_TOLERANCE)
-        loops.correct(*self._soil, network.sizes, self._nodes, outlets, self._held, changes, rate, heads)
+        loops.correct(*self._soil, network.sizes, self._nodes, outlets, self._held, self._stopped, changes, rate, heads)
 
     def step(self, guess: Array, before: Array, dt: float, conditions: Conditions, negligible: float) -> Flow:
         """The nodes that have gone on from the water `before` for this long, at their last rate. Raises NoBalance.
@@ -140,6 +143,7 @@ class Richards:
         rate = 1 / dt
         heads = conditions.allowed(guess)
         outflow = np.empty(len(heads))
+        self._stopped[:] = False
         least_unbalanced = np.inf
         for iteration in range(_MOST_ITERATIONS):
             self._evaluate(heads, rate)

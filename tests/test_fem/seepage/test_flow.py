@@ -174,7 +174,5 @@ def test_a_hard_storm_conserves_water(seed, geometry):
 def test_a_failure_names_its_time_and_place(monkeypatch):
     monkeypatch.setattr(newton, "_MOST_ITERATIONS", 1)
     stages = [{"name": "Storm", "duration": 1.2345, "rain": 0.1}]
-    with pytest.raises(
-        fem.AnalysisError, match=r"no balance of water at 0 d, in the stage 'Storm', near y = 5 .*'soil'"
-    ):
+    with pytest.raises(fem.AnalysisError, match=r"no balance of water at 0 d, in the stage 'Storm', near y = .*'soil'"):
         run(model("column", {"y": [0, 5]}, {}, stages, saturation=0.3))

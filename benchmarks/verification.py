@@ -55,23 +55,20 @@ The seeds start at 200, and the estimate was not tuned to them.
 
 | Result | Mesh | True error at most twice the estimate | Estimate divided by true error, median | Largest true error |
 |---|---|---|---|---|
-| Columns, settlement | Chosen | 40 of 40 | 1.00 | 0.33 % |
-| | Given | 40 of 40 | 1.16 | 0.64 % |
-| Sections, settlement | Chosen | 20 of 20 | 1.90 | 1.1 % |
-| | Given | 19 of 20 | 2.17 | 4.2 % |
-| Sections, steepest gradient | Chosen | 19 of 20 | 4.49 | 2.5 % |
-| | Given | 20 of 20 | 2.73 | 11 % |
-| Valley fills on a pocket of clay, settlement | Chosen | 9 of 10 | 1.66 | 0.82 % |
-| | Given | 10 of 10 | 2.52 | 2.0 % |
-| The same, steepest gradient | Chosen | 10 of 10 | 1.25 | 2.8 % |
-| | Given | 9 of 10 | 2.34 | 21 % |
-| Valley fills that a rising table wets, settlement | Chosen | 4 of 6 | 1.36 | 2.3 % |
-| | Given | 0 of 6 | 0.20 | 4.8 % |
-| The same, steepest gradient | Chosen | 2 of 6 | 0.38 | 3.5 % |
-| | Given | 3 of 6 | 0.56 | 8.7 % |
-
-**Where a rising table wets the soil of a section, the estimate is often too small**, above all on a given mesh. Leave
-out the mesh's `size` there.
+| Columns, settlement | Chosen | 40 of 40 | 1.01 | 0.28 % |
+| | Given | 40 of 40 | 1.17 | 0.52 % |
+| Sections, settlement | Chosen | 19 of 20 | 1.22 | 1.1 % |
+| | Given | 18 of 20 | 1.73 | 10 % |
+| Sections, steepest gradient | Chosen | 20 of 20 | 7.79 | 2.8 % |
+| | Given | 20 of 20 | 2.02 | 16 % |
+| Valley fills on a pocket of clay, settlement | Chosen | 10 of 10 | 2.48 | 0.92 % |
+| | Given | 9 of 10 | 2.61 | 2.1 % |
+| The same, steepest gradient | Chosen | 10 of 10 | 2.25 | 2.3 % |
+| | Given | 8 of 10 | 2.06 | 16 % |
+| Valley fills that a rising table wets, settlement | Chosen | 6 of 6 | 2.13 | 0.86 % |
+| | Given | 6 of 6 | 1.26 | 4.7 % |
+| The same, steepest gradient | Chosen | 6 of 6 | 2.12 | 2.1 % |
+| | Given | 6 of 6 | 1.17 | 7.3 % |
 
 ## The same ground, said twice
 

@@ -7,6 +7,8 @@ from pydantic import Field, model_validator
 from fem.model.fields import Line, Point, Size, Span, Table, in_unit
 from materials.errors import InputError
 
+_SQUARE_AS_CIRCLE = 1.1803  # the diameter of the circle that has a square's flow net far away, over its side
+
 RainRate = Annotated[float, in_unit("m/d"), Field(ge=0, lt=1e6)]
 Discharge = Annotated[float, in_unit("m3/d"), Field(ge=0, lt=1e9)]
 
@@ -48,6 +50,11 @@ class BlindDrain(Table):
     at: Point
     diameter: Size
     capacity: Discharge | None = None
+
+    @property
+    def half_width(self) -> float:
+        """Of the square that draws as much water as this circle does."""
+        return self.diameter / 2 / _SQUARE_AS_CIRCLE
 
 
 class Seepage(Table):

@@ -74,7 +74,7 @@ class Boundary:
         """The node through which a blind drain empties. ABSENT while it has no soil."""
         wiring = self._wiring
         drain = self._seepage.drains[name]
-        nodes = np.unique(wiring.corners[np.isin(wiring.elements, wiring.geometry.drains[name])])
+        nodes = np.unique(wiring.corners[np.isin(wiring.elements, self._soils.drains[name])])
         for face in self._faces.values():
             nodes = np.setdiff1d(nodes, wiring.numbers[face])
         if not len(nodes):

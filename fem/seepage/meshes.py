@@ -13,7 +13,7 @@ from fem.mesh.build import ROUGH, build_mesh
 from fem.mesh.coarsen import coarsened
 from fem.mesh.delaunay import Outline, triangulate
 from fem.mesh.mesh import Cells, Mesh, edge_keys, edges_of, quadratic, renumbered
-from fem.mesh.split import bisected, halved
+from fem.mesh.split import bisected, cut_along, halved
 from fem.model.schema import Spec
 from fem.model.seepage_schema import Rain
 from fem.seepage.soils import ABSENT, Soils
@@ -21,9 +21,10 @@ from materials.support.arrays import Array, Indices, Mask
 
 _COLUMN_CELLS = 100
 _MOST_IMPORTED = 1500  # elements of a first mesh. A mesh file with more is thinned
-_AT_A_DRAIN = 0.6  # of its diameter: the longest edge there
+_AT_A_DRAIN = 1.0  # of its diameter: the longest edge there
 _AT_A_LEAK = 0.2  # of the usual edge
 _WIDENING = 0.7  # of the distance from either, by which an edge may be longer
+_NEAR_A_CORNER = 0.03  # of an edge: a drain's side that passes this close leaves it whole
 _MOST_BISECTIONS = 40
 
 # The rows beneath rain
@@ -68,6 +69,18 @@ def _graded(spec: Spec, mesh: Mesh) -> Mesh:
         if not coarse.any():
             break
         mesh = quadratic(bisected(mesh.cells(), coarse, every_edge=False), mesh.region_names)
+    return mesh
+
+
+def _cut_round_drains(spec: Spec, mesh: Mesh) -> Mesh:
+    """Each is a square, whose edges no finer mesh will move."""
+    assert spec.seepage
+    for drain in spec.seepage.drains.values():
+        for axis, sign in itertools.product((0, 1), (-1, 1)):
+            offsets = mesh.nodes[: mesh.corner_count] - drain.at
+            corners = offsets[mesh.corners]
+            is_near = ((corners.min(axis=1) < drain.half_width) & (corners.max(axis=1) > -drain.half_width)).all(axis=1)
+            mesh = cut_along(mesh, sign * offsets[:, axis] - drain.half_width, _NEAR_A_CORNER, np.asarray(is_near))
     return mesh
 
 
@@ -240,7 +253,7 @@ def _column(spec: Spec) -> Mesh:
 
 def first_soils(spec: Spec) -> Soils:
     """On the coarsest mesh. Raises InputError for soil that lacks what seepage needs."""
-    mesh = _column(spec) if spec.is_column else _graded(spec, _drawn_mesh(spec))
+    mesh = _column(spec) if spec.is_column else _cut_round_drains(spec, _graded(spec, _drawn_mesh(spec)))
     soils = Soils(spec, mesh)
     soils.refuse_lacking()
     if spec.is_column:

@@ -12,7 +12,7 @@ from fem.seepage.flow.curves import tabulated
 from fem.seepage.flow.loops import CONDUCTANCE, DESCENT, PORES
 from fem.seepage.flow.newton import Network, Richards
 from fem.seepage.soils import ABSENT, Soils
-from materials.support.arrays import Array, Indices
+from materials.support.arrays import Array
 
 _GRAVEL = 300  # how many times better a blind drain conducts than the soil round it
 _NO_LINK = 1e-9  # of an element's greatest conductance. The diagonal of a rectangle has none but round-off
@@ -68,17 +68,6 @@ class Geometry:
         if mesh.dimension == 1:
             self.rows[np.argsort(soils.points[:, 1])] = self.rows.copy()
 
-    @cached_property
-    def drains(self) -> dict[str, Indices]:
-        """The elements of each blind drain."""
-        mesh = self.soils.mesh
-        assert self.soils.spec.seepage
-        elements = {}
-        for name, drain in self.soils.spec.seepage.drains.items():
-            distances = np.linalg.norm(mesh.centres - drain.at, axis=1)
-            elements[name] = np.flatnonzero(distances < drain.diameter / 2)
-        return elements
-
 
 class Wiring:
     """The network of one phase. Its nodes are those of the soil that water flows through then.
@@ -114,7 +103,7 @@ class Wiring:
         """At [element, edge]."""
         geometry = self.geometry
         permeabilities = geometry.soils.permeabilities(self.phase)
-        for elements in geometry.drains.values():
+        for elements in geometry.soils.drains.values():
             permeabilities[elements] *= _GRAVEL
         start, end = geometry.edges.T
         gradients = geometry.gradients[self.elements]

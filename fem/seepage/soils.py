@@ -77,9 +77,20 @@ class Soils:
         return [int(phase) for phase in changes if 0 <= phase < len(self.schedule.phases)]
 
     @cached_property
+    def drains(self) -> dict[str, Indices]:
+        """The elements of each blind drain."""
+        assert self.spec.seepage
+        elements = {}
+        for name, drain in self.spec.seepage.drains.items():
+            elements[name] = np.flatnonzero(np.abs(self.mesh.centres - drain.at).max(axis=1) < drain.half_width)
+        return elements
+
+    @cached_property
     def pieces(self) -> Indices:
-        """Each element's."""
-        pieces = self.mesh.region
+        """Each element's. A blind drain is one too."""
+        pieces = 2 * self.mesh.region
+        for elements in self.drains.values():
+            pieces[elements] |= 1
         for phase in [-1, *self.earthworks]:
             _, pieces = np.unique(pieces * (len(self.soils) + 1) + self.regions(phase) + 1, return_inverse=True)
         return pieces

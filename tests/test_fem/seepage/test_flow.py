@@ -117,6 +117,13 @@ def test_a_blind_drain_takes_all_the_rain_or_else_its_capacity():
     assert seepage["volumes_m3"]["stored"] == pytest.approx(0.06 * 500, rel=1e-3)
 
 
+def test_a_drain_beneath_a_pond_takes_what_its_image_gives():
+    """In deep ground, q = 2 pi k H/acosh(depth/radius), where H is the head above the drain's middle."""
+    seepage = {"levels": {"top": 1}, "drains": {"pipe": {"at": [0, -3], "diameter": 0.3}}}
+    result = run(model("plane-strain", {"x": [-40, 40], "y": [-40, 0]}, seepage))
+    assert outflow(result, "pipe") == pytest.approx(2 * np.pi * 0.5 * 4 / np.arccosh(20), rel=0.03)
+
+
 def test_still_water_stays_still():
     tables = model("plane-strain", {"polygon": [[0, 0], [20, 0], [20, 9], [12, 9], [0, 3]]}, {}, retention=LOESS)
     tables["seepage"] = {"levels": {"top": 5}}

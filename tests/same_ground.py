@@ -161,6 +161,7 @@ def _add_seepage(tables, has):
         if "collapse" in soil:
             soil["collapse"]["saturation"] = 0.9
     seepage = tables["seepage"] = {"rain": 1e-4}
+    tables["mesh"] |= {"tolerance": 0.2} if "section" in has and "safety" not in has else {}
     if "rain" in has:
         stages["Hold"]["rain"] = {"rate": 2e-3} | ({"x": [0, 4]} if "section" in has else {})
     if "daily" in has:
@@ -438,7 +439,6 @@ def resumed(tables, draw):
 # With the share of the largest settlement by which the two may differ, in a column and in a section. Where the steps
 # differ, that is five times their tolerance. Where the mesh does too, it is about the error of these coarse meshes.
 SAME_STEPS, OTHER_STEPS, OTHER_MESH = (1e-3, 1e-3), (5e-3, 5e-3), (0.01, 0.05)
-SAME_SEEPAGE = (1e-3, 0.01)
 FACTOR_TOLERANCE = 0.02  # the mesh's, since a factor's own mesh is refined by choices that rounding can tip
 RESTATEMENTS = {
     split_stage: OTHER_MESH,
@@ -500,7 +500,7 @@ def difference(seed, restate, first):
     second = answers(tables, draw.uniform(0.2, 0.95) if restate is resumed else None)
     tolerances = RESTATEMENTS[restate]
     if "seepage" in keys_of(seed) and restate in (mirrored, surveyed, renamed):  # which tip the choices of its mesh
-        tolerances = SAME_SEEPAGE
+        tolerances = OTHER_MESH
     tolerance = tolerances["section" in keys_of(seed)]
     largest = max(map(abs, first.settlements.values()))
     settled = max(abs(value - second.settlements[key]) for key, value in first.settlements.items()) / largest

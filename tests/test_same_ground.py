@@ -2,7 +2,7 @@
 
 import pytest
 import same_ground
-from same_ground import COVERING, RESTATEMENTS, answers, difference, drawn, keys_of
+from same_ground import COVERING, RESTATEMENTS, SEEPING, answers, difference, drawn, keys_of
 
 WAYS = list(RESTATEMENTS)
 
@@ -18,3 +18,10 @@ def test_a_model_gives_one_answer_however_it_is_said(seed):
     found = {way.__name__: difference(seed, way, first) for way in ways}
     assert any(value is not None for value in found.values())
     assert {name: value for name, value in found.items() if value is not None and not value <= 1} == {}
+
+
+@pytest.mark.parametrize(("seed", "ways"), [(SEEPING + 26, WAYS[::2]), (SEEPING + 4, [same_ground.mirrored])])
+def test_a_model_with_seepage_gives_one_answer_too(seed, ways):
+    """A column and a section. `benchmarks/restatements.py COUNT 1000` tries others."""
+    first = answers(drawn(seed))
+    assert max(difference(seed, way, first) or 0 for way in ways) <= 1

@@ -1,4 +1,4 @@
-"""The error of a history, from one on a coarser mesh and in longer steps. See "Seepage" in docs/theory.md."""
+"""The error of a history, from a coarser one. See "The error of seepage" in docs/theory.md."""
 
 from typing import NamedTuple
 

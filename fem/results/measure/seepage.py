@@ -82,7 +82,7 @@ def _part_by_wetting(summary: dict[str, Any]) -> float:
 
 
 def add_seepage_error(summary: dict[str, Any], domain: Domain) -> None:
-    """To each error that the summary states. See "Seepage: The error" in docs/theory.md."""
+    """To each error that the summary states. See "The error of seepage" in docs/theory.md."""
     solution = domain.seepage
     assert solution
     stated = summary["accuracy"]["mesh_error"]

@@ -130,7 +130,7 @@ def _change_by_water(ground: Ground, phase: Phase, present: Mask, start: float, 
     _set_collapsing(ground, reached, domain.collapse_curves(dry_materials, wet_materials), BY_WATER)
     _change_materials(ground, np.where(reached, wet_materials, dry_materials), BY_WATER, phase.time(start))
     if reached.any() and has_front(domain, phase):
-        by_the_table = domain.water.advance(phase, end).submerged().any(axis=1)
+        by_the_table = domain.water.advance(phase, end).wetted().any(axis=1)
         note_arrival(ground, reached & by_the_table)
 
 

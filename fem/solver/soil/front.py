@@ -1,7 +1,8 @@
 """The strain that keeps wetting compatible while a water table rises through the triangles of a section.
 
 Wetting strain jumps at the table, and a triangle's strain cannot. The misfit would stress the soil far more than its
-load does, and soil that hardens or collapses would keep the damage. docs/theory.md has the equation, (W1).
+load does, and soil that hardens or collapses would keep the damage. docs/theory.md has the equation, (W1), and
+(W2) for the front that seepage brings.
 """
 
 import functools
@@ -16,12 +17,13 @@ from fem.solver.soil.constitutive import Constitutive, Increment, States
 from fem.solver.state.domain import NO_CURVE, Domain
 from fem.solver.state.ground import Ground
 from fem.solver.state.wetness import AS_IN_OEDOMETER, BY_WATER
+from fem.solver.water.seeping import SeepageField
 from materials.support.arrays import Array, Mask
 
 
 def has_front(domain: Domain, phase: Phase) -> bool:
-    """A column's stress follows from its load alone, so no misfit can disturb it. Seepage wets soil by degrees."""
-    return phase.moves_water and not (domain.spec.is_column or domain.spec.seepage)
+    """A column's stress follows from its load alone, so no misfit can disturb it."""
+    return phase.moves_water and not domain.spec.is_column
 
 
 def note_start(ground: Ground, phase: Phase) -> None:
@@ -71,9 +73,12 @@ class FrontStrain:
         return np.maximum(self._ground.wetness.front.depths, now)
 
     def _strain_at(self, load_factor: float) -> Array:
-        """(W1), for the elements that are present."""
+        """(W1), or with seepage (W2), for the elements that are present."""
         elements = self._ground.domain.elements
         amount = self._ground.wetness.front.amount
+        water = self._ground.domain.water.advance(self._phase, load_factor)
+        if isinstance(water, SeepageField):
+            return np.asarray(amount[:, None, None] * water.front_misfit())[self._present]
         depths = self._depths(load_factor)
         crossed = (amount != 0) & (depths.min(axis=1) < 0) & (depths.max(axis=1) > 0)
         at_nodes = np.hstack([depths[crossed], depths[crossed][:, TRIANGLE_EDGES].mean(axis=2)])

@@ -12,6 +12,7 @@ from fem.seepage.history import UNDER_WATER, History, Points, inside
 from fem.solver.layout.layout import Layout
 from fem.solver.water.field import WaterField
 from fem.solver.water.flooding import Flooding
+from fem.solver.water.profiles import Profiles
 from materials.support.arrays import Array
 
 _STEPS = 32  # of an analysis, through all that the water does
@@ -56,6 +57,10 @@ class Reading:
     @cached_property
     def started_under(self) -> Array:
         return self.means(self.history.started_under)
+
+    @cached_property
+    def profiles(self) -> Profiles:
+        return Profiles(self.history, self._mesh, self._elements)
 
     def heads(self, points: Points, instant: Instant) -> Array:
         """At [element, place]."""
@@ -113,6 +118,14 @@ class SeepageField(WaterField):
         under = self._reading.started_under
         of_the_rest = wetted.mean(axis=1) / np.maximum(1 - under.mean(axis=1), UNDER_WATER)
         return np.asarray(np.minimum(wetted + under * of_the_rest[:, None], 1))
+
+    def front_misfit(self) -> Array:
+        """(W2) of docs/theory.md, at [element, point, component], for soil that is to gain a strain of 1."""
+        elements = self._layout.elements
+        at_corners = self.wetted() @ elements.to_corners.T
+        squares = np.einsum("ec,eck->ek", at_corners, elements.gradients) ** 2
+        levelness = squares[:, 1] / (squares.sum(axis=1) + 1e-30)
+        return np.asarray(levelness[:, None, None] * self._reading.profiles.misfit(self._instant))
 
     def uncracking_pressure(self, positions: Array) -> Array:
         """None, since the pressure is that of real flow."""

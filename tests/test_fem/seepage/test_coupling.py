@@ -76,13 +76,14 @@ def test_collapse_goes_with_the_greatest_saturation(complete, share):
     assert final(result, "top") == pytest.approx(share * 0.04 / 200 * 16 * 12**2 / 2, rel=0.01, abs=1e-4)
 
 
-def test_a_box_of_soil_that_hardens_gives_its_column():
+def test_a_sharp_front_in_a_coarse_box_of_soil_that_hardens_gives_its_column():
     dry = {"law": "isotache", "Cc": 0.12, "Cs": 0.015, "Ca": 0.002, "e0": 0.9, "POP": 150, "unit_weight": 16} | LOESS
     stages = [{"name": "Rain", "duration": 60, "rain": 0.05}, {"name": "Dry", "duration": 300}]
     tables = column({}, stages, seepage={}, initial={"load": 40})
-    tables["materials"] = {"soil": dry | {"saturation": 0.4, "collapse": COLLAPSE, "saturated_unit_weight": 19}}
-    settlements = run(tables).at("top")["settlement_m"]
-    assert run(as_box(tables, "plane-strain")).at("top")["settlement_m"] == pytest.approx(settlements, rel=0.01)
+    sand = {"retention": LOESS["retention"] | {"alpha": 4, "n": 3}, "saturation": 0.3}
+    tables["materials"] = {"soil": dry | sand | {"collapse": {"stress": [50, 200], "strain": [0.02, 0.06]}}}
+    box = as_box(tables | {"mesh": {"size": 1.5}}, "plane-strain")
+    assert run(box).at("top")["settlement_m"] == pytest.approx(run(tables).at("top")["settlement_m"], rel=0.01)
 
 
 def earthworks():

@@ -3,6 +3,7 @@
 python docs/make_diagrams.py
 """
 
+import io
 import logging
 import sys
 
@@ -132,7 +133,15 @@ def verification():
     save(figure, "verification")
 
 
+def seepage() -> None:
+    """The report's own picture."""
+    findings = findings_of(fem.run(fem.load(EXAMPLES / "clogged_drain.toml")))
+    picture = draw_picture(seepage_figure, findings.domain, findings.last.actions.seepage)
+    few = Image.open(io.BytesIO(picture.png)).convert("RGB").quantize(96, Image.Quantize.FASTOCTREE)
+    few.save(DOCS / "pictures" / "seepage.png", optimize=True)
+
+
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
-    for draw in (valley, lifts, sides, laws, verification):
+    for draw in (valley, lifts, sides, laws, verification, seepage):
         draw()

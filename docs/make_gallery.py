@@ -29,6 +29,9 @@ QUESTIONS = {
     "staged_bank": "A bank on soft clay is built in two halves, with a wait between. Is it stable at each stage?",
     "valley_fill": "A rock valley is filled with 60 m of loess. How much will the platform settle, and how unevenly?",
     "loess_valley": "Rain and rising groundwater wet a loess valley after it is filled. When can we build?",
+    "clogged_drain": "The blind drain beneath 80 m of loess fill silts up. What follows in 30 years?",
+    "leaking_pipe": "A pipe leaks for half a year beside a building on loess. How much does the building tilt?",
+    "storm_slope": "Three days of storm bring 395 mm of rain. What is a loess slope's factor of safety then?",
     "rising_groundwater": "A valley is cut and filled, and the groundwater then rises 20 m. What does the platform do?",
     "surveyed_valley_wetted": "A fill on a surveyed profile is wetted after ten years. How much does it settle?",
     "imported_mesh": "A dike has a mesh from Gmsh. How much will it settle?",
@@ -58,7 +61,8 @@ def analysis(name: str, question: str) -> str:
     model = fem.load(EXAMPLES / f"{name}.toml")
     result, tables, figure = fem.run(model), model.to_dict(), canvas(10, 3.3)
     left, right = figure.subplots(1, 2, width_ratios=[1 if tables["geometry"] == "column" else 1.7, 1])
-    result.plot(left, field="settlement_m" if tables["geometry"] == "column" else "settlement_after_construction_m")
+    field = "settlement_m" if tables["geometry"] == "column" else "settlement_after_construction_m"
+    result.plot(left, field="saturation" if "seepage" in tables else field)
     result.plot(right)
     save(figure, name)
     return entry(name, tables["title"], question, f"run {name}.toml", result)

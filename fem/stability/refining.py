@@ -27,6 +27,7 @@ _FAVOUR = 1.35  # by which favoured soil is weakened. A slide along it then gain
 _FAVOURED_ROUNDS = 2  # after which such a slide is no further from its factor than any other
 _UNCHECKED = 2  # rounds, where the check is off. The second halves the error of a coarse mesh
 _MAX_ROUNDS = 12
+_COSTLY = 5000  # elements. From here on, a margin on the tolerance would take most of a whole run's time
 _MOST_ELEMENTS = 20_000
 _MOST_TO_RETRY = 2000  # elements. A finer mesh has no solution for another reason than that it is too stiff
 
@@ -127,5 +128,11 @@ class Refining:
         if error is None:
             return False
         may_govern = slide.factor - 2 * error < rival
-        allowed = (_ENOUGH if may_govern else _ENOUGH_FOR_OTHERS) * options.tolerance * slide.factor
-        return error <= allowed or len(self._mesh.elements) >= _MOST_ELEMENTS
+        count = len(self._mesh.elements)
+        if not may_govern:
+            enough = _ENOUGH_FOR_OTHERS
+        elif count < _COSTLY:
+            enough = _ENOUGH
+        else:
+            enough = 1.0
+        return error <= enough * options.tolerance * slide.factor or count >= _MOST_ELEMENTS

@@ -196,10 +196,12 @@ def cut_along_lines(spec: Spec, cells: Cells) -> Cells:
     return cells
 
 
-def cut_along(mesh: Mesh, side: Array, near_a_corner: float) -> Mesh:
+def cut_along(mesh: Mesh, side: Array, near_a_corner: float, among: Mask | None = None) -> Mesh:
     """A section's mesh with edges along the line on which `side`, given at the corners, changes its sign.
 
-    An edge that the line crosses within this fraction of its length from a corner is left whole.
+    An edge that the line crosses within this fraction of its length from a corner is left whole. So is one
+    that is not `among` the given elements.
     """
-    everywhere = np.ones(len(mesh.elements), dtype=bool)
-    return quadratic(_cut(mesh.cells(), side, everywhere, near_a_corner), mesh.region_names)
+    if among is None:
+        among = np.ones(len(mesh.elements), dtype=bool)
+    return quadratic(_cut(mesh.cells(), side, among, near_a_corner), mesh.region_names)

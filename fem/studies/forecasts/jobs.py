@@ -5,12 +5,16 @@ import numpy as np
 from fem.mesh.mesh import Mesh
 from fem.model.schema import Spec
 from fem.studies.forecasts.observations import Observations
-from fem.studies.sampling.figures import just_after_construction
 from fem.studies.sampling.sample import Job
 from materials.support.arrays import Array
 
 _MOST_READING_TIMES = 240  # at which the settlement is worked out
 _MOST_STOPS = 60  # of those, that time steps land on
+
+
+def just_after_construction(spec: Spec) -> float:
+    """A time at which a sudden last stage of the works is over."""
+    return min(spec.construction_time + 1e-9 * spec.duration, spec.duration)
 
 
 def _curve_times(spec: Spec, start: float) -> Array:

@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fem.results.measure.timeline import greatest, mean_rates
+from fem.studies.forecasts.jobs import just_after_construction
 from fem.studies.forecasts.observations import Groups
 from fem.studies.forecasts.updating import Update
-from fem.studies.sampling.figures import FOLLOWED, Figures, just_after_construction, ready_days_of
+from fem.studies.sampling.figures import FOLLOWED, Figures, ready_days_of
 from fem.studies.sampling.sample import Job
 from materials.support.arrays import Array
 

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from fem.results.wording import time_unit
+from fem.studies.forecasts.jobs import just_after_construction
 from fem.studies.forecasts.plates import readings_on_model
 from fem.studies.forecasts.summary import Study
 from fem.studies.forecasts.updating import Update
-from fem.studies.sampling.figures import just_after_construction
 from materials.support.arrays import Array, Mask
 from materials.support.figures import COLOURS, log_axis, new_figure
 

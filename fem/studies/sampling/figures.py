@@ -45,14 +45,9 @@ def stacked(outcomes: Sequence[Figures | str]) -> Figures:
     return figures
 
 
-def just_after_construction(spec: Spec) -> float:
-    """A time at which a sudden last stage of the works is over."""
-    return min(spec.construction_time + 1e-9 * spec.duration, spec.duration)
-
-
 def ready_days_of(spec: Spec, times: Array, sizes: Array, safe_days: Array) -> Array:
     """Of each sample, from the sizes of its "course" at [sample, FOLLOWED, time]."""
-    later = times >= just_after_construction(spec)
+    later = times >= spec.construction_time
     days = [safe_days, np.full(len(sizes), spec.construction_time)]
     for row, name in enumerate(FOLLOWED):
         limit = spec.criteria.limits.get(name)

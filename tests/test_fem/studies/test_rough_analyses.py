@@ -36,6 +36,12 @@ def test_a_forecast_has_the_bands_of_full_analyses(monkeypatch):
         assert quick["ready_day"][bound] == pytest.approx(full["ready_day"][bound], rel=0.02)
 
 
+def test_ground_that_is_ready_at_once_is_so_in_rough_analyses_too():
+    model = valley(uncertainty={"soil": {"E1": SPREAD}}).replace({"criteria.settlement": 1})
+    summary = fem.forecast(model, samples=16, workers=1).summary
+    assert summary["rough_analyses"] and summary["ready_day"]["p97.5"] == 100
+
+
 def test_a_plan_ends_on_a_full_analysis_and_needs_few(monkeypatch):
     in_full = []
     run = sampler.Sampler.run

@@ -199,8 +199,8 @@ def cut_along_lines(spec: Spec, cells: Cells) -> Cells:
 def cut_along(mesh: Mesh, side: Array, near_a_corner: float, among: Mask | None = None) -> Mesh:
     """A section's mesh with edges along the line on which `side`, given at the corners, changes its sign.
 
-    An edge that the line crosses within this fraction of its length from a corner is left whole. So is any
-    that is not of the elements that it is to be `among`, which by default are all.
+    An edge that the line crosses within this fraction of its length from a corner is left whole. So is one
+    that is not `among` the given elements.
     """
     if among is None:
         among = np.ones(len(mesh.elements), dtype=bool)

@@ -99,9 +99,8 @@ def speed(python: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
         whole = command(case("rain_collapse"), Path(scratch))
         seconds = min(cpu_of(whole)[0] for _ in range(3))
-        print(
-            f"| rain_collapse | The whole command | {seconds:.2f} | {miss_of('rain_collapse', case('rain_collapse')):.2f} |"
-        )
+        miss = miss_of("rain_collapse", case("rain_collapse"))
+        print(f"| rain_collapse | The whole command | {seconds:.2f} | {miss:.2f} |")
 
         tables = case("rain_vauclin")
         model = fem.Model(**tables)

@@ -155,6 +155,9 @@ falls to 1.4 %.
 | Pressure rise under a rigid plate | Mandel's solution | `test_consolidation.py` |
 | Overshoot beside a drained face, under 1 % | Terzaghi's solution | `test_consolidation.py` |
 | Water balance | Darcy outflow against settlement | `test_consolidation.py` |
+| Seepage: a sheet pile, a well, a drain, a leak | Closed forms | `test_flow.py` |
+| What seepage does to the ground | A given table; sums by hand | `test_coupling.py` |
+| Seepage in hard soils and storms | The balance of water | `test_flow.py` |
 | Orders of convergence in time and space | Halved steps and elements | `test_convergence.py` |
 | Quadratic Newton convergence, L-stability | Residual norms; one huge step | `test_convergence.py` |
 | Each law, from a minute to 100 years | Its formula; Boltzmann superposition | `test_element_tests.py` |

@@ -8,10 +8,14 @@ import logging
 import sys
 
 import numpy as np
-from make_gallery import DOCS, canvas, save
+from make_gallery import DOCS, EXAMPLES, canvas, save
+from PIL import Image
 
 import fem
 import materials
+from fem.results.pictures.seepage_plots import seepage_figure
+from fem.results.result import findings_of
+from materials.support.figures import draw as draw_picture
 
 sys.path.insert(0, str(DOCS.parent / "tests"))
 import helpers

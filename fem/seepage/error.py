@@ -65,7 +65,7 @@ class _Pair:
         return np.array(values)
 
     def wetted(self) -> Array:
-        """As `both`. The coarse mesh blurs the first table more, so its share is of what the fine one has above that."""
+        """As `both`. The coarse mesh blurs the first table more, so its share is of the fine one's soil above that."""
         histories = (self.fine, self.coarse)
         above = [
             1 - points.of_spots(history.started_under) for history, points in zip(histories, self._points, strict=True)

@@ -18,6 +18,7 @@ from materials.support.figures import legend, new_figure
 WATER = "#0033AA"
 VOLUME_UNITS = {"column": "m3/m2", "plane-strain": "m3/m", "axisymmetric": "m3"}
 _TABLE = "#D55E00"  # which shows on saturated soil and on dry
+_DARKEST = 0.68  # of the scale of colours, so that arrows show on saturated soil
 _MOMENTS = {1: 6, 2: 4}  # that are drawn, by dimension
 _ARROWS = 350  # about, in the box round a section
 _SLOWEST = 0.02  # of the fastest usual flow: slower water gets no arrow
@@ -26,12 +27,14 @@ _MOST_TIMES = 200  # of a curve
 
 
 def _moments(history: History, last: Instant) -> list[int]:
-    """The frames to draw: the first with soil, the last, and those between which the saturation changes equally."""
+    """The frames to draw, between which the saturation changes equally. With no ground, they wait for the fill."""
     numbers = [
         k for k, instant in enumerate(history.instants) if instant <= last and history.frames[k].saturation.any()
     ]
     if not numbers:
         return []
+    amounts = np.array([np.count_nonzero(history.frames[number].saturation) for number in numbers])
+    numbers = numbers[int((amounts >= amounts[-1]).argmax()) :] if numbers[0] else numbers
     volumes = np.bincount(history.soils.spots.ravel(), history.geometry.corner_volumes.ravel())
     changes = [0.0]
     for before, after in itertools.pairwise(numbers):
@@ -105,7 +108,8 @@ def _draw_section(axes: Any, domain: Domain, history: History, number: int, leve
     places = np.zeros((soils.spots.max() + 1, 2))
     places[soils.spots] = soils.points[history.mesh.corners]
     saturation = np.minimum(100 * history.frames[number].saturation, 99.99)  # a level at the very top is not filled
-    filled = axes.tricontourf(*places.T, soils.spots[soils.porous(instant.phase)], saturation, levels, cmap="YlGnBu")
+    colours = {"cmap": "YlGnBu", "vmin": levels[0], "vmax": levels[0] + np.ptp(levels) / _DARKEST}
+    filled = axes.tricontourf(*places.T, soils.spots[soils.porous(instant.phase)], saturation, levels, **colours)
     draw_table(axes, history, instant, color=_TABLE, linewidth=1.4, linestyle="-")
     _draw_arrows(axes, history, instant)
     draw_outlines(axes, domain, domain.schedule.present(instant.phase))
@@ -177,6 +181,8 @@ def _draw_course(figure: Any, domain: Domain, history: History, last: Instant) -
     largest = max(np.abs(values).max() for values in curves.values())
     curves = {name: values for name, values in curves.items() if np.abs(values).max() > 1e-4 * largest}
     lines = [panels[-1].plot(times, values, **line_style(k))[0] for k, values in enumerate(curves.values())]
+    if "stored in the soil" in curves:  # which may lie on another
+        lines[-1].set_linestyle("--")
     panels[-1].set(xlabel="Time (d)", ylabel=f"Water so far ({VOLUME_UNITS[domain.spec.geometry]})")
     legend(panels[-1], lines, list(curves), fontsize=8)
 

@@ -10,6 +10,7 @@ from materials.lab.files.titles import stated
 from materials.lab.retention import RetentionTest
 from materials.support.arrays import Array
 from materials.support.tables import headers
+from materials.support.tables.cells import is_value
 from materials.support.tables.layout import Column
 from materials.support.tables.sheets import Sheet
 from materials.support.tables.table import Hints, Table
@@ -44,9 +45,16 @@ def _columns(table: Table) -> dict[str, Column]:
     for column in table.columns:
         name = headers.simplified(column.name).replace("_", " ")
         role = next((role for role, pattern in _HEADERS.items() if re.search(pattern, name, re.I)), None)
-        if role and column not in found.values() and np.isfinite(table.bare_numbers(column)).any():
+        if role and column not in found.values() and any(map(is_value, table.cells(column))):
             found.setdefault(role, column)
     return found
+
+
+def _as_written(table: Table, column: Column) -> Array:
+    """Its numbers, with NaN for a blank or a code. Raises InputError for a cell that is neither."""
+    for row in range(len(table.rows)):
+        table.number(column, row)
+    return table.bare_numbers(column)
 
 
 def _suctions(table: Table, column: Column) -> Array:
@@ -54,7 +62,7 @@ def _suctions(table: Table, column: Column) -> Array:
     column.role = "suction"
     if "pf" in (column.name.lower(), (table.unit(column) or "").lower()):
         table.notes.append(f"suction: {column}, as the logarithm of cm of water")
-        return np.asarray(10 ** table.bare_numbers(column) / 100 * _WATER_WEIGHT)
+        return np.asarray(10 ** _as_written(table, column) / 100 * _WATER_WEIGHT)
     column.unit = column.unit and _OF_WATER.sub("", column.unit)
     if headers.known_unit(table.unit(column) or "") in headers.LENGTHS:
         values = table.numbers(column, "m") * _WATER_WEIGHT
@@ -67,7 +75,7 @@ def _fractions(table: Table, column: Column, role: str) -> Array:
     column.role = role
     if _BY_VOLUME.fullmatch(column.unit or "") or _BY_MASS.fullmatch(column.unit or ""):
         column.unit = ""
-    is_percentage = np.nanmax(table.bare_numbers(column)) > 1.5
+    is_percentage = np.nanmax(_as_written(table, column)) > 1.5
     return table.readings(column, "", "%" if is_percentage else "-")
 
 
@@ -79,7 +87,7 @@ def _plain_water_role(table: Table, column: Column, has_density: bool) -> tuple[
     if _BY_MASS.fullmatch(unit) or has_density:
         return "gravimetric", []
     number = column.index + 1
-    if np.nanmax(table.bare_numbers(column)) > 1.5:
+    if np.nanmax(_as_written(table, column)) > 1.5:
         raise table.error(
             f"{column} could be by mass or by volume. If it is by mass, give the dry density in a column or above the "
             f"table. If it is by volume, say so in its header, or with --column volumetric={number}."

@@ -64,7 +64,7 @@ def test_soil_beneath_a_liner_needs_no_curve():
     }
     assert run(tables).history["water_table_m"][-1] == pytest.approx(-11.475, abs=0.26)
     tables["materials"]["liner"] = ROCK
-    with pytest.raises(fem.InputError, match="liner.permeability: must be a number"):
+    with pytest.raises(fem.InputError, match=r"liner\.permeability: must be a number"):
         run(tables)
 
 

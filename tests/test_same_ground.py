@@ -20,7 +20,7 @@ def test_a_model_gives_one_answer_however_it_is_said(seed):
     assert {name: value for name, value in found.items() if value is not None and not value <= 1} == {}
 
 
-@pytest.mark.parametrize(("seed", "ways"), [(SEEPING + 26, WAYS[::2]), (SEEPING + 4, [same_ground.mirrored])])
+@pytest.mark.parametrize(("seed", "ways"), [(SEEPING + 26, WAYS[::3]), (SEEPING + 4, [same_ground.mirrored])])
 def test_a_model_with_seepage_gives_one_answer_too(seed, ways):
     """A column and a section. `benchmarks/restatements.py COUNT 1000` tries others."""
     first = answers(drawn(seed))

@@ -111,7 +111,8 @@ def _retention_tests(
 ) -> list[RetentionTest]:
     """Those of a file that holds nothing else, or of the sheet that the user chose."""
     chosen_sheets = [sheet for sheet in sheets if sheet.name == specimen]
-    by_table = [retention_tests(table, Path(file).stem, e0) for table in tables(chosen_sheets or sheets, hints, file)]
+    as_tables = tables([upright(sheet) for sheet in chosen_sheets or sheets], hints, file)
+    by_table = [retention_tests(table, Path(file).stem, e0) for table in as_tables]
     if not all(by_table):
         return []
     tests = [test for in_table in by_table for test in in_table]

@@ -17,7 +17,7 @@ from materials.support.tables.table import Hints, Table
 
 # By role: what its header may say. The first that matches settles it.
 _HEADERS = {
-    "suction": r"suction|matri[cx]|pressure head|tension|^(ψ|psi|pf|h|ua ?- ?uw)$|吸力|基质势",
+    "suction": r"suction|matri[cx]|pressure head|\btension|^(ψ|psi|pf|h|ua ?- ?uw)$|吸力|基质势",
     "saturation": r"saturation|^s ?r$|饱和度",
     "volumetric": r"volum\w* (water|moisture)|content.*volum|^(vol\.? water content|vwc|θ ?[wv]?|theta)$|体积含水",
     "gravimetric": r"gravimetric|by (mass|weight)|^(gwc|[wω])$|content,? w$|[质重]量含水",

@@ -1,4 +1,4 @@
-"""Where very many points lie in a column or a section, by a grid of buckets. `Locator` takes thirty times as long."""
+"""Where very many points lie in a column or a section, by a grid of buckets. `Locator` makes a shape of each point."""
 
 import numpy as np
 

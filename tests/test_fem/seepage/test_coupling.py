@@ -8,9 +8,14 @@ import pytest
 from helpers import CLAY, as_box, case, contents, final, interrupt_after, run
 
 import fem
+from fem.mesh.build import build_mesh
+from fem.model.model import spec_of
 from fem.model.retention import Retention
 from fem.results.files import checkpoint
 from fem.seepage import solution
+from fem.solver.analysis import Analysis
+from fem.solver.state.domain import Domain
+from fem.stability.state import State
 
 # It drains within minutes, and has next to no capillary fringe.
 GRAVEL = {"permeability": 50, "retention": {"curve": "gardner", "alpha": 100, "porosity": 0.3, "residual": 0.02}}
@@ -84,6 +89,22 @@ def test_a_sharp_front_in_a_coarse_box_of_soil_that_hardens_gives_its_column():
     tables["materials"] = {"soil": dry | sand | {"collapse": {"stress": [50, 200], "strain": [0.02, 0.06]}}}
     box = as_box(tables | {"mesh": {"size": 1.5}}, "plane-strain")
     assert run(box).at("top")["settlement_m"] == pytest.approx(run(tables).at("top")["settlement_m"], rel=0.01)
+
+
+def test_a_factor_of_safety_sees_a_wet_skin_that_is_thinner_than_an_element():
+    """60 mm of rain wets the soil from a saturation of 0.1 to 0.9, so its front is 0.19 m down."""
+    curve = {"curve": "gardner", "alpha": 100, "porosity": 0.4, "residual": 0}
+    strong = {"permeability": 1.0, "strength": {"cohesion": 30, "friction_angle": 25}}
+    dry = strong | {"retention": curve, "saturation": 0.1, "wetted": "wet"}
+    tables = column(dry, [{"name": "Rain", "duration": 0.06 / 0.9, "rain": 0.9}], seepage={}, geometry="plane-strain")
+    tables["materials"]["wet"] = ELASTIC | strong | {"strength": {"cohesion": 5, "friction_angle": 25}}
+    tables["regions"]["soil"] |= {"x": [0, 2], "y": [-2, 0]}
+    spec = spec_of(fem.Model(**tables, mesh={"size": 2, "tolerance": 0.2}))
+    analysis = Analysis(Domain(spec, build_mesh(spec)))
+    analysis.finish([])
+    state = State(analysis.ground, 0, analysis.domain.mesh, None)
+    cohesion, _, _ = state.strength_at(np.array([[1.1, -0.05], [1.1, -0.4]]))
+    assert cohesion == pytest.approx([5, 30], abs=1)
 
 
 def earthworks():
@@ -183,11 +204,12 @@ def test_a_forecast_solves_seepage_again_only_if_that_varies():
 
 def test_a_plan_finds_the_least_capacity_of_a_drain():
     tables = case("blind_drain") | {"mesh": {"size": 25, "check": False, "tolerance": 0.5}}
-    tables["materials"]["loess"] |= {"collapse": COLLAPSE, "Eoed": 2e5}
+    tables["materials"]["loess"]["Eoed"] = 5000
     tables["stages"][1]["duration"] = 150
     tables["output"]["after"] = "Clog"
     tables["plan"] = {"vary": "stages.Clog.capacities.blind", "between": ["0 L/s", 0.12], "limit": 0.004}
     plan = fem.plan(fem.Model(**tables), workers=1)
     assert plan.summary["unit"] == "m3/d" and 0 < plan.value < 0.1
     tables["stages"][0]["capacities"]["blind"] = plan.value
-    assert run(tables).summary["surface_after_construction"]["largest_settlement_m"] == pytest.approx(0.004, rel=0.02)
+    heave = -run(tables).summary["surface_after_construction"]["largest_settlement_m"]
+    assert heave == pytest.approx(0.004, rel=0.02)

@@ -48,7 +48,8 @@ def _draw_contours(axes: Any, frame: Frame, values: Array) -> Any:
     """Returns what the colour bar is for."""
     x, y = frame.points[:, :2].T
     levels = contour_levels(values)
-    return axes.tricontourf(x, y, frame.triangles, np.clip(values, levels[0], levels[-1]), levels, cmap="viridis")
+    highest = levels[-1] - 1e-6 * np.ptp(levels)  # a plateau at the very top, as of saturation, would not be filled
+    return axes.tricontourf(x, y, frame.triangles, np.clip(values, levels[0], highest), levels, cmap="viridis")
 
 
 def draw_field(axes: Any, domain: Domain, frame: Frame, present: Mask, name: str) -> None:

@@ -114,7 +114,7 @@ class Survey(Resumable):
     @property
     def moves(self) -> bool:
         """Whether the ground has moved by enough to matter, as a slope that is only checked has not."""
-        return bool(np.abs(self.settlements).max() > _OF_THE_HEIGHT * self.domain.mesh.height)
+        return bool(np.nanmax(np.abs(self.settlements)) > _OF_THE_HEIGHT * self.domain.mesh.height)
 
     @property
     def gradient_allowance(self) -> float:
@@ -122,7 +122,7 @@ class Survey(Resumable):
 
     def doubt(self) -> Doubt:
         surface = self.surface(self._last_phase)
-        if not (self.has_slipped and surface and surface.gauge):
+        if not (self.has_slipped and self.moves and surface and surface.gauge):
             return Doubt(0.0, 0.0, 0.0)
         settlement = _DOUBT_OF_SLIP * self.domain.mesh.height
         largest_ever = float(np.nanmax(np.abs(self.settlements)))

@@ -17,6 +17,7 @@ _LARGE_STRAIN = 0.2
 _LARGE_UNLOADING = 0.25  # of the highest vertical stress so far
 _FAR_BEYOND = 10  # times the test's duration
 _NOTICEABLE = 0.02  # of a material's volume
+_MOSTLY = 0.5  # of a material at work, which must be saturated for it to be judged as a clay
 _LARGE_ZONE = 0.1  # of the part of a material that does the work
 _WORKING_STRAIN = 0.25  # of a material's greatest strain: soil that strains less counts for less in that part
 
@@ -79,7 +80,7 @@ def _key_of_strength(soil: Soil) -> str:
 
 def _impossible_shear(use: _Use, working_shares: Array) -> Iterator[str]:
     soil = use.soil
-    is_wet = soil.permeable and use.extremes.ground.saturated[use.inside].any()
+    is_wet = working_shares @ use.extremes.ground.saturated[use.inside] > _MOSTLY
     undrained_ratio = None
     if not is_wet:
         most_crush = _MOST_CRUSH_DRY

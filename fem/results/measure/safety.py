@@ -8,6 +8,8 @@ import numpy as np
 
 from fem.limit.programme import LOWEST
 from fem.mesh.mesh import coordinates
+from fem.model.schema import Stage
+from fem.solver.failure.watch import remedy
 from fem.solver.state.ground import Ground
 from materials.support.arrays import Array
 
@@ -97,14 +99,14 @@ def _bounds(entry: Entry) -> str:
     return f"{text}, and at least about {entry['factor'] - entry['error']:.2f}"
 
 
-def _would_not_stand(entry: Entry) -> str:
+def _would_not_stand(entry: Entry, stage: Stage) -> str:
     """What follows from a factor below 1."""
     shown = f"under {LOWEST:g}" if entry["factor"] == LOWEST else f"{entry['factor']:.2f}"
     place = coordinates(*entry["place_m"], digits=3)
     unless = " unless it drains as it is loaded" if governing(entry) == "undrained" else ""
     return (
         f"is {shown}, so the ground near {place} would not stand{unless}, and the settlements are too small. "
-        f"Build more slowly, flatten the slope, or load less. The slide is {entry['depth_m']:.2g} m deep."
+        f"{remedy(stage)} The slide is {entry['depth_m']:.2g} m deep."
     )
 
 
@@ -119,7 +121,8 @@ def safety_warnings(ground: Ground, safety: list[Entry], *, complete: bool) -> I
         if factor is None or (options.check and _misses_tolerance(entry, options.tolerance)):
             yield f"{subject} {_bounds(entry)}. The settlements stand. Try a larger tolerance under [mesh]."
         if factor is not None and factor < 1:
-            yield f"{subject} {_would_not_stand(entry)}"
+            stage = ground.domain.schedule.phases[figures["phase"]].stage
+            yield f"{subject} {_would_not_stand(entry, stage)}"
 
     nearest = ground.nearest_failure
     if complete and nearest.get("factor", math.inf) < _NEAR_FAILURE:

@@ -7,6 +7,7 @@ import numpy as np
 
 from fem.limit.programme import HIGHEST
 from fem.linear.matrix import NoSolution
+from fem.model.schema import Stage
 from fem.solver.errors import ShearFailure
 from fem.solver.failure.crumbs import Crumbs, added_cohesion
 from fem.solver.failure.limit_state import drainage_conditions, slide_as_meshed
@@ -39,6 +40,13 @@ def in_words(ground: Ground, slide: Slide) -> str:
     if slide.is_skin:
         return f"as a skin of soil with no cohesion, {place}"
     return place
+
+
+def remedy(stage: Stage) -> str:
+    """For ground that fails in this stage."""
+    if stage.soak or stage.rain or stage.leak or stage.capacities:
+        return "Keep the water out, drain the ground, or flatten the slope."
+    return "Build more slowly, flatten the slope, or load less."
 
 
 class FailureWatch:
@@ -137,7 +145,7 @@ class FailureWatch:
             load = f"{100 * phase.of_stage(load_factor):.1f} % of that stage's load"
         else:
             load = "all of its load"
-        advice = "Build more slowly, flatten the slope, or load less."
+        advice = remedy(phase.stage)
         if any(zone.soil.strength and zone.soil.strength.su_ratio for zone in ground.zones):
             advice += (
                 " The analysis knows only the strength that the law, its preconsolidation and its friction give, "

@@ -173,10 +173,9 @@ def first_mesh(spec: Spec) -> Mesh:
 
     Every analysis of a model begins here, so an ambiguous one is refused here.
     """
-    is_graded = spec.mesh.automatic and not spec.is_column
-    mesh = build_mesh(spec, ROUGH if is_graded else 1.0)
+    mesh = build_mesh(spec, ROUGH if spec.has_graded_mesh else 1.0)
     refuse_ambiguous(Domain(spec, mesh))
-    if is_graded:
+    if spec.has_graded_mesh:
         return _graded(spec, mesh)
     return mesh
 

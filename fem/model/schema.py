@@ -349,6 +349,11 @@ class Spec(Table):
         return self.geometry == "column"
 
     @property
+    def has_graded_mesh(self) -> bool:
+        """Whether it is a section that gives no mesh of its own."""
+        return self.mesh.automatic and not self.is_column
+
+    @property
     def can_fail(self) -> bool:
         """Whether a strength acts anywhere. In a column none does."""
         if self.is_column:

@@ -65,7 +65,7 @@ class Trials:
             self.last = quantity(plan.between[1], self.unit)
         except InputError as error:
             raise error.under("plan", "between") from None
-        self.has_chosen_mesh = spec_of(model).mesh.automatic and not spec_of(model).is_column
+        self.has_chosen_mesh = spec_of(model).has_graded_mesh
         self._rough: dict[float, Trial] = {}
         self._full: dict[float, Trial] = {}
         self.warnings: dict[str, str] = {}

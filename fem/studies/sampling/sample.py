@@ -67,7 +67,7 @@ class Job:
 
     def roughened(self) -> "Job | None":
         """The same on a coarser mesh, in longer steps. None for a column, and for a mesh that the model gives."""
-        if self.spec.is_column or not self.spec.mesh.automatic:
+        if not self.spec.has_graded_mesh:
             return None
         try:
             coarser = coarsened(self.spec, self.mesh)

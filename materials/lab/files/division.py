@@ -51,7 +51,8 @@ def _starts_afresh(whole: Readings, groups: list[list[int]]) -> bool:
     first, *others = groups
     if not others or min(map(len, groups)) < 3:
         return False
-    start, end = whole.values[[first[0], first[-1]]]
+    start = whole.values[first[0]]
+    end = whole.values[first[-1]]
     for group in others:
         reading = whole.values[group[0]]
         goes_on = abs(reading - end) < 0.25 * abs(end - start) and whole.time is not None
